@@ -1,0 +1,1 @@
+"""Find the equations that govern gridded space-time data."""

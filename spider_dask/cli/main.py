@@ -1,0 +1,45 @@
+"""The `spider-dask` command. Commands import the numerics only when they run."""
+
+import argparse
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+
+from spider_dask.errors import SpiderError
+
+# Each names a module here with HELP, add_arguments(parser) and run(arguments).
+COMMANDS: tuple[str, ...] = ()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="spider-dask",
+        description="Find the equations that govern gridded space-time data.",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = importlib.import_module(f"spider_dask.cli.{name}")
+        command = commands.add_parser(name, help=module.HELP, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    log = logging.getLogger("spider_dask")
+    handler = logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        arguments.run(arguments)
+    except SpiderError as error:
+        print(f"spider-dask: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("spider-dask: interrupted; the same command goes on from here.", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(handler)
+    return 0

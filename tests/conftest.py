@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of outside data with known answers."""
+    if not SHARED.is_dir():
+        pytest.skip("there is no ../shared folder")
+    return SHARED
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A cluster inside the test's process, which the product picks up as the caller's own."""
+    with Client(
+        processes=False,
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        protocol="inproc://",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    ) as started:
+        yield started
