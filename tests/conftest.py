@@ -22,7 +22,8 @@ def client():
         n_workers=1,
         threads_per_worker=2,
         host="127.0.0.1",
-        protocol="inproc://",
+        # Dask names in-process addresses after the interface that faces the internet.
+        protocol="tcp://",
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
     ) as started:

@@ -1,0 +1,86 @@
+"""From the user's choice to a Client whose workers are ready."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+
+from distributed import Client
+
+from spider_dask.cluster.credentials import read_access_file
+from spider_dask.cluster.local import local_cluster
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.queue.keeper import queue_cluster
+from spider_dask.cluster.roster import roster_of
+from spider_dask.cluster.signals import exit_on_termination
+from spider_dask.errors import SpiderError
+
+log = logging.getLogger(__name__)
+
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connect(
+    cluster: ClusterOptions | Client | None = None, *, paths: Sequence[str] = ()
+) -> Iterator[Client]:
+    """Yield a Client once it has a worker, and afterwards stop whatever was started for it.
+
+    Runs inside the block that name no cluster of their own use this one. Every worker must be
+    able to see `paths`.
+    """
+    with ExitStack() as stack:
+        client = existing_client(cluster)
+        if client is None:
+            options = cluster if isinstance(cluster, ClusterOptions) else ClusterOptions()
+            client = stack.enter_context(open_cluster(options))
+        stack.enter_context(client.as_current())
+        roster = roster_of(client)
+        stack.enter_context(roster.requiring(paths))
+        roster.wait_for_workers()
+        yield client
+
+
+def existing_client(cluster: ClusterOptions | Client | None) -> Client | None:
+    if isinstance(cluster, Client):
+        return cluster
+    if cluster is not None and not isinstance(cluster, ClusterOptions):
+        raise SpiderError(
+            f"A {type(cluster).__name__} does not say where to run; "
+            "pass ClusterOptions or a distributed.Client as the cluster."
+        )
+    if cluster not in (None, ClusterOptions()):
+        return None
+    try:
+        current: Client = Client.current()
+    except ValueError:
+        return None
+    return current
+
+
+@contextmanager
+def open_cluster(options: ClusterOptions) -> Iterator[Client]:
+    """Start or join the cluster that `options` name, without waiting for workers."""
+    opening: AbstractContextManager[Client]
+    if options.scheduler is not None:
+        opening = join_scheduler(str(options.scheduler))
+    elif options.file is not None:
+        opening = queue_cluster(options)
+    else:
+        opening = local_cluster(options)
+    with exit_on_termination(), opening as client:
+        yield client
+
+
+def join_scheduler(scheduler: str) -> Client:
+    is_address = ":" in scheduler and not Path(scheduler).exists()
+    address, security = (scheduler, None) if is_address else read_access_file(Path(scheduler))
+    try:
+        client = Client(address, security=security, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise SpiderError(
+            f"Cannot connect to a scheduler at {address}; check that it is running and, "
+            "if `spider-dask cluster` started it, give its file, which holds the credentials."
+        ) from error
+    log.info("Using the scheduler at %s", address)
+    return client

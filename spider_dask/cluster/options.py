@@ -1,0 +1,41 @@
+"""The user's choice of where tasks run."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+
+from spider_dask.cluster.memory import parse_worker_memory
+from spider_dask.errors import SpiderError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterOptions:
+    """Where tasks run. With nothing set: on the current Client, or else on this machine.
+
+    workers: worker processes to start; by default one a core, or what `file` asks for.
+    memory_limit: of each worker on this machine, as bytes or a size such as "2GB".
+    scheduler: the address of a running scheduler, or the file that `spider-dask cluster` wrote.
+    file: a YAML file that describes worker jobs for Slurm or PBS.
+    """
+
+    workers: int | None = None
+    memory_limit: str | int | None = None
+    scheduler: str | Path | None = None
+    file: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not (
+            isinstance(self.workers, Integral) and self.workers >= 1
+        ):
+            raise SpiderError(f"Cannot start {self.workers!r} workers; ask for 1 or more.")
+        if self.memory_limit is not None:
+            parse_worker_memory(self.memory_limit)
+        if self.scheduler is not None and (self.workers or self.memory_limit or self.file):
+            raise SpiderError(
+                "A running scheduler already has its workers; "
+                "with --scheduler, leave out --workers, --memory-limit and --cluster."
+            )
+        if self.file is not None and self.memory_limit is not None:
+            raise SpiderError(
+                f"The memory of worker jobs is set in {self.file}; leave out --memory-limit."
+            )

@@ -1,0 +1,55 @@
+"""Progress on standard error: one live line on a terminal, occasional lines in a log."""
+
+import logging
+import math
+import sys
+import time
+from collections.abc import Callable
+
+log = logging.getLogger(__name__)
+
+
+def format_duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
+
+
+class Progress:
+    def __init__(
+        self, label: str, total: int, done: int, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._label = label
+        self._total = total
+        self._done = self._done_before = done
+        self._clock = clock
+        self._start = clock()
+        self._shown_at = -math.inf
+        self._live = sys.stderr.isatty()
+
+    def advance(self) -> None:
+        self._done += 1
+
+    def show(self, workers: int) -> None:
+        elapsed = self._clock() - self._start
+        # The longer the run, the rarer the lines: a day of them fits on a few screens.
+        interval = 0.1 if self._live else min(max(5.0, elapsed / 5), 600.0)
+        if elapsed - self._shown_at < interval or self._done >= self._total:
+            return
+        self._shown_at = elapsed
+        details = [f"{workers} worker{'s' * (workers != 1)}"]
+        if (finished := self._done - self._done_before) and elapsed > 0:
+            rate = finished / elapsed
+            details.append(f"{rate:.1f} tasks/s" if rate >= 1 else f"{1 / rate:.1f} s/task")
+            details.append(f"{format_duration((self._total - self._done) / rate)} left")
+        self._write(", " + ", ".join(details), "\r" if self._live else "\n")
+
+    def close(self) -> None:
+        self._write(f" after {format_duration(self._clock() - self._start)}", "\n")
+
+    def _write(self, details: str, end: str) -> None:
+        if log.isEnabledFor(logging.INFO):
+            erase_rest = "\x1b[K" if self._live else ""
+            line = f"{self._label}: {self._done}/{self._total} tasks{details}{erase_rest}"
+            print(line, end=end, file=sys.stderr, flush=True)

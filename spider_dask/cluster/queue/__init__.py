@@ -1,0 +1,1 @@
+"""Worker jobs on a batch system, through dask-jobqueue."""

@@ -1,0 +1,71 @@
+"""One worker job and its script."""
+
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from distributed import Client
+
+from spider_dask.cluster.credentials import Credentials
+from spider_dask.cluster.environment import WORKER_ENVIRONMENT
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.queue.cluster_file import read_cluster_file
+from spider_dask.cluster.queue.request import JobRequest
+from spider_dask.cluster.scheduler import LOOPBACK
+
+
+def retirement_arguments(walltime: int) -> list[str]:
+    """Leave time to start up and to hand over, and do not all leave at once."""
+    margin = min(max(walltime // 10, 20), 600)
+    return ["--lifetime", f"{walltime - margin}s", "--lifetime-stagger", f"{margin // 4}s"]
+
+
+def make_job(request: JobRequest, name: str, scheduler: str, keys: Credentials | None) -> Any:
+    """A dask-jobqueue Job, not yet submitted. `keys` are paths that its node can read."""
+    # A worker's own status pages have no password, and the scheduler's dashboard shows the same.
+    arguments = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    if request.walltime:
+        arguments += retirement_arguments(request.walltime)
+    if keys:
+        keys = Credentials(shlex.quote(keys.certificate), shlex.quote(keys.key))
+    options = dict(request.job_options)
+    # The user's lines come last, so that they win.
+    options["worker_extra_args"] = [
+        # dask-jobqueue rounds the limit, and plans are made with the exact one.
+        *("--memory-limit", str(request.worker_memory)),
+        *arguments,
+        *options["worker_extra_args"],
+    ]
+    options["job_script_prologue"] = [
+        *(f"export {variable}={value}" for variable, value in WORKER_ENVIRONMENT.items()),
+        *options["job_script_prologue"],
+    ]
+
+    job_class = request.system.job_class()
+    # Ctrl-C must not reach sbatch between queueing a job and telling us its number.
+    call = staticmethod(partial(job_class._call, start_new_session=True))
+    shielded_class = type(job_class.__name__, (job_class,), {"_call": call})
+    return shielded_class(
+        scheduler,
+        name=name,
+        protocol="tls" if keys else "tcp",
+        security=keys.security() if keys else None,
+        **options,
+    )
+
+
+def job_script(cluster: ClusterOptions | Client | None) -> str | None:
+    """The script of each worker job, or None if `cluster` submits none."""
+    if not isinstance(cluster, ClusterOptions) or cluster.file is None:
+        return None
+    request = read_cluster_file(cluster.file)
+    logs = Path(request.job_options["log_directory"])
+    new_folders = [folder for folder in (logs, *logs.parents) if not folder.exists()]
+    folder = request.credentials_folder
+    keys = Credentials.paths_in(folder / "TEMPORARY") if folder else None
+    script: str = make_job(request, "NAME", "SCHEDULER", keys).job_script()
+    # dask-jobqueue has just made these, and a dry run leaves nothing behind.
+    for folder in new_folders:
+        folder.rmdir()
+    return script

@@ -1,0 +1,162 @@
+"""Keep a fixed number of worker jobs in the queue, and none once the run is over."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any
+
+from distributed import Client
+
+from spider_dask.cluster.credentials import Credentials
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.promise import Promise
+from spider_dask.cluster.queue.cluster_file import read_cluster_file
+from spider_dask.cluster.queue.diagnosis import advice_on_waiting, explain_failure, explain_refusal
+from spider_dask.cluster.queue.jobs import make_job
+from spider_dask.cluster.queue.request import JobRequest
+from spider_dask.cluster.scheduler import address_of, scheduler_of, start_scheduler
+from spider_dask.cluster.signals import uninterrupted
+from spider_dask.errors import SpiderError
+
+log = logging.getLogger(__name__)
+
+# Failures in a row after which more jobs would only fail too.
+TOLERATED_FAILURES = 3
+# A job has this long to restart a worker that died.
+RESTART_SECONDS = 60.0
+SLOWEST_POLL_SECONDS = 30.0
+
+
+@contextmanager
+def queue_cluster(options: ClusterOptions) -> Iterator[Client]:
+    assert options.file is not None
+    request = read_cluster_file(options.file)
+    request = replace(request, jobs=request.jobs_for(options.workers))
+    with ExitStack() as stack:
+        credentials = keys = None
+        if request.credentials_folder:
+            credentials = Credentials.generate()
+            keys = stack.enter_context(credentials.saved_under(request.credentials_folder))
+        else:
+            log.warning("Without TLS, anyone who can reach the scheduler can run code as you.")
+        client = stack.enter_context(start_scheduler(request.scheduler_options, credentials))
+        keeper = JobKeeper(request, client, keys)
+        stack.callback(keeper.stop)
+        keeper.start()
+        yield client
+
+
+@dataclass
+class Submitted:
+    job: Any
+    had_worker: bool = False
+    last_seen: float = field(default_factory=time.monotonic)
+
+
+class JobKeeper(threading.Thread):
+    """Dask's adaptive scaling would cancel and requeue jobs whenever the load changes."""
+
+    def __init__(self, request: JobRequest, client: Client, keys: Credentials | None) -> None:
+        super().__init__(name="job keeper", daemon=True)
+        self._request = request
+        self._client = client
+        self._keys = keys
+        self._scheduler = scheduler_of(client)
+        self._address = address_of(client)
+        self._promise = Promise(
+            slots=request.jobs * request.processes * request.threads,
+            patience=request.patience,
+            advice=advice_on_waiting(request, self._address),
+        )
+        self._promise.publish(client)
+        self._jobs: dict[str, Submitted] = {}
+        self._working: set[str] = set()
+        self._names = (f"job{number}" for number in count())
+        self._failures = 0
+        self._changed_at = self._polled_at = time.monotonic()
+        self._stopping = threading.Event()
+
+    def stop(self) -> None:
+        with uninterrupted():
+            self._stopping.set()
+            if self.is_alive():
+                self.join()
+            for name in list(self._jobs):
+                self._cancel(name)
+
+    def run(self) -> None:
+        try:
+            self._top_up()
+            while not self._stopping.wait(0.5):
+                self._note_workers()
+                # Quick after a change, and then gentle with the batch system.
+                now = time.monotonic()
+                if now - self._polled_at > min((now - self._changed_at) / 4, SLOWEST_POLL_SECONDS):
+                    self._polled_at = now
+                    self._drop_ended()
+                    self._top_up()
+        except Exception as error:
+            failure = str(error)
+            if not isinstance(error, SpiderError):
+                failure = f"Cannot manage worker jobs ({error}); check {self._request.file}."
+            replace(self._promise, failure=failure).publish(self._client)
+
+    def _top_up(self) -> None:
+        added = []
+        while len(self._jobs) < self._request.jobs and not self._stopping.is_set():
+            if self._failures >= TOLERATED_FAILURES:
+                break
+            name = next(self._names)
+            job = make_job(self._request, name, self._address, self._keys)
+            try:
+                asyncio.run(job.start())
+            except (OSError, RuntimeError, ValueError) as error:
+                # With other jobs in the queue this is likely a limit on their number: try later.
+                if self._jobs:
+                    break
+                raise SpiderError(explain_refusal(self._request, job, error)) from error
+            self._jobs[name] = Submitted(job)
+            added.append(job.job_id)
+        if added:
+            self._changed_at = time.monotonic()
+            log.info("Submitted worker job%s %s", "s" * (len(added) > 1), ", ".join(added))
+
+    def _note_workers(self) -> None:
+        workers = list(self._scheduler.workers.values())
+        working = {str(worker.name).partition("-")[0] for worker in workers}
+        now = time.monotonic()
+        for name, entry in self._jobs.items():
+            if name in working:
+                if not entry.had_worker:
+                    self._failures = 0
+                entry.had_worker = True
+                entry.last_seen = now
+            elif name in self._working:
+                self._changed_at = now
+        self._working = working
+
+    def _drop_ended(self) -> None:
+        idle = {name: entry for name, entry in self._jobs.items() if name not in self._working}
+        if not idle:
+            return
+        ended = self._request.system.ended([entry.job.job_id for entry in idle.values()])
+        for name, entry in idle.items():
+            stuck = entry.had_worker and time.monotonic() - entry.last_seen > RESTART_SECONDS
+            if not stuck and entry.job.job_id not in ended:
+                continue
+            self._cancel(name)
+            if not entry.had_worker:
+                self._failures += 1
+                failure = explain_failure(self._request, entry.job.job_id, self._address)
+                if self._failures >= TOLERATED_FAILURES and not self._jobs:
+                    raise SpiderError(failure)
+                if self._working:
+                    log.warning(failure)
+
+    def _cancel(self, name: str) -> None:
+        asyncio.run(self._jobs.pop(name).job.close())
