@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from spider_dask.errors import SpiderError
 
 # Each names a module here with HELP, add_arguments(parser) and run(arguments).
-COMMANDS: tuple[str, ...] = ()
+COMMANDS: tuple[str, ...] = ("simulate", "fetch", "ingest", "info", "cluster")
 
 
 def build_parser() -> argparse.ArgumentParser:

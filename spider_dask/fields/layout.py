@@ -33,6 +33,8 @@ class Layout:
     walls: tuple[str, ...] = ()
     # Sentences about the data that belong in the result.
     warnings: tuple[str, ...] = ()
+    # The time per frame number, where the times were made from frame numbers.
+    frame_time: float | None = None
 
     @property
     def axes(self) -> tuple[str, ...]:

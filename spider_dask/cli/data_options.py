@@ -1,0 +1,70 @@
+"""The options that say how to read data, shared by every command that does."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from spider_dask.errors import SpiderError
+
+if TYPE_CHECKING:
+    from spider_dask.fields import DataOptions
+
+_REPEATED = {
+    "--scalar": ("NAME=VAR", "a scalar field; once any field is named, only those named are used"),
+    "--vector": ("NAME=VAR,...", "a vector field: its components, or one variable with them all"),
+    "--tensor": ("NAME=VAR,...", "a rank-2 field: its components row by row, or one variable"),
+    "--coord": ("AXIS=VAR", "the variable that holds the coordinates of x, y, z or t"),
+    "--spacing": ("AXIS=STEP", "the even step of x, y or z, if coordinates are absent or rounded"),
+}
+
+
+def add_data_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("data options")
+    group.add_argument(
+        "--preset", help="jhtdb-channel: its time step, moving grid, pressure gradient and walls"
+    )
+    group.add_argument("--dt", type=float, help="the time per frame number")
+    for option, (metavar, meaning) in _REPEATED.items():
+        group.add_argument(option, action="append", default=[], metavar=metavar, help=meaning)
+    group.add_argument("--axes", metavar="x,y,t", help="the order of axes that have no names")
+    group.add_argument("--mask", metavar="VAR", help="a variable that is nonzero in holes")
+    group.add_argument("--valid", metavar="VAR", help="a variable that is zero in holes")
+    group.add_argument("--missing", type=float, metavar="VALUE", help="a value that marks holes")
+    group.add_argument(
+        "--sparse", action="store_true", help="absent chunks hold the fill value and are not damage"
+    )
+
+
+def data_options(arguments: argparse.Namespace) -> "DataOptions":
+    from spider_dask.fields import DataOptions
+
+    try:
+        spacing = {
+            axis: float(step) for axis, step in pairs("--spacing", arguments.spacing).items()
+        }
+    except ValueError:
+        raise SpiderError("--spacing takes an axis and a number, as in --spacing x=0.1.") from None
+    return DataOptions(
+        preset=arguments.preset,
+        dt=arguments.dt,
+        scalars=pairs("--scalar", arguments.scalar),
+        vectors=pairs("--vector", arguments.vector),
+        tensors=pairs("--tensor", arguments.tensor),
+        coords=pairs("--coord", arguments.coord),
+        spacing=spacing,
+        axes=tuple((arguments.axes or "").replace(",", "").lower()),
+        mask=arguments.mask,
+        valid=arguments.valid,
+        missing=arguments.missing,
+        sparse=arguments.sparse,
+    )
+
+
+def pairs(option: str, given: list[str]) -> dict[str, str]:
+    """NAME=VALUE settings; a bare NAME stands for NAME=NAME."""
+    found = {}
+    for text in given:
+        name, equals, value = text.partition("=")
+        if name in found or not name or (equals and not value):
+            raise SpiderError(f"{option} {text} is incomplete or repeated; give NAME=VALUE once.")
+        found[name] = value or name
+    return found

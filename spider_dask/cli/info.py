@@ -1,0 +1,18 @@
+"""Show the fields, axes, chunks, walls and corrections that were understood from the data."""
+
+import argparse
+
+from spider_dask.cli.data_options import add_data_options, data_options
+
+HELP = "show what is understood of some data"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", nargs="+", metavar="DATA", help="stores, files, folders or URLs")
+    add_data_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from spider_dask.fields import describe
+
+    print(describe(arguments.data, data_options=data_options(arguments)))

@@ -1,0 +1,76 @@
+"""xarray Datasets: in memory, lazily indexed or backed by Dask."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import optimize
+from distributed import futures_of, get_worker, worker_client
+
+from spider_dask.fields.arrays import Array, MemoryArray, Values, path_stamp
+from spider_dask.fields.contents import Contents, Variable
+from spider_dask.fields.source import Box
+
+
+class LazyArray(MemoryArray):
+    """An xarray variable that reads from its file when it is indexed."""
+
+    def stamp(self) -> str:
+        return hashlib.sha256(self.middle().tobytes()).hexdigest() + _file_stamp(self.path)
+
+
+class DaskArray(MemoryArray):
+    def read(self, box: Box) -> Values:
+        selected = self._select(box)
+        if not futures_of(selected):
+            return np.asarray(selected.compute(scheduler="synchronous"))
+        try:
+            get_worker()
+        except ValueError:
+            return np.asarray(selected.compute())
+        # Persisted blocks live on the cluster, and waiting for them must not hold a thread.
+        with worker_client() as client:
+            return np.asarray(client.compute(selected).result())
+
+    def part(self, box: Box) -> Array:
+        part = super().part(box)
+        assert isinstance(part, DaskArray)
+        # Drops the tasks of all other blocks.
+        (part.values,) = optimize(part.values)  # type: ignore[no-untyped-call]
+        return part
+
+    def stamp(self) -> str:
+        return str(self.values.name) + _file_stamp(self.path)
+
+
+def read(dataset: xr.Dataset, origin: str) -> Contents:
+    variables = {
+        str(name): Variable(
+            _array(variable, dataset.encoding), tuple(map(str, variable.dims)), variable.attrs
+        )
+        for name, variable in dataset.variables.items()
+    }
+    return Contents(origin, variables, {str(key): value for key, value in dataset.attrs.items()})
+
+
+def _array(variable: xr.Variable, encoding: dict[Any, Any]) -> Array:
+    array: Array
+    if variable.chunks is not None:
+        array = DaskArray(variable.data)
+        array.chunks = tuple(max(sizes) for sizes in variable.chunks)
+    elif variable._in_memory or variable.ndim < 2:  # xarray has no public test that loads nothing.
+        return MemoryArray(variable.to_numpy())
+    else:
+        array = LazyArray(variable)
+        preferred = variable.encoding.get("preferred_chunks", {})
+        array.chunks = tuple(preferred.get(dimension, 1) for dimension in variable.dims)
+    source = variable.encoding.get("source") or encoding.get("source")
+    if isinstance(source, str) and Path(source).exists():
+        array.path = str(Path(source).absolute())
+    return array
+
+
+def _file_stamp(path: str | None) -> str:
+    return path_stamp(path) if path else ""
