@@ -14,6 +14,17 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(scope="session")
+def flow():
+    """The built-in channel flow, in memory. Read-only, because all tests share it."""
+    from spider_dask.simulation import channel_flow
+
+    dataset = channel_flow()
+    for variable in dataset.values():
+        variable.values.flags.writeable = False
+    return dataset
+
+
 @pytest.fixture(scope="module")
 def client():
     """A cluster inside the test's process, which the product picks up as the caller's own."""
