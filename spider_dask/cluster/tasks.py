@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -9,6 +10,7 @@ from typing import Any
 
 from dask.delayed import Delayed
 from distributed import Client, Future, KilledWorker
+from distributed.comm.core import CommClosedError
 
 from spider_dask.cluster.progress import Progress
 from spider_dask.cluster.roster import roster_of
@@ -101,13 +103,13 @@ class Window:
 def fetch(future: Future[Any]) -> Any:
     if not future.done():
         raise TimeoutError
-    if future.cancelled():
-        raise SpiderError(
-            f"The scheduler cancelled task {future.key}, as it does when it stops or restarts; "
-            "run the same command again to go on from here."
-        )
     try:
         return future.result(timeout=FETCH_SECONDS)
+    except (CancelledError, CommClosedError) as error:
+        raise SpiderError(
+            f"Task {future.key} was lost, as happens when the scheduler stops or restarts; "
+            "run the same command again to go on from here."
+        ) from error
     except KilledWorker as error:
         raise SpiderError(
             f"Task {error.task} was on {error.allowed_failures + 1} workers when they died, "

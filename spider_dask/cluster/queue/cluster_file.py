@@ -119,7 +119,6 @@ def read_job_options(job: Section) -> dict[str, Any]:
         options[key] = job.text(key)
     # In dask-jobqueue's files the job's name is `name`; in its Python it is `job_name`.
     options.setdefault("job_name", options.pop("name", "spider-dask"))
-    options.pop("name", None)
     options["nanny"] = job.flag("nanny", True)
     options["log_directory"] = str(read_folder(job, "log_directory", "spider-dask-logs"))
     if "job_cpu" in options:

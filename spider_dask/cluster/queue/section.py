@@ -25,7 +25,8 @@ class Section:
         for written, value in content.items():
             key = str(written).replace("-", "_")
             if key not in valid:
-                nearest = difflib.get_close_matches(key.lower(), valid, n=1, cutoff=0.6)
+                longer = [name for name in valid if name.startswith(key)]
+                nearest = difflib.get_close_matches(key.lower(), longer or valid, n=1)
                 way_out = (
                     f"did you mean '{spelt(nearest[0])}'?"
                     if nearest

@@ -1,0 +1,104 @@
+"""Real processes and cluster files for the tests of this folder."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import psutil
+import yaml
+
+
+def wait_until(condition, seconds=90):
+    """The first true value of `condition()`. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Driver(subprocess.Popen):
+    """A Python process whose standard error can be read while it runs."""
+
+    def __init__(self, folder, *arguments, **options):
+        self.log_file = folder / f"driver-{time.monotonic_ns()}.log"
+        with self.log_file.open("w") as log:
+            super().__init__(
+                [sys.executable, *map(str, arguments)],
+                cwd=folder,
+                stdout=subprocess.DEVNULL,
+                stderr=log,
+                start_new_session=True,
+                **options,
+            )
+
+    def __exit__(self, *error):
+        self.terminate()
+        try:
+            self.wait(30)
+        finally:
+            self.kill()
+
+    @property
+    def log(self):
+        return self.log_file.read_text()
+
+    def wait_for(self, condition):
+        value = wait_until(lambda: condition() or self.poll() is not None)
+        assert self.returncode is None, self.log
+        return value
+
+    def finish(self):
+        return self.wait(120)
+
+    def press(self, signal):
+        """Signal the whole foreground group, as a terminal does."""
+        os.killpg(self.pid, signal)
+
+    def descendants(self):
+        return psutil.Process(self.pid).children(recursive=True)
+
+
+def command(folder, *arguments, **options):
+    return Driver(folder, "-m", "spider_dask", *arguments, **options)
+
+
+def write_cluster_file(folder, system="slurm", top=None, **job):
+    """One small job whose scheduler is on loopback and whose files stay in `folder`."""
+    job = {
+        "cores": 1,
+        "memory": "1GB",
+        "log-directory": str(folder / "logs"),
+        "shared-temp-directory": str(folder / "keys"),
+        "scheduler-options": {"host": "127.0.0.1", "dashboard": False},
+        **job,
+    }
+    path = folder / "cluster.yaml"
+    path.write_text(yaml.safe_dump({**(top or {}), "jobqueue": {system: job}}))
+    return path
+
+
+def queued_jobs(*filters):
+    listing = subprocess.check_output(["squeue", "--noheader", "--format=%A", *filters], text=True)
+    return listing.split()
+
+
+@contextmanager
+def stopping_leftover_jobs():
+    try:
+        yield
+        # A cancelled job stays listed until its processes are gone.
+        assert not queued_jobs("--states=PENDING,RUNNING")
+        wait_until(lambda: not queued_jobs())
+    finally:
+        if leftovers := queued_jobs():
+            subprocess.run(["scancel", *leftovers])

@@ -1,0 +1,134 @@
+from pathlib import Path
+
+import dask
+import pytest
+
+from spider_dask.cluster import ClusterOptions, expected_task_memory, job_script
+from spider_dask.cluster.queue.cluster_file import read_cluster_file
+from spider_dask.cluster.queue.systems import SYSTEMS
+from spider_dask.errors import SpiderError
+from tests.cluster.support import write_cluster_file
+
+ROOT = Path(__file__).parents[2]
+SAMPLE = ROOT / "tests" / "samples" / "cluster-v1.yaml"
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def script_of(file):
+    return job_script(ClusterOptions(file=file))
+
+
+def test_format_1_still_loads(tmp_path):
+    request = read_cluster_file(SAMPLE)
+    assert (request.jobs, request.jobs_for(workers=9), request.patience) == (3, 3, 2700)
+    assert expected_task_memory(ClusterOptions(file=SAMPLE)) == (3200e6 - 300e6) / 2
+    script = script_of(SAMPLE)
+    for expected in (
+        "#SBATCH -J channel\n",
+        "#SBATCH -t 1:30:00\n",
+        "#SBATCH -A 0123\n",
+        "#SBATCH --qos=normal\n",
+        "export OMP_NUM_THREADS=1\n",
+        "\nmodule load python\n",
+        "--nthreads 2 ",
+        "--nworkers 4 ",
+        "--lifetime 4860s ",
+        "--worker-port 9000:9100 ",
+        f"--tls-key {tmp_path}/keys/",
+    ):
+        assert expected in script
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_saved_on_windows(tmp_path, encoding):
+    (tmp_path / "saved.yaml").write_text(SAMPLE.read_text(), encoding, newline="\r\n")
+    assert script_of("saved.yaml") == script_of(SAMPLE)
+
+
+@pytest.mark.parametrize(("system", "directive"), [("slurm", "#SBATCH -t "), ("pbs", "walltime=")])
+def test_the_deploy_files_work_with_every_suggestion_taken(tmp_path, system, directive):
+    file = ROOT / "deploy" / f"{system}.yaml"
+    assert f"{directive}01:00:00" in script_of(file)
+    assert read_cluster_file(file).scheduler_options.keys() == {"host"}
+    lines = file.read_text().splitlines()
+    suggested = [line.replace("# ", "", 1) if is_suggestion(line) else line for line in lines]
+    (tmp_path / "all.yaml").write_text("\n".join(suggested))
+    assert "-A my-project" in script_of("all.yaml")
+    assert "--interface ib0" in script_of("all.yaml")
+
+
+def is_suggestion(line):
+    return line.startswith("    # ") and not line[6].isupper()
+
+
+def test_the_dask_configuration_fills_gaps(tmp_path):
+    file = write_cluster_file(tmp_path, queue="mine")
+    with dask.config.set({"jobqueue.slurm.account": "site", "jobqueue.slurm.queue": "site"}):
+        script = script_of(file)
+    assert "-A site\n" in script and "-p mine\n" in script
+
+
+def test_only_cluster_files_have_a_job_script():
+    assert job_script(None) is job_script(ClusterOptions(workers=2)) is None
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"waltime": "1:00:00"}, "'waltime' under slurm; did you mean 'walltime'"),
+        ({"job_extra": []}, "did you mean 'job-extra-directives'"),
+        ({"scheduler-options": {"hots": "x"}}, "did you mean 'host'"),
+        ({"top": {"job": 2}}, "did you mean 'jobs'"),
+        ({"top": {"cores": 2}}, "'cores' at the top; the valid keys there are"),
+        ({"system": "slrum"}, "did you mean 'slurm'"),
+        ({"top": {"format": 2}}, "upgrade spider-dask"),
+        ({"top": {"jobs": 0}}, "jobs is 0"),
+        ({"top": {"wait": "long"}}, "wait is 'long'"),
+        ({"cores": None}, "cores is missing"),
+        ({"memory": None}, "memory is missing"),
+        ({"cores": 8}, "125 MB leaves a worker no room"),
+        ({"processes": 2}, "at most the 1 cores"),
+        ({"walltime": "1h"}, "HH:MM:SS"),
+        ({"security": "maybe"}, "true or false"),
+        ({"job-script-prologue": [{"echo a": "b"}]}, "quotes"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, settings, message):
+    with pytest.raises(SpiderError, match=message):
+        read_cluster_file(write_cluster_file(tmp_path, **settings))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "no `key: value` lines"),
+        (b"jobs: 1\n\twait: 1h", "line 2"),
+        (b"jobs: 1\njobs: 2", "line 2 .jobs is set twice"),
+        (b"# caf\xe9", "UTF-8"),
+    ],
+)
+def test_files_that_are_not_settings(tmp_path, content, message):
+    (tmp_path / "bad.yaml").write_bytes(content)
+    with pytest.raises(SpiderError, match=message):
+        read_cluster_file("bad.yaml")
+
+
+@pytest.mark.parametrize(
+    ("system", "walltime", "seconds"),
+    [
+        ("slurm", "30", 1800),
+        ("slurm", "30:15", 1815),
+        ("slurm", "2-12", 216_000),
+        ("slurm", "1-00:30", 88_200),
+        ("slurm", "1-00:00:30", 86_430),
+        ("pbs", "600", 600),
+        ("pbs", "48:00:00", 172_800),
+    ],
+)
+def test_wall_times_mean_what_the_batch_system_takes_them_to(system, walltime, seconds):
+    assert SYSTEMS[system].walltime_seconds(walltime) == seconds
