@@ -71,7 +71,7 @@ class Roster:
             raise SpiderError(SCHEDULER_LOST)
         present = self._client.nthreads()
         if gone := self._workers.keys() - present:
-            log.info("%d worker(s) left; their unfinished tasks will run again", len(gone))
+            log.info("Workers gone: %d; any unfinished tasks will run again", len(gone))
             for address in gone:
                 del self._workers[address]
         if new := [address for address in present if address not in self._workers]:

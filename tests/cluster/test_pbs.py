@@ -52,6 +52,15 @@ def test_a_job_that_never_starts_is_explained_and_cancelled(install, tmp_path):
     assert (tmp_path / "deleted").read_text() == "12\n"
 
 
+def test_a_limit_on_jobs_is_warned_of_and_not_fatal(install, tmp_path, caplog):
+    once = tmp_path / "submitted"
+    qsub = f"[ -e {once} ] && echo 'too many jobs' >&2 && exit 1; : >{once}; echo 12.head"
+    install(qsub=qsub, qstat=QSTAT, qdel="")
+    file = write_cluster_file(tmp_path, "pbs", top={"jobs": 2, "wait": "2s"})
+    assert "No worker has arrived" in failure_of(file)
+    assert caplog.text.count("too many jobs") == 1
+
+
 def test_a_machine_without_the_batch_system(install, tmp_path):
     assert "no qsub command here" in failure_of(write_cluster_file(tmp_path, "pbs"))
 

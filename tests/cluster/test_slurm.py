@@ -32,6 +32,8 @@ def test_work_starts_with_one_job_and_goes_on_when_it_retires(tmp_path):
         assert len(client.nthreads()) == 1 and worker_slots(client) == 2
         assert task_memory(client) == expected_task_memory(options)
         assert client.scheduler.address.startswith("tls://")
+        listening = client.run(lambda dask_worker: dask_worker.listen_address)
+        assert all("//127.0.0.1:" in address for address in listening.values())
         modes = sorted(stat.S_IMODE(path.stat().st_mode) for path in folder.rglob("*"))
         assert modes == [0o600, 0o600, 0o700]
 

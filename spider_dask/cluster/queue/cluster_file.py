@@ -2,7 +2,9 @@
 
 import inspect
 import os
+import shlex
 import socket
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +57,7 @@ def read_cluster_file(file: str | Path) -> JobRequest:
         raise job.refuse("processes", f"at most the {cores} cores")
     if "memory" not in job.values:
         raise job.refuse("memory", "the memory of one job, such as 16GB")
-    tls = job.flag("security", True)
+    shared = read_folder(job, "shared_temp_directory", "~").absolute()
     return JobRequest(
         file=path,
         system=system,
@@ -65,7 +67,7 @@ def read_cluster_file(file: str | Path) -> JobRequest:
         walltime=read_walltime(job, system),
         threads=cores // processes,
         worker_memory=parse_worker_memory(job.text("memory"), processes),
-        credentials_folder=read_folder(job, "shared_temp_directory", "~") if tls else None,
+        credentials_folder=shared if job.flag("security", True) else None,
         scheduler_options=read_scheduler_options(job),
         job_options=read_job_options(job) | {"cores": cores, "processes": processes},
     )
@@ -99,7 +101,7 @@ def read_walltime(job: Section, system: BatchSystem) -> int | None:
 
 
 def read_folder(job: Section, key: str, default: str) -> Path:
-    return Path(os.path.expandvars(job.text(key, default))).expanduser().absolute()
+    return Path(os.path.expandvars(job.text(key, default))).expanduser()
 
 
 def read_scheduler_options(job: Section) -> dict[str, Any]:
@@ -119,6 +121,7 @@ def read_job_options(job: Section) -> dict[str, Any]:
         options[key] = job.text(key)
     # In dask-jobqueue's files the job's name is `name`; in its Python it is `job_name`.
     options.setdefault("job_name", options.pop("name", "spider-dask"))
+    options.setdefault("python", shlex.quote(sys.executable))
     options["nanny"] = job.flag("nanny", True)
     options["log_directory"] = str(read_folder(job, "log_directory", "spider-dask-logs"))
     if "job_cpu" in options:

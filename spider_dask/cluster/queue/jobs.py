@@ -13,6 +13,7 @@ from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
 from spider_dask.cluster.queue.request import JobRequest
 from spider_dask.cluster.scheduler import LOOPBACK
+from spider_dask.errors import SpiderError
 
 
 def retirement_arguments(walltime: int) -> list[str]:
@@ -25,6 +26,9 @@ def make_job(request: JobRequest, name: str, scheduler: str, keys: Credentials |
     """A dask-jobqueue Job, not yet submitted. `keys` are paths that its node can read."""
     # A worker's own status pages have no password, and the scheduler's dashboard shows the same.
     arguments = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    if request.scheduler_options.get("host") == LOOPBACK and "interface" not in request.job_options:
+        # Such workers are on the scheduler's machine, and by default would listen everywhere.
+        arguments += ["--host", LOOPBACK]
     if request.walltime:
         arguments += retirement_arguments(request.walltime)
     if keys:
@@ -46,13 +50,14 @@ def make_job(request: JobRequest, name: str, scheduler: str, keys: Credentials |
     # Ctrl-C must not reach sbatch between queueing a job and telling us its number.
     call = staticmethod(partial(job_class._call, start_new_session=True))
     shielded_class = type(job_class.__name__, (job_class,), {"_call": call})
-    return shielded_class(
-        scheduler,
-        name=name,
-        protocol="tls" if keys else "tcp",
-        security=keys.security() if keys else None,
-        **options,
-    )
+    options |= {"protocol": "tls", "security": keys.security()} if keys else {"protocol": "tcp"}
+    try:
+        return shielded_class(scheduler, name=name, **options)
+    except OSError as error:
+        raise SpiderError(
+            f"Cannot create {options['log_directory']} ({error.strerror}); "
+            f"set log-directory in {request.file} to a folder that you can write to."
+        ) from error
 
 
 def job_script(cluster: ClusterOptions | Client | None) -> str | None:

@@ -13,6 +13,7 @@ from typing import Any
 from distributed import Client
 
 from spider_dask.cluster.credentials import Credentials
+from spider_dask.cluster.inspection import warn_once
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.promise import Promise
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
@@ -78,6 +79,7 @@ class JobKeeper(threading.Thread):
         self._working: set[str] = set()
         self._names = (f"job{number}" for number in count())
         self._failures = 0
+        self._accepted_once = False
         self._changed_at = self._polled_at = time.monotonic()
         self._stopping = threading.Event()
 
@@ -116,10 +118,13 @@ class JobKeeper(threading.Thread):
             try:
                 asyncio.run(job.start())
             except (OSError, RuntimeError, ValueError) as error:
-                # With other jobs in the queue this is likely a limit on their number: try later.
-                if self._jobs:
-                    break
-                raise SpiderError(explain_refusal(self._request, job, error)) from error
+                refusal = explain_refusal(self._request, job, error)
+                if not self._accepted_once:
+                    raise SpiderError(refusal) from error
+                # The script is good, so this is a limit on jobs or a busy system: try again later.
+                warn_once(refusal)
+                break
+            self._accepted_once = True
             self._jobs[name] = Submitted(job)
             added.append(job.job_id)
         if added:
@@ -150,8 +155,8 @@ class JobKeeper(threading.Thread):
             if not stuck and entry.job.job_id not in ended:
                 continue
             self._cancel(name)
-            if not entry.had_worker:
-                self._failures += 1
+            self._failures = 0 if entry.had_worker else self._failures + 1
+            if self._failures:
                 failure = explain_failure(self._request, entry.job.job_id, self._address)
                 if self._failures >= TOLERATED_FAILURES and not self._jobs:
                     raise SpiderError(failure)
