@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from distributed import Client
@@ -11,6 +11,7 @@ from spider_dask.cluster.credentials import read_access_file
 from spider_dask.cluster.local import local_cluster
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.keeper import queue_cluster
+from spider_dask.cluster.quiet import quiet_dask
 from spider_dask.cluster.roster import roster_of
 from spider_dask.cluster.signals import exit_on_termination
 from spider_dask.errors import SpiderError
@@ -61,14 +62,12 @@ def existing_client(cluster: ClusterOptions | Client | None) -> Client | None:
 @contextmanager
 def open_cluster(options: ClusterOptions) -> Iterator[Client]:
     """Start or join the cluster that `options` name, without waiting for workers."""
-    opening: AbstractContextManager[Client]
-    if options.scheduler is not None:
-        opening = join_scheduler(str(options.scheduler))
-    elif options.file is not None:
-        opening = queue_cluster(options)
-    else:
-        opening = local_cluster(options)
-    with exit_on_termination(), opening as client:
+    start = local_cluster if options.file is None else queue_cluster
+    with (
+        exit_on_termination(),
+        quiet_dask(),
+        join_scheduler(str(options.scheduler)) if options.scheduler else start(options) as client,
+    ):
         yield client
 
 

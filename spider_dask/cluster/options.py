@@ -30,6 +30,8 @@ class ClusterOptions:
             raise SpiderError(f"Cannot start {self.workers!r} workers; ask for 1 or more.")
         if self.memory_limit is not None:
             parse_worker_memory(self.memory_limit)
+        if "" in (self.scheduler, self.file):
+            raise SpiderError("The scheduler or cluster file is an empty string; give its name.")
         if self.scheduler is not None and (self.workers or self.memory_limit or self.file):
             raise SpiderError(
                 "A running scheduler already has its workers; "

@@ -39,10 +39,7 @@ def start_scheduler(
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
             try:
                 cluster = SpecCluster(
-                    scheduler={"cls": Scheduler, "options": options},
-                    security=security,
-                    # Whatever the scheduler would complain of reaches the user as a SpiderError.
-                    silence_logs=logging.CRITICAL,
+                    scheduler={"cls": Scheduler, "options": options}, security=security
                 )
             except RuntimeError as error:
                 raise SpiderError(

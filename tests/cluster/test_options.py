@@ -16,6 +16,7 @@ from spider_dask.errors import SpiderError
         ({"memory_limit": "2"}, "at least 400MB"),
         ({"memory_limit": "300MB"}, "at least 400MB"),
         ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "leave out --workers"),
+        ({"scheduler": ""}, "empty string"),
         ({"file": "a.yaml", "memory_limit": "2GB"}, "set in a.yaml"),
     ],
 )
