@@ -41,6 +41,12 @@ def assemble(cutout: Cutout, options: DataOptions, warnings: Sequence[str]) -> M
             *facts.warnings,
             *warnings,
             *extras,
+            *(
+                warning
+                for piece in cutout.pieces
+                for name, variable in piece.contents.variables.items()
+                if name in used and (warning := variable.warning)
+            ),
             *_grid_warnings(coords),
             *([f"These variables are not used: {', '.join(sorted(unused))}."] if unused else []),
         ),

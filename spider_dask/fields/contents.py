@@ -22,6 +22,8 @@ class Variable:
     is_field: bool = False
     # The end of a sentence that says why its values cannot be used.
     defect: str | None = None
+    # A sentence for those who use it.
+    warning: str | None = None
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,8 @@ def is_uniform(points: Points) -> bool:
 
 
 def restore(points: Points) -> Points:
-    """The even or Greville grid that ascending `points` are a float32 copy of, else `points`."""
-    if len(points) < 3 or not was_float32(points) or not np.ptp(np.diff(points)):
+    """The even or Greville grid that ascending float32 `points` agree with, else `points`."""
+    if len(points) < 3 or not np.ptp(np.diff(points)):
         return points
     line = _nearest_line(points)
     if np.abs(line - points).max() <= min(float32_error(points), 0.1 * (line[1] - line[0])):

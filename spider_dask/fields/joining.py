@@ -30,7 +30,7 @@ class ContradictionError(SpiderError):
 def join(pieces: Sequence[Piece]) -> Cutout:
     name = pieces[0].origin + (f" and {len(pieces) - 1} more" if len(pieces) > 1 else "")
     merged = {axis: _merge([p.coords[axis] for p in pieces]) for axis in pieces[0].coords}
-    coords = {axis: points for axis, points in merged.items() if len(points) > 1}
+    coords = {axis: points for axis, (points, _) in merged.items() if len(points) > 1}
     if not coords.keys() - {"t"}:
         raise SpiderError(f"{name} has no spatial axis; name one with --coord x=VARIABLE.")
     tiles: dict[str, list[Tile]] = {}
@@ -46,12 +46,12 @@ def join(pieces: Sequence[Piece]) -> Cutout:
         _require_agreement(tiles[variable], owners[variable])
         _require_cover(tiles[variable], coords, name)
     variables = {variable: held[0].variables[variable] for variable, held in owners.items()}
-    exact = {axis: restore(points) for axis, points in coords.items()}
+    exact = {axis: restore(each) if merged[axis][1] else each for axis, each in coords.items()}
     return Cutout(name, pieces, exact, tiles, variables)
 
 
-def _merge(axes: list[Points]) -> Points:
-    """The union of the points, taking the more precise of two that differ only by rounding."""
+def _merge(axes: list[Points]) -> tuple[Points, bool]:
+    """The union of the points, and whether any is known only to float32 precision."""
     points = np.concatenate(axes)
     rounded = np.concatenate([np.full(len(each), was_float32(each)) for each in axes])
     step = min(np.abs(np.diff(each)).min(initial=np.inf) for each in axes)
@@ -62,7 +62,8 @@ def _merge(axes: list[Points]) -> Points:
     points, rounded = points[order], rounded[order]
     cluster = np.cumsum(np.diff(points, prepend=-np.inf) > tolerance)
     best_first = np.lexsort((rounded, cluster))
-    return points[best_first][np.unique(cluster, return_index=True)[1]]
+    best = best_first[np.unique(cluster, return_index=True)[1]]
+    return points[best], bool(rounded[best].any())
 
 
 def _places(axis: str, piece: Piece, grid: Points, pieces: Sequence[Piece]) -> range:

@@ -92,8 +92,8 @@ def place(contents: Contents, options: DataOptions) -> Piece:
         raise grid.mismatch(largest, arrays[largest].array.shape)
     coords, epoch = _grid_points(origin, found, placed, options)
     if "t" in coords:
-        are_counts = "t" not in found or found["t"].values.dtype.kind in "iu"
-        coords["t"], frame_time = physical_times(coords["t"], are_counts, contents, facts, options)
+        kind = found["t"].values.dtype.kind if "t" in found else "f"
+        coords["t"], frame_time = physical_times(coords["t"], kind, origin, facts, options)
         facts = replace(facts, frame_time=frame_time)
     unused = [
         n for n in arrays if n not in placed and sum(np.greater(arrays[n].array.shape, 3)) > 1
@@ -109,8 +109,8 @@ def _could_be_field(name: str, variable: Variable) -> bool:
 
 def _may_name_fields(options: DataOptions, arrays: Mapping[str, Variable]) -> bool:
     return any(
-        names == (name,) and (name not in arrays or (rank > 0 and "v" in arrays))
-        for name, rank, names in named_fields(options)
+        len(names) == 1 and not (find_name(names[0], arrays) and (rank == 0 or names[0] != "u"))
+        for _, rank, names in named_fields(options)
     )
 
 
@@ -193,6 +193,7 @@ def _grid_points(
         elif len(lengths) > 1:
             raise SpiderError(f"The arrays in {origin} differ in length along {axis}; choose some.")
         elif lengths:
+            # Frame numbers, which become times later.
             step = options.spacing.get(axis, 1.0 if axis == "t" and options.dt else None)
             if step is None:
                 option = "--dt" if axis == "t" else f"--spacing {axis}=STEP"

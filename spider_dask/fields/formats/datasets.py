@@ -1,13 +1,14 @@
 """xarray Datasets: in memory, lazily indexed or backed by Dask."""
 
 import hashlib
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from dask.base import optimize
-from distributed import futures_of, get_worker, worker_client
+from distributed import Client, futures_of, get_client, get_worker, worker_client
 
 from spider_dask.fields.arrays import Array, MemoryArray, Values, path_stamp
 from spider_dask.fields.contents import Contents, Variable
@@ -23,26 +24,31 @@ class LazyArray(MemoryArray):
 
 class DaskArray(MemoryArray):
     def read(self, box: Box) -> Values:
-        selected = self._select(box)
-        if not futures_of(selected):
-            return np.asarray(selected.compute(scheduler="synchronous"))
-        try:
-            get_worker()
-        except ValueError:
-            return np.asarray(selected.compute())
-        # Persisted blocks live on the cluster, and waiting for them must not hold a thread.
-        with worker_client() as client:
-            return np.asarray(client.compute(selected).result())
+        return np.asarray(self._select(box).compute(scheduler="synchronous"))
 
     def part(self, box: Box) -> Array:
         part = super().part(box)
         assert isinstance(part, DaskArray)
         # Drops the tasks of all other blocks.
-        (part.values,) = optimize(part.values)  # type: ignore[no-untyped-call]
+        (part.values,) = optimize(part.values)
         return part
 
     def stamp(self) -> str:
         return str(self.values.name) + _file_stamp(self.path)
+
+
+class PersistedArray(DaskArray):
+    """A Dask array whose blocks live on the cluster."""
+
+    def read(self, box: Box) -> Values:
+        try:
+            get_worker()
+        except ValueError:
+            waiting: AbstractContextManager[Client] = nullcontext(get_client())
+        else:
+            waiting = worker_client()  # Frees the task's thread for the work that it waits for.
+        with waiting as client:
+            return np.asarray(client.compute(self._select(box)).result())
 
 
 def read(dataset: xr.Dataset, origin: str) -> Contents:
@@ -58,7 +64,7 @@ def read(dataset: xr.Dataset, origin: str) -> Contents:
 def _array(variable: xr.Variable, encoding: dict[Any, Any]) -> Array:
     array: Array
     if variable.chunks is not None:
-        array = DaskArray(variable.data)
+        array = (PersistedArray if futures_of(variable.data) else DaskArray)(variable.data)
         array.chunks = tuple(max(sizes) for sizes in variable.chunks)
     elif variable._in_memory or variable.ndim < 2:  # xarray has no public test that loads nothing.
         return MemoryArray(variable.to_numpy())

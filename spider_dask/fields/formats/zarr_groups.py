@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import hashlib
+import math
 import struct
 import warnings
 from pathlib import Path
@@ -137,4 +138,16 @@ def _variable(location: str, array: Any, options: DataOptions, *, is_ours: bool)
     # A lone coordinate of zero is left out by writers as a chunk of fill values.
     is_single = array.size == 1 or (array.ndim == 1 and array.chunks == (1,))
     may_be_sparse = (options.sparse or is_hole or is_single) and not is_ours
-    return Variable(ZarrArray(location, array, may_be_sparse=may_be_sparse), dims, attrs)
+    stored = ZarrArray(location, array, may_be_sparse=may_be_sparse)
+    warning = _absent_chunk(stored.path, array) if is_hole and stored.path else None
+    return Variable(stored, dims, attrs, warning=warning)
+
+
+def _absent_chunk(folder: str, array: Any) -> str | None:
+    """Writers leave out chunks that are all hole, and those cannot be told from lost ones."""
+    sizes = zip(array.shape, array.shards or array.chunks, strict=True)
+    for index in np.ndindex(*(math.ceil(length / size) for length, size in sizes)):
+        path = Path(folder, array.path, array.metadata.encode_chunk_key(index))
+        if not path.exists():
+            return f"The chunk {path} is missing; it and any other absent chunks count as holes."
+    return None
