@@ -74,8 +74,11 @@ def _masks(cutout: Cutout, options: DataOptions) -> dict[str, bool]:
         if wanted:
             masks[require_name(wanted, cutout.variables, cutout.name)] = marks_holes
     if not (options.mask or options.valid or named_fields(options)):
-        for name, variable in cutout.pieces[0].contents.variables.items():
-            is_mask = variable.array.dtype.kind == "b" or _MASK_NAME.fullmatch(name)
+        for name, variable in (
+            item for p in cutout.pieces for item in p.contents.variables.items()
+        ):
+            is_boolean = variable.array.dtype.kind == "b" or variable.attrs.get("dtype") == "bool"
+            is_mask = is_boolean or _MASK_NAME.fullmatch(name)
             if is_mask and name not in masks and np.prod(variable.array.shape) > 3:
                 raise SpiderError(
                     f"{name} in {cutout.name} looks like a mask; say --mask {name} if it is "

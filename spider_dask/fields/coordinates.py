@@ -61,7 +61,8 @@ def find_coordinates(
         elif names:
             raise SpiderError(
                 f"{names[0]} in {contents.origin} varies along several dimensions, so the grid is "
-                "curvilinear or moving; interpolate the data to a rectilinear grid."
+                "curvilinear or moving; interpolate the data to a rectilinear grid, or say "
+                f"--scalar {names[0]} if it is a field."
             )
     return found
 
@@ -70,7 +71,7 @@ def as_points(axis: str, values: Values, origin: str) -> tuple[Points, Any]:
     """Checked float64 coordinates, and for dates the moment from which they count seconds."""
     epoch = values[0] if values.dtype.kind in "MO" else None
     if epoch is not None:
-        values = np.array(values - epoch, "m8[ns]")
+        values = np.array([moment - epoch for moment in values], "m8[ns]")
     points = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
     steps = np.diff(points)
     if not np.isfinite(points).all():

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from spider_dask.errors import SpiderError
-from spider_dask.fields.grids import Points
+from spider_dask.fields.grids import Points, float32_error
 from spider_dask.fields.pieces import Piece
 
 # Pieces touch when no more than this many of their own steps lie between them.
 _TOUCHING_STEPS = 1.5
 # Single frames show no step of their own, and may be unevenly spaced.
 _TOUCHING_TYPICAL_STEPS = 8.0
+# Fewer single frames or planes than this are separate samples, not an axis.
+_FEWEST_TO_STACK = 4
 
 
 def group_pieces(pieces: Sequence[Piece]) -> list[list[Piece]]:
@@ -85,9 +87,11 @@ def _spans(axes: list[Points]) -> Points:
     """For each piece, its two ends and how far beyond each a neighbour may start."""
     axes = [np.sort(points) for points in axes]
     starts = np.unique([points[0] for points in axes])
-    typical = _TOUCHING_TYPICAL_STEPS * np.median(np.diff(starts)) if len(starts) > 1 else 0.0
+    typical = 2 * float32_error(starts)
     if any(len(points) > 1 for points in axes):
         typical = _TOUCHING_STEPS * max(np.diff(points).max(initial=0) for points in axes)
+    elif len(starts) >= _FEWEST_TO_STACK:
+        typical = _TOUCHING_TYPICAL_STEPS * float(np.median(np.diff(starts)))
     rows = []
     for points in axes:
         reach = _TOUCHING_STEPS * np.diff(points) if len(points) > 1 else np.array([typical])

@@ -58,6 +58,9 @@ class Mosaic(Source):
         self.paths = tuple(dict.fromkeys(t.array.path for t in self._all if t.array.path))
 
     def reader(self, box: Box) -> Reader:
+        return self._reader_of_all or self._reader_of(box)
+
+    def _reader_of(self, box: Box) -> Reader:
         near = np.flatnonzero(
             (self._bounds[..., 0] < [each.stop for each in box]).all(axis=1)
             & (self._bounds[..., 1] > [each.start for each in box]).all(axis=1)
@@ -81,6 +84,14 @@ class Mosaic(Source):
         ):
             digest.update(line.encode())
         return digest.hexdigest()
+
+    @cached_property
+    def _reader_of_all(self) -> Reader | None:
+        """One reader serves every task when no box would make it smaller."""
+        grid = tuple(slice(0, length) for length in self.layout.shape)
+        if all(tile.box == grid and tile.within(grid) is tile for tile in self._all):
+            return self._reader_of(grid)
+        return None
 
     @cached_property
     def _bounds(self) -> NDArray[np.int64]:

@@ -88,7 +88,8 @@ class _Finder:
 
     def _with_dimensions(self, name: str) -> Tensor:
         placed = self.variables[name]
-        if not placed.is_tensor and (name.lower() not in _VELOCITY_NAMES or len(self.space) == 1):
+        telling = _VELOCITY_NAMES if placed.is_tensor is None else ("velocity", "vel")
+        if not placed.is_tensor and (name.lower() not in telling or len(self.space) == 1):
             raise SpiderError(
                 f"{name} in {self.origin} has a dimension of length {placed.components[0][0]} "
                 f"besides the grid's; say {_OPTION[len(placed.components)]} {name}={name} if it "

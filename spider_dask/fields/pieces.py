@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from spider_dask.errors import SpiderError
-from spider_dask.fields.arrays import Array, Layer
+from spider_dask.fields.arrays import Array
 from spider_dask.fields.contents import Contents, Variable, find_name, require_sound
 from spider_dask.fields.coordinates import Coordinate, as_points, find_coordinates
 from spider_dask.fields.dimensions import MOST_COMPONENTS, Axes, Dimensions
 from spider_dask.fields.facts import Facts, recorded_facts
 from spider_dask.fields.grids import Points
+from spider_dask.fields.labels import component_axes, split_labelled
 from spider_dask.fields.layout import STORAGE_ORDER
 from spider_dask.fields.options import DataOptions, named_fields
 from spider_dask.fields.packing import Packing, listed, packing_of
@@ -30,8 +31,8 @@ class Placed:
     packing: Packing | None
     # For each component dimension, its length and, if the file says, the axis of each index.
     components: tuple[tuple[int, str | None], ...]
-    # The file itself says that those dimensions hold components, not samples.
-    is_tensor: bool
+    # Whether their names say that they hold components, not samples; None if they have none.
+    is_tensor: bool | None
 
 
 @dataclass(frozen=True)
@@ -53,52 +54,62 @@ class Piece:
 
 def place(contents: Contents, options: DataOptions) -> Piece:
     origin = contents.origin
-    contents = _split_labelled(contents)
+    contents = split_labelled(contents)
     facts = recorded_facts(origin, contents.attrs)
     recorded = [name for parts in facts.fields.values() for name in parts.values()]
     chosen = [name for *_, names in named_fields(options) for name in names]
-    masks = [name for name in (options.mask, options.valid, *contents.masks) if name]
-    asked = {find_name(name, contents.variables) for name in (*chosen, *masks)} - {None}
     found = find_coordinates(contents, options, [*recorded, *chosen])
-    grid = Dimensions(origin, found, options)
     coordinate_names = {name for each in found.values() for name in each.names}
     arrays = {
         name: variable
         for name, variable in contents.variables.items()
         if name not in coordinate_names and _could_be_field(name, variable)
     }
-    # A choice such as --vector u may mean a field whose variables have other names.
-    only_asked = bool(chosen) and not facts.fields and not _may_name_fields(options, arrays)
-    matched = {}
-    for name, variable in arrays.items():
-        if name in asked or not only_asked:
-            require_sound(name, variable, origin)
-            axes = grid.match(name, variable, may_lack_time=name in asked)
-            grid.refuse_if_near_grid(name, variable, axes)
-            if axes is None and name in asked:
-                raise grid.mismatch(name, variable.array.shape)
-            if axes is not None:
-                matched[name] = axes
-    spanned = {axis for axes in matched.values() for axis in axes if axis}
-    placed = {
-        name: _placed(name, contents, axes, options)
-        for name, axes in matched.items()
-        if name in asked or arrays[name].is_field or (spanned and spanned <= set(axes))
-    }
-    if not placed and not (only_asked and not asked):
-        if not arrays:
-            raise SpiderError(f"{origin} holds no arrays besides coordinates; check the path.")
-        largest = max(arrays, key=lambda name: math.prod(arrays[name].array.shape))
-        raise grid.mismatch(largest, arrays[largest].array.shape)
+    masks = [name for name in (options.mask, options.valid, *contents.masks) if name]
+    asked = {each for name in (*chosen, *masks) if (each := find_name(name, arrays))}
+    candidates = arrays
+    if chosen and not facts.fields and not _may_name_fields(options, arrays):
+        candidates = {name: each for name, each in arrays.items() if name in asked}
+    if not arrays:
+        raise SpiderError(f"{origin} holds no arrays besides coordinates; check the path.")
+    on_grid = _on_grid(candidates, asked, Dimensions(origin, found, options))
+    placed = {name: _placed(name, contents, axes, options) for name, axes in on_grid.items()}
     coords, epoch = _grid_points(origin, found, placed, options)
     if "t" in coords:
         kind = found["t"].values.dtype.kind if "t" in found else "f"
         coords["t"], frame_time = physical_times(coords["t"], kind, origin, facts, options)
         facts = replace(facts, frame_time=frame_time)
-    unused = [
-        n for n in arrays if n not in placed and sum(np.greater(arrays[n].array.shape, 3)) > 1
-    ]
+    unused = [name for name, each in arrays.items() if name not in placed and _is_sizeable(each)]
     return Piece(contents, coords, epoch, placed, tuple(unused), facts)
+
+
+def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) -> dict[str, Axes]:
+    """The arrays that span the whole grid, and those that are wanted although they may not."""
+    matched = {}
+    for name, variable in arrays.items():
+        require_sound(name, variable, grid.origin)
+        axes = grid.match(name, variable, may_lack_time=name in asked)
+        grid.refuse_if_near_grid(name, variable, axes)
+        if axes is not None:
+            matched[name] = axes
+        elif name in asked:
+            raise grid.mismatch(name, variable.array.shape)
+    spanned = {axis for axes in matched.values() for axis in axes if axis}
+    kept = {
+        name: axes
+        for name, axes in matched.items()
+        if name in asked or arrays[name].is_field or (spanned and spanned <= set(axes))
+    }
+    if arrays and not (asked and kept):
+        # The largest array is surely a field, so missing it means the grid is misunderstood.
+        largest = max(arrays, key=lambda name: (math.prod(arrays[name].array.shape), name in kept))
+        if not kept or largest not in matched:
+            raise grid.mismatch(largest, arrays[largest].array.shape)
+    return kept
+
+
+def _is_sizeable(variable: Variable) -> bool:
+    return sum(length > MOST_COMPONENTS for length in variable.array.shape) > 1
 
 
 def _could_be_field(name: str, variable: Variable) -> bool:
@@ -108,50 +119,11 @@ def _could_be_field(name: str, variable: Variable) -> bool:
 
 
 def _may_name_fields(options: DataOptions, arrays: Mapping[str, Variable]) -> bool:
+    """A choice such as --vector u may mean a field whose variables have other names."""
     return any(
         len(names) == 1 and not (find_name(names[0], arrays) and (rank == 0 or names[0] != "u"))
         for _, rank, names in named_fields(options)
     )
-
-
-def _labels(contents: Contents, dimension: str) -> list[str] | None:
-    variable = contents.variables.get(dimension)
-    if variable is None or variable.array.dtype.kind not in "SUTO":
-        return None
-    labels = variable.array.read_all().tolist()
-    if not all(isinstance(label, str | bytes) for label in labels):
-        return None
-    return [label.decode() if isinstance(label, bytes) else label for label in labels]
-
-
-def _label_axes(labels: list[str] | None) -> str | None:
-    """Labels such as x, y or u, v or B_x, B_y, as a string of axes."""
-    axes = "".join(label[-1:].lower() for label in labels or ())
-    axes = axes.translate(str.maketrans("uvw", "xyz"))
-    stems = {label[:-1] for label in labels or ()}
-    return (
-        axes
-        if len(stems) == 1 and set(axes) <= set("xyz") and len(set(axes)) == len(axes)
-        else None
-    )
-
-
-def _split_labelled(contents: Contents) -> Contents:
-    """Make a variable of each layer along a dimension with labels such as u, v, p."""
-    variables = dict(contents.variables)
-    for name, variable in contents.variables.items():
-        dims = variable.dims or ()
-        for at, dimension in enumerate(dims if len(dims) > 1 else ()):
-            labels = _labels(contents, dimension)
-            if labels and not _label_axes(labels) and len({*labels} - {*variables}) == len(labels):
-                del variables[name]
-                rest = dims[:at] + dims[at + 1 :]
-                for index, label in enumerate(labels):
-                    variables[label] = replace(
-                        variable, array=Layer(variable.array, at, index), dims=rest
-                    )
-                break
-    return replace(contents, variables=variables)
 
 
 def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> Placed:
@@ -163,10 +135,10 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
         if shape[at] > MOST_COMPONENTS or len(extra) > 2:
             raise SpiderError(
                 f"{name} in {contents.origin} has a dimension {dimension} that is none of x, y, "
-                f"z and t; say --coord x={dimension} if it is a Cartesian axis, or else select one "
-                "index of it (curvilinear grids and spectral coefficients cannot be used)."
+                f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis, or else select "
+                "one index of it (curvilinear grids and spectral coefficients cannot be used)."
             )
-    labels = list(variable.component_axes or (_label_axes(_labels(contents, d)) for d in dims))
+    labels = list(variable.component_axes or (component_axes(contents, d) for d in dims))
     is_tensor = all(
         label or _COMPONENT_DIMENSION.fullmatch(dimension.lower())
         for label, dimension in zip(labels, dims, strict=False)
@@ -176,7 +148,7 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
         attrs["missing_value"] = [*listed(attrs, "missing_value"), options.missing]
     packing = packing_of(f"{name} in {contents.origin}", variable.array, attrs)
     components = tuple((shape[at], label) for at, label in zip(extra, labels, strict=False))
-    return Placed(variable.array, axes, packing, components, is_tensor)
+    return Placed(variable.array, axes, packing, components, is_tensor if variable.dims else None)
 
 
 def _grid_points(

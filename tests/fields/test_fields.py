@@ -92,9 +92,9 @@ def test_steps_stand_in_for_coordinates(tmp_path):
 
 
 def test_samples_are_not_taken_for_components(flow):
-    data = xr.concat([flow[["u"]]] * 3, "member").rename(u="c")
-    refused(data, "length 3.*--vector c=c")
-    assert ranks(data, vectors={"c": "c"}) == [("c", 1)]
+    data = xr.concat([flow[["u"]]] * 3, "member")
+    refused(data, "length 3.*--vector u=u")
+    assert ranks(data, vectors={"u": "u"}) == [("u", 1)]
 
 
 def test_marked_values_become_holes(flow, tmp_path):

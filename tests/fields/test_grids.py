@@ -1,5 +1,6 @@
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -110,3 +111,9 @@ def test_physical_times_are_never_scaled():
         np.testing.assert_array_equal(only(flow, **options).layout.coords["t"], flow.t)
     refused(flow, "leave out --dt", dt=0.5)
     refused(flow.assign_coords(t=np.arange(9).astype("M8[s]")), "leave out --dt", dt=0.5)
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_dates_become_seconds(zone):
+    flow = make_flow().assign_coords(t=pd.date_range("2024-03-01", periods=9, freq="h", tz=zone))
+    np.testing.assert_array_equal(only(flow).layout.coords["t"], 3600.0 * np.arange(9))

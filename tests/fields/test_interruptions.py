@@ -67,14 +67,13 @@ def half_written(client, data, store):
 
     def add_until_full(writer, box, values):
         add(writer, box, values)
-        if box[0].start >= 24:
+        if box[0].start == 24:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ShardWriter, "add", add_until_full)
         with pytest.raises(SpiderError, match=r"No space left on device.*same command again"):
             ingest(data, store)
-        client.submit(int, priority=-(10**9)).result()
     return store
 
 

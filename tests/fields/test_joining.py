@@ -61,3 +61,8 @@ def test_float32_and_float64_coordinates_join_on_the_precise_ones(flow):
     coarse = flow[["p"]].assign_coords({axis: flow[axis].astype("f4") for axis in flow.coords})
     layout = only([coarse, flow[list("uvw")]]).layout
     assert all((points == flow[axis]).all() for axis, points in layout.coords.items())
+
+
+def test_a_few_snapshots_are_pooled_and_not_taken_for_an_axis(flow):
+    sources = open_sources([flow.isel(t=0), flow.isel(t=8)])
+    assert [source.layout.axes for source in sources] == [("z", "y", "x")] * 2

@@ -34,7 +34,7 @@ BAD_DATASETS = {
     "y .* not strictly monotonic": lambda f: f.isel(y=[0, 2, 1, 3]),
     "x .* missing values": lambda f: f.assign_coords(x=f.x.where(f.x > f.x[0]).values),
     "complex.*spectral": lambda f: f * (1 + 1j),
-    "kx .*--coord x=kx": lambda f: f.rename(x="kx"),
+    "kx .*--coord AXIS=kx": lambda f: f.rename(x="kx"),
     "no coordinates for z": lambda f: f.drop_vars("z"),
     "no coordinates for t.*--dt": lambda f: f.drop_vars("t"),
     "lacks its z component": lambda f: f.drop_vars("w"),
@@ -118,6 +118,11 @@ def test_nothing_is_unpickled(tmp_path):
 def test_staggered_arrays_without_names(tmp_path):
     np.savez(tmp_path / "a.npz", p=np.ones((9, 6)), u=np.ones((9, 7)), t=range(9), x=range(6))
     refused(tmp_path / "a.npz", "staggered")
+
+
+def test_the_main_array_is_not_passed_over_for_a_smaller_one(tmp_path):
+    np.savez(tmp_path / "a.npz", usol=np.ones((9, 6)), u0=np.ones(6), x=range(6))
+    refused(tmp_path / "a.npz", r"usol \(9, 6\) .* does not fit")
 
 
 def test_dedalus_coefficients(tmp_path):
