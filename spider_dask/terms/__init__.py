@@ -1,0 +1,1 @@
+"""Immutable tensor terms: parse, generate, integrate by parts, deduce. No arrays."""

@@ -1,0 +1,145 @@
+"""What known relations imply for a library, by exact linear algebra on their consequences."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+from spider_dask.terms.parts import Part, by_parts, numerical_order
+from spider_dask.terms.polynomial import (
+    Monomial,
+    Number,
+    Polynomial,
+    combine,
+    complexity,
+    differentiate,
+    multiply,
+)
+from spider_dask.terms.span import Span
+from spider_dask.terms.term import Library, Term
+
+# Coefficients by position in a library.
+Combination = dict[int, Number]
+
+
+@dataclass(frozen=True)
+class Law:
+    """Terms that sum to zero, and the axes along which that may be differentiated."""
+
+    terms: tuple[Term, ...]
+    coefficients: tuple[float, ...]
+    axes: tuple[str, ...]
+
+    @cached_property
+    def components(self) -> list[Polynomial]:
+        # Seven digits keep the fractions short; the arithmetic on them is exact.
+        exact: list[Number] = [Fraction(f"{value:.6e}") for value in self.coefficients]
+        pairs = list(zip(exact, self.terms, strict=True))
+        indices = sorted({index for term in self.terms for index in term.components})
+        sums = (combine((c, term.components.get(i, {})) for c, term in pairs) for i in indices)
+        return [total for total in sums if total]
+
+    def derivatives(self, ceiling: int) -> Iterator[Polynomial]:
+        """Its components and their derivatives, up to a complexity."""
+        pending = [(component, 0) for component in self.components]
+        while pending:
+            polynomial, first = pending.pop()
+            if polynomial and _highest(polynomial) <= ceiling:
+                yield polynomial
+                for number in range(first, len(self.axes)):
+                    pending.append((differentiate(polynomial, self.axes[number]), number))
+
+
+def implied(
+    library: Library, laws: Sequence[Law], keep_first: Callable[[Term], Any]
+) -> dict[int, Combination]:
+    """For each term that `laws` make redundant, the sum with it that they prove to vanish.
+
+    Of terms that depend on each other, the one that `keep_first` sorts last is redundant.
+    """
+    consequences = _consequences(library, laws)
+    kept: Span[tuple[str, Monomial]] = Span()
+    redundant = {}
+    for number in sorted(range(len(library.terms)), key=lambda n: keep_first(library.terms[n])):
+        remainder = {
+            (index, monomial): value
+            for index, part in library.terms[number].components.items()
+            for monomial, value in consequences.reduce(part)[0].items()
+        }
+        if not kept.add(remainder, number):
+            others = kept.reduce(remainder)[1]
+            redundant[number] = {number: 1} | {other: -share for other, share in others.items()}
+    return redundant
+
+
+def cheapest_forms(library: Library, zeros: Sequence[Combination]) -> list[Combination]:
+    """For each term, the equal sum of terms that needs the fewest numerical derivatives."""
+    needs = [stencil_parts(term) for term in library.terms]
+    span: Span[tuple[str, Part]] = Span(lambda key: (numerical_order(key[1][1]), key))
+    for label, zero in enumerate(zeros):
+        total: dict[tuple[str, Part], Number] = {}
+        for number, share in zero.items():
+            for key, value in needs[number].items():
+                total[key] = total.get(key, 0) + share * value
+        span.add({key: value for key, value in total.items() if value}, label)
+    forms = []
+    for number, need in enumerate(needs):
+        rest, used = span.reduce(need)
+        form: Combination = {number: 1}
+        for label, factor in used.items() if len(rest) < len(need) else ():
+            for other, share in zeros[label].items():
+                form[other] = form.get(other, 0) - factor * share
+        forms.append(form)
+    return forms
+
+
+def stencil_parts(term: Term) -> dict[tuple[str, Part], Number]:
+    """The parts of a term that integration by parts leaves to stencils."""
+    return {
+        (index, part): value
+        for index, component in term.components.items()
+        for part, value in by_parts(component).items()
+        if numerical_order(part[1])
+    }
+
+
+def _consequences(library: Library, laws: Sequence[Law]) -> Span[Monomial]:
+    """The span of those products and derivatives of `laws` that can bear on the library."""
+    # One step above the library: the top terms of a consequence may cancel against another's.
+    ceiling = max(term.complexity for term in library.terms) + 1
+    holding: dict[Monomial, list[tuple[int, int, Polynomial]]] = {}
+    derivatives = (each for law in laws for each in law.derivatives(ceiling))
+    for number, derivative in enumerate(derivatives):
+        for monomial in derivative:
+            holding.setdefault(monomial, []).append((number, _highest(derivative), derivative))
+
+    reached = {monomial for term in library.terms for _, monomial in term.vector}
+    pending = sorted(reached)
+    rows: dict[tuple[int, Monomial], Polynomial] = {}
+    while pending:
+        for part, cofactor in _factorings(pending.pop()):
+            for number, highest, derivative in holding.get(part, ()):
+                if (number, cofactor) not in rows and highest + complexity(cofactor) <= ceiling:
+                    rows[number, cofactor] = row = multiply({cofactor: 1}, derivative)
+                    pending += [monomial for monomial in row if monomial not in reached]
+                    reached.update(row)
+
+    span: Span[Monomial] = Span(lambda m: (sorted((j.orders for j in m), reverse=True), m))
+    for row in sorted(rows.values(), key=len):
+        span.add(row)
+    return span
+
+
+def _factorings(monomial: Monomial) -> Iterator[tuple[Monomial, Monomial]]:
+    for count in range(len(monomial) + 1):
+        for part in dict.fromkeys(combinations(monomial, count)):
+            cofactor = list(monomial)
+            for jet in part:
+                cofactor.remove(jet)
+            yield part, tuple(cofactor)
+
+
+def _highest(polynomial: Polynomial) -> int:
+    return max(map(complexity, polynomial))

@@ -1,0 +1,226 @@
+"""Terms from text, in vector notation, `(u.grad)u`, or index notation, `u_j d_j u_i`."""
+
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache
+from itertools import product
+
+from spider_dask.errors import SpiderError
+from spider_dask.terms import tensor as algebra
+from spider_dask.terms.polynomial import ONE, Jet, Number
+from spider_dask.terms.tensor import UNNAMED, Tensor
+from spider_dask.terms.term import Symbol, Term, Vocabulary
+
+MAX_POWER = 12
+
+_TOKEN = re.compile(r"\d+\.\d+|\d+|[A-Za-z]\w*|\S")
+_GREEK = re.compile("alpha|beta|gamma|zeta|eta|theta|kappa|mu|nu|xi|rho|sigma|tau|phi|psi|omega")
+
+# A value and its LaTeX.
+Typeset = tuple[Tensor, str]
+
+
+@lru_cache(maxsize=8192)
+def parse_term(text: str, vocabulary: Vocabulary) -> Term:
+    name = " ".join(text.split())
+    parser = _Parser(name, vocabulary)
+    try:
+        value, latex = parser.sum()
+        if parser.tokens:
+            raise ValueError(f"'{parser.tokens[0]}' is out of place")
+        if value.rank > 2:
+            raise ValueError("its rank is above 2")
+    except (ValueError, RecursionError) as error:
+        fields = ", ".join(symbol.name for symbol in vocabulary.symbols)
+        raise SpiderError(
+            f"Cannot read the term '{name}': {error}; write it with the fields {fields} and "
+            "dt, grad, div, lap, as in 'dt u' or '(u.grad)u'."
+        ) from None
+    components = algebra.in_order(value).entries
+    return Term(name, _with_powers(latex), value.rank, components, parser.directions)
+
+
+class _Parser:
+    """Recursive descent. From loose to tight: sums, products, dots, derivatives, powers."""
+
+    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+        self.tokens: list[str] = _TOKEN.findall(text)
+        self.words = vocabulary
+        self.directions = 0
+
+    def sum(self) -> Typeset:
+        parts: list[tuple[Number, Tensor]] = []
+        latex = ""
+        while (sign := self._take("+", "-")) or not parts:
+            value, text = self._product()
+            parts.append((-1 if sign == "-" else 1, value))
+            latex += f" {sign} {text}" if sign else text
+        return (parts[0][1] if len(parts) == 1 and parts[0][0] == 1 else algebra.add(parts)), latex
+
+    def _product(self) -> Typeset:
+        value, latex = self._dotted()
+        while self.tokens and self.tokens[0] not in ("+", "-", ")"):
+            if self._take("/"):
+                divisor = self._integer()
+                value, latex = algebra.add([(Fraction(1, divisor), value)]), f"{latex}/{divisor}"
+                continue
+            self._take("*")
+            factor, text = self._dotted()
+            value, latex = algebra.product(value, factor), rf"{latex}\,{text}"
+        return value, latex
+
+    def _dotted(self) -> Typeset:
+        value, latex = self._derivative()
+        while mark := self._take(".", ":"):
+            right, text = self._derivative()
+            value = algebra.dot(value, right, 1 if mark == "." else 2)
+            latex += (r"\cdot " if mark == "." else ":") + text
+        return value, latex
+
+    def _derivative(self) -> Typeset:
+        if self.tokens[:1] == ["("] and self.tokens[2:5] == [".", "grad", ")"]:
+            carrier, text = self._name(self.tokens[1])
+            del self.tokens[:5]
+            value, latex = self._derivative()
+            advected = algebra.dot(carrier, algebra.gradient(value, self.words.space))
+            return advected, rf"({text}\cdot\nabla){latex}"
+        if self.tokens and not self._symbol(self.tokens[0]):
+            operator = self._operator(self.tokens[0])
+            if operator:
+                del self.tokens[0]
+                value, latex = self._derivative()
+                return operator[0](value), operator[1] + latex
+        return self._power()
+
+    def _operator(self, word: str) -> tuple[Callable[[Tensor], Tensor], str] | None:
+        space = self.words.space
+        if word in ("dt", "Dt") and not self.words.has_time:
+            raise ValueError("the data has no time axis")
+        if match := re.fullmatch(r"d_?([xyzn])|d_([a-su-z])", word):
+            letter = match[1] or match[2]
+            if not match[1]:
+                return lambda v: algebra.gradient(v, space, letter), rf"\partial_{letter} "
+            axis, sign = self._direction(letter)
+            return lambda v: algebra.partial(v, axis, sign), rf"\partial_{letter} "
+        operators: dict[str, tuple[Callable[[Tensor], Tensor], str]] = {
+            "dt": (lambda v: algebra.partial(v, "t"), r"\partial_t "),
+            "Dt": (self._material, "D_t "),
+            "grad": (lambda v: algebra.gradient(v, space), r"\nabla "),
+            "div": (lambda v: algebra.divergence(v, space), r"\nabla\cdot "),
+            "curl": (lambda v: algebra.curl(v, space), r"\nabla\times "),
+            "lap": (lambda v: algebra.divergence(algebra.gradient(v, space), space), r"\nabla^2 "),
+            "skew": (algebra.skew_part, r"\mathrm{skew}"),
+            "dev": (lambda v: algebra.deviator(v, space), r"\mathrm{dev}"),
+            "tang": (lambda v: algebra.tangential(v, self._direction("n")[0]), r"P_{\parallel}"),
+        }
+        return operators.get(word)
+
+    def _material(self, value: Tensor) -> Tensor:
+        velocity = self.words.velocity
+        if velocity is None:
+            raise ValueError("Dt needs a velocity field called u")
+        carried = algebra.dot(self._field(velocity, 1), algebra.gradient(value, self.words.space))
+        return algebra.add([(1, algebra.partial(value, "t")), (1, carried)])
+
+    def _power(self) -> Typeset:
+        value, latex = self._primary()
+        if not self._take("^"):
+            return value, latex
+        if self._take("T"):
+            return algebra.transpose(value), latex + r"^{\top}"
+        exponent = self._integer()
+        if exponent > MAX_POWER or (value.rank and exponent % 2):
+            raise ValueError(f"a power must be at most {MAX_POWER}, and even for a vector")
+        base = algebra.dot(value, value, value.rank) if value.rank else value
+        result = base
+        for _ in range(exponent // (2 if value.rank else 1) - 1):
+            result = algebra.product(result, base)
+        return result, f"{latex}^{{{exponent}}}"
+
+    def _primary(self) -> Typeset:
+        if not self.tokens:
+            raise ValueError("it ends too soon")
+        token = self.tokens.pop(0)
+        if token == "(":
+            value, latex = self.sum()
+            if not self._take(")"):
+                raise ValueError("a parenthesis is not closed")
+            return value, f"({latex})"
+        if token[0].isdigit():
+            return algebra.summed("", [("", Fraction(token), ONE)]), token
+        return self._name(token)
+
+    def _name(self, word: str) -> Typeset:
+        if found := self._symbol(word):
+            symbol, indices = found
+            latex = _symbol_latex(symbol.name, bold=symbol.rank > 0 and not indices)
+            return self._indexed(self._field(symbol, symbol.rank), latex, indices)
+        if word == "n" or re.fullmatch("e_[xyz]", word):
+            axis, sign = self._direction(word[-1])
+            latex = r"\mathbf{n}" if word == "n" else rf"\mathbf{{e}}_{axis}"
+            return algebra.summed(UNNAMED, [(axis, sign, ONE)]), latex
+        if re.fullmatch(f"eps_[a-z]{{{len(self.words.space)}}}", word):
+            return self._indexed(algebra.levi_civita(self.words.space), r"\varepsilon", word[4:])
+        raise ValueError(f"'{word}' is not a field or an operator")
+
+    def _symbol(self, word: str) -> tuple[Symbol, str] | None:
+        stem, _, indices = word.rpartition("_")
+        named = {symbol.name: symbol for symbol in self.words.symbols}
+        if word in named:
+            return named[word], ""
+        if stem in named and named[stem].rank == len(indices) and indices.islower():
+            return named[stem], indices
+        return None
+
+    def _field(self, symbol: Symbol, rank: int) -> Tensor:
+        indices = ("".join(axes) for axes in product(self.words.space, repeat=rank))
+        pairs = zip(indices, symbol.components, strict=True)
+        return Tensor(UNNAMED * rank, {index: {(Jet(number),): 1} for index, number in pairs})
+
+    def _indexed(self, value: Tensor, latex: str, indices: str) -> Typeset:
+        if not indices:
+            return value, latex
+        value = Tensor(indices, value.entries)
+        for slot in reversed(range(len(indices))):
+            if indices[slot] in "xyzn":
+                axis, sign = self._direction(indices[slot])
+                value = algebra.summed(
+                    value.slots[:slot] + value.slots[slot + 1 :],
+                    (
+                        (index[:slot] + index[slot + 1 :], sign, entry)
+                        for index, entry in value.entries.items()
+                        if index[slot] == axis
+                    ),
+                )
+        return algebra.contract(value), f"{latex}_{{{indices}}}"
+
+    def _direction(self, letter: str) -> tuple[str, int]:
+        if (direction := self.words.direction(letter)) is None:
+            raise ValueError(f"there is no direction {letter} here")
+        self.directions += self.words.isotropic and letter != "n"
+        return direction
+
+    def _integer(self) -> int:
+        if not self.tokens or not self.tokens[0].isdecimal() or not int(self.tokens[0]):
+            raise ValueError("^ and / need a positive whole number")
+        return int(self.tokens.pop(0))
+
+    def _take(self, *wanted: str) -> str:
+        return self.tokens.pop(0) if self.tokens and self.tokens[0] in wanted else ""
+
+
+def _symbol_latex(name: str, bold: bool) -> str:
+    if _GREEK.fullmatch(name):
+        return rf"\boldsymbol{{\{name}}}" if bold else rf"{{\{name}}}"
+    if len(name) == 1 and not bold:
+        return name
+    escaped = name.replace("_", r"\_")
+    return rf"\mathbf{{{escaped}}}" if bold else rf"\mathrm{{{escaped}}}"
+
+
+def _with_powers(latex: str) -> str:
+    def power(match: re.Match[str]) -> str:
+        return f"{match[1].strip()}^{{{len(match[0]) // len(match[1])}}} "
+
+    return re.sub(r"(\\partial_[txyzn] )\1+", power, latex).strip()

@@ -1,0 +1,70 @@
+"""Differential polynomials: sums of products of field components and their derivatives."""
+
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+AXES = ("t", "z", "y", "x")
+
+Orders = tuple[int, ...]
+Number = int | Fraction
+NO_DERIVATIVE: Orders = (0,) * len(AXES)
+
+
+class Jet(NamedTuple):
+    """One component, differentiated `orders` times along each of AXES."""
+
+    component: int
+    orders: Orders = NO_DERIVATIVE
+
+
+Monomial = tuple[Jet, ...]
+Polynomial = Mapping[Monomial, Number]
+
+ONE: Polynomial = {(): 1}
+
+
+def raised(orders: Orders, axis: str, by: int = 1) -> Orders:
+    return tuple(order + by * (name == axis) for name, order in zip(AXES, orders, strict=True))
+
+
+def collect(parts: Iterable[tuple[Monomial, Number]]) -> Polynomial:
+    total: dict[Monomial, Number] = {}
+    for monomial, coefficient in parts:
+        total[monomial] = total.get(monomial, 0) + coefficient
+    return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
+
+
+def combine(parts: Iterable[tuple[Number, Polynomial]]) -> Polynomial:
+    return collect((m, factor * c) for factor, part in parts for m, c in part.items())
+
+
+def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
+    return collect((tuple(sorted(a + b)), p * q) for a, p in left.items() for b, q in right.items())
+
+
+def differentiate(polynomial: Polynomial, axis: str) -> Polynomial:
+    return collect(
+        (tuple(sorted((*m[:i], Jet(jet.component, raised(jet.orders, axis)), *m[i + 1 :]))), c)
+        for m, c in polynomial.items()
+        for i, jet in enumerate(m)
+    )
+
+
+def substitute(polynomial: Polynomial, value: Callable[[Jet], Polynomial]) -> Polynomial:
+    def product(monomial: Monomial) -> Polynomial:
+        result = ONE
+        for jet in monomial:
+            result = multiply(result, value(jet))
+        return result
+
+    return combine((c, product(m)) for m, c in polynomial.items())
+
+
+def complexity(monomial: Monomial) -> int:
+    """Each field and each derivative counts one."""
+    return sum(1 + sum(jet.orders) for jet in monomial)
+
+
+def total_orders(monomial: Monomial) -> Orders:
+    return tuple(sum(jet.orders[axis] for jet in monomial) for axis in range(len(AXES)))

@@ -1,0 +1,154 @@
+"""Tensor algebra on components that are differential polynomials."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations, permutations
+
+from spider_dask.terms.polynomial import ONE, Number, Polynomial, combine, differentiate, multiply
+
+UNNAMED = "?"
+
+
+@dataclass(frozen=True)
+class Tensor:
+    """`slots` has a letter for each index, or UNNAMED. Keys of `entries` are strings of axes."""
+
+    slots: str
+    entries: Mapping[str, Polynomial]
+
+    @property
+    def rank(self) -> int:
+        return len(self.slots)
+
+
+def summed(slots: str, parts: Iterable[tuple[str, Number, Polynomial]]) -> Tensor:
+    groups: dict[str, list[tuple[Number, Polynomial]]] = {}
+    for index, factor, polynomial in parts:
+        groups.setdefault(index, []).append((factor, polynomial))
+    return Tensor(slots, {i: total for i, group in groups.items() if (total := combine(group))})
+
+
+def add(parts: Sequence[tuple[Number, Tensor]]) -> Tensor:
+    ordered = [(factor, in_order(tensor)) for factor, tensor in parts]
+    if len({tensor.rank for _, tensor in ordered}) > 1:
+        raise ValueError("it adds tensors of different ranks")
+    return summed(
+        ordered[0][1].slots,
+        ((i, factor, p) for factor, tensor in ordered for i, p in tensor.entries.items()),
+    )
+
+
+def in_order(tensor: Tensor) -> Tensor:
+    """With its named indices in alphabetical order."""
+    return _permuted(tensor, sorted(range(tensor.rank), key=lambda slot: tensor.slots[slot]))
+
+
+def transpose(tensor: Tensor) -> Tensor:
+    _require_rank(tensor, "^T, skew and dev", 2)
+    return _permuted(tensor, (1, 0))
+
+
+def product(left: Tensor, right: Tensor, joined: Sequence[tuple[int, int]] = ()) -> Tensor:
+    """The outer product, summed over repeated letters and the `joined` pairs of slots."""
+    pairs = [(a, left.rank + b) for a, b in joined] + _repeats(left.slots + right.slots)
+    return summed(
+        _without(left.slots + right.slots, pairs),
+        (
+            (_without(i + j, pairs), 1, multiply(p, q))
+            for i, p in left.entries.items()
+            for j, q in right.entries.items()
+            if all((i + j)[a] == (i + j)[b] for a, b in pairs)
+        ),
+    )
+
+
+def dot(left: Tensor, right: Tensor, depth: int = 1) -> Tensor:
+    """a.b joins the nearest indices; A:B is A_ij B_ij."""
+    if min(left.rank, right.rank) < depth:
+        raise ValueError("a dot product has too few indices to sum over")
+    return product(left, right, [(left.rank - depth + k, k) for k in range(depth)])
+
+
+def contract(tensor: Tensor, pairs: Sequence[tuple[int, int]] = ()) -> Tensor:
+    pairs = [*pairs, *_repeats(tensor.slots)]
+    return summed(
+        _without(tensor.slots, pairs),
+        (
+            (_without(index, pairs), 1, polynomial)
+            for index, polynomial in tensor.entries.items()
+            if all(index[a] == index[b] for a, b in pairs)
+        ),
+    )
+
+
+def partial(tensor: Tensor, axis: str, sign: int = 1) -> Tensor:
+    entries = tensor.entries.items()
+    return summed(tensor.slots, ((i, sign, differentiate(p, axis)) for i, p in entries))
+
+
+def gradient(tensor: Tensor, space: Sequence[str], slot: str = UNNAMED) -> Tensor:
+    """The new index comes first: (grad u)_ij = d_i u_j."""
+    entries = {axis + i: p for axis in space for i, p in partial(tensor, axis).entries.items()}
+    return contract(Tensor(slot + tensor.slots, entries))
+
+
+def divergence(tensor: Tensor, space: Sequence[str]) -> Tensor:
+    if tensor.rank == 0:
+        raise ValueError("a scalar has no divergence")
+    return contract(gradient(tensor, space), [(0, 1)])
+
+
+def curl(tensor: Tensor, space: Sequence[str]) -> Tensor:
+    _require_rank(tensor, "curl", 1)
+    return dot(levi_civita(space), gradient(tensor, space), 2)
+
+
+def levi_civita(space: Sequence[str]) -> Tensor:
+    def sign(order: Sequence[str]) -> int:
+        return -1 if sum(a > b for a, b in combinations(order, 2)) % 2 else 1
+
+    entries = (("".join(order), sign(order), ONE) for order in permutations(space))
+    return summed(UNNAMED * len(space), entries)
+
+
+def skew_part(tensor: Tensor) -> Tensor:
+    plain = Tensor(UNNAMED * tensor.rank, in_order(tensor).entries)
+    return add([(Fraction(1, 2), plain), (Fraction(-1, 2), transpose(plain))])
+
+
+def deviator(tensor: Tensor, space: Sequence[str]) -> Tensor:
+    """The symmetric trace-free part."""
+    skew = skew_part(tensor)
+    plain = Tensor(skew.slots, in_order(tensor).entries)
+    identity = Tensor(skew.slots, {axis * 2: ONE for axis in space})
+    isotropic = product(contract(plain, [(0, 1)]), identity)
+    return add([(1, plain), (-1, skew), (Fraction(-1, len(space)), isotropic)])
+
+
+def tangential(tensor: Tensor, normal: str) -> Tensor:
+    _require_rank(tensor, "tang", 1)
+    return Tensor(UNNAMED, {i: p for i, p in tensor.entries.items() if i != normal})
+
+
+def _permuted(tensor: Tensor, order: Sequence[int]) -> Tensor:
+    def moved(letters: str) -> str:
+        return "".join(letters[slot] for slot in order)
+
+    return Tensor(moved(tensor.slots), {moved(i): p for i, p in tensor.entries.items()})
+
+
+def _repeats(slots: str) -> list[tuple[int, int]]:
+    return [
+        (a, b) for a, b in combinations(range(len(slots)), 2) if slots[a] == slots[b] != UNNAMED
+    ]
+
+
+def _without(letters: str, pairs: Sequence[tuple[int, int]]) -> str:
+    gone = {slot for pair in pairs for slot in pair}
+    return "".join(letter for slot, letter in enumerate(letters) if slot not in gone)
+
+
+def _require_rank(tensor: Tensor, operation: str, rank: int) -> None:
+    if tensor.rank != rank:
+        raise ValueError(f"the argument of {operation} must have rank {rank}")

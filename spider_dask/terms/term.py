@@ -1,0 +1,102 @@
+"""Terms, the libraries that hold them, and the symbols that they are made of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from spider_dask.terms.polynomial import Jet, Monomial, Number, Polynomial, complexity, total_orders
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """A field, with the numbers of its components, row-major."""
+
+    name: str
+    rank: int
+    components: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What terms can be written in."""
+
+    symbols: tuple[Symbol, ...]
+    space: tuple[str, ...]
+    has_time: bool = True
+    # A face such as "y-min". It defines n, the normal that points into the data.
+    wall: str | None = None
+    # Whether naming an axis in a term breaks a symmetry.
+    isotropic: bool = True
+
+    def direction(self, letter: str) -> tuple[str, int] | None:
+        """The axis and sign that an index stands for, unless it is a running index."""
+        if letter == "n" and self.wall:
+            return self.wall[0], 1 if self.wall.endswith("min") else -1
+        return (letter, 1) if letter in self.space else None
+
+    @property
+    def velocity(self) -> Symbol | None:
+        """The field that a Galilean boost shifts: the one called u."""
+        ranks = (1,) if len(self.space) > 1 else (0, 1)
+        return next((s for s in self.symbols if s.name == "u" and s.rank in ranks), None)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A tensor expression. Its name parses back to it."""
+
+    name: str
+    latex: str = field(compare=False)
+    rank: int = field(compare=False)
+    # By index, such as "" or "xy"; those that vanish are left out.
+    components: Mapping[str, Polynomial] = field(compare=False, repr=False)
+    # How often a direction appears that breaks the symmetry.
+    directions: int = field(default=0, compare=False)
+
+    @cached_property
+    def vector(self) -> dict[tuple[str, Monomial], Number]:
+        return {(i, m): c for i, part in self.components.items() for m, c in part.items()}
+
+    @cached_property
+    def complexity(self) -> int:
+        return max((complexity(monomial) for _, monomial in self.vector), default=0)
+
+    @property
+    def level(self) -> int:
+        """Place in the order of search: simple, symmetric and first order in time come first."""
+        in_time = max((total_orders(monomial)[0] for _, monomial in self.vector), default=0)
+        return self.complexity + self.directions + 2 * max(in_time - 1, 0)
+
+    @cached_property
+    def jets(self) -> frozenset[Jet]:
+        return frozenset(jet for _, monomial in self.vector for jet in monomial)
+
+    @property
+    def time_order(self) -> int:
+        return max((jet.orders[0] for jet in self.jets), default=0)
+
+    @property
+    def degree(self) -> int:
+        """The fewest fields that one of its products holds."""
+        return min((len(monomial) for _, monomial in self.vector), default=0)
+
+
+@dataclass(frozen=True)
+class Library:
+    """Terms that transform alike, so that any sum of them can be a law."""
+
+    name: str
+    terms: tuple[Term, ...]
+    wall: str | None = None
+
+    @property
+    def rank(self) -> int:
+        return self.terms[0].rank
+
+    @cached_property
+    def indices(self) -> tuple[str, ...]:
+        """The components that give rows. The lower triangle would repeat the upper."""
+        every = {index for term in self.terms for index in term.components}
+        if all(term.name.startswith(("skew(", "dev(")) for term in self.terms):
+            every = {index for index in every if index[0] <= index[1]}
+        return tuple(sorted(every))
