@@ -1,0 +1,1 @@
+"""Sample subdomains, plan tasks, run them with Dask and reduce their sums."""

@@ -1,0 +1,106 @@
+"""Small reads ahead of the main pass, on the workers: a field's spread, and its texture."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any, TypeVar
+
+import numpy as np
+from dask.delayed import delayed
+from distributed import Client
+
+from spider_dask.cluster import run_tasks
+from spider_dask.compute.grid import ALIGNMENT, Bounds, as_box, extents
+from spider_dask.compute.reading import Access, cut
+from spider_dask.fields import Reader, Source
+from spider_dask.weak.kernel import Values
+from spider_dask.weak.stencils import Floats
+from spider_dask.weak.texture import Texture, mean_texture, texture
+
+Summary = TypeVar("Summary")
+
+# Frames and points along each spatial axis of a probe, by the number of axes.
+_EXTENTS = {1: (4096, 4096), 2: (512, 512), 3: (64, 64), 4: (16, 32)}
+_TEXTURE_PLACES = (1 / 6, 1 / 2, 5 / 6)
+_SPREAD_PROBES = 32
+
+
+def probe_texture(
+    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
+) -> Texture:
+    """From a few blocks along the diagonal of the data."""
+    blocks = set()
+    for place in _TEXTURE_PLACES:
+        source = int(place * len(sources))
+        spans = zip(regions[source], _probe_extents(regions[source]), strict=True)
+        blocks.add((source, tuple(_span_at(place, *span) for span in spans)))
+    return mean_texture(_probe(client, sources, accesses, sorted(blocks), texture))
+
+
+def probe_spread(
+    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
+) -> Floats:
+    """Each component's standard deviation: over all of a small data set, else over blocks of it."""
+    rng = np.random.default_rng(0)
+    blocks: list[tuple[int, Bounds]] = []
+    share = -(-_SPREAD_PROBES // len(regions))
+    for source, region in enumerate(regions):
+        parts = list(map(cut, region, _probe_extents(region)))
+        if np.prod([float(len(spans)) for spans in parts]) <= share:
+            blocks += [(source, block) for block in product(*parts)]
+        else:
+            drawn = (tuple(p[int(rng.integers(len(p)))] for p in parts) for _ in range(share))
+            blocks += [(source, block) for block in drawn]
+    count, total, squares = np.sum(_probe(client, sources, accesses, blocks, moments), axis=0)
+    count = np.maximum(count, 1)
+    return np.asarray(np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)))
+
+
+def moments(values: Values) -> Floats:
+    finite = [part[np.isfinite(part)].astype(np.float64) for part in values]
+    return np.array([(part.size, part.sum(), np.square(part).sum()) for part in finite]).T
+
+
+def _probe_extents(region: Bounds) -> tuple[int, ...]:
+    frames, points = _EXTENTS[sum(n > 1 for n in extents(region))]
+    return frames, points, points, points
+
+
+def _span_at(place: float, span: tuple[int, int], length: int) -> tuple[int, int]:
+    unit = min(length, ALIGNMENT)
+    start = min(int(span[0] + place * (span[1] - span[0])), span[1] - length) // unit * unit
+    start = max(start, span[0])
+    return start, min(start + length, span[1])
+
+
+def _probe(
+    client: Client,
+    sources: Sequence[Source],
+    accesses: Sequence[Access],
+    blocks: Sequence[tuple[int, Bounds]],
+    summary: Callable[[Values], Summary],
+) -> list[Summary]:
+    name = f"probe_{summary.__name__}-{uuid.uuid4().hex[:8]}"
+    tasks = []
+    for number, (source, block) in enumerate(blocks):
+        reader = sources[source].reader(as_box(block, accesses[source].axes))
+        probe = _Probe(number, accesses[source], reader, block, summary)
+        tasks.append(delayed(probe.run, pure=False)(dask_key_name=(name, number)))
+    found = dict(run_tasks(client, tasks, total=len(tasks), label=f"Probing {summary.__name__}"))
+    return [found[number] for number in range(len(blocks))]
+
+
+class _Probe:
+    def __init__(
+        self,
+        number: int,
+        access: Access,
+        reader: Reader,
+        block: Bounds,
+        summary: Callable[[Values], Any],
+    ) -> None:
+        self._number, self._access, self._reader = number, access, reader
+        self._block, self._summary = block, summary
+
+    def run(self) -> tuple[int, Any]:
+        return self._number, self._summary(self._access.read(self._reader, self._block, []))

@@ -1,0 +1,73 @@
+"""How a task gets at values: with synthetic noise if asked, and past damage if allowed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from spider_dask.compute.grid import Bounds, as_box, extents, padded
+from spider_dask.errors import SpiderError
+from spider_dask.fields import DamagedDataError, Reader, Source
+from spider_dask.weak.kernel import Values
+from spider_dask.weak.noise import add_uniform_noise
+
+
+@dataclass(frozen=True)
+class Access:
+    """All that a worker must know of one source, beside a Reader."""
+
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    components: int
+    dtype: str
+    skip_damaged: bool = False
+    noise_amplitudes: tuple[float, ...] = ()
+    noise_key: int = 0
+
+    @classmethod
+    def to(cls, source: Source, skip_damaged: bool) -> "Access":
+        layout = source.layout
+        shape, chunks = padded(layout.shape, layout), padded(source.chunks, layout)
+        count = len(layout.components)
+        return cls(layout.axes, shape, chunks, count, source.dtype.name, skip_damaged)
+
+    def read(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
+        """(component, t, z, y, x). Chunks that are skipped come as NaN and go into `damage`."""
+        try:
+            values = self._read(reader, bounds)
+        except DamagedDataError as error:
+            if not self.skip_damaged:
+                raise SpiderError(
+                    f"{str(error).rstrip('.')}, or leave out its subdomains with --damaged skip."
+                ) from error
+            values = self._salvage(reader, bounds, damage)
+        if self.noise_amplitudes:
+            origin = np.array([start for start, _ in bounds])
+            amplitudes = np.array(self.noise_amplitudes)
+            add_uniform_noise(values, amplitudes, self.noise_key, origin, np.array(self.shape))
+        return values
+
+    def _read(self, reader: Reader, bounds: Bounds) -> Values:
+        return reader.read(as_box(bounds, self.axes)).reshape(self.components, *extents(bounds))
+
+    def _salvage(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
+        values = np.full((self.components, *extents(bounds)), np.nan, self.dtype)
+        # Where any part can be read alone, frames are the unit of damage.
+        units = [
+            c if c > 1 or axis == 0 else self.shape[axis] for axis, c in enumerate(self.chunks)
+        ]
+        for part in product(*map(cut, bounds, units)):
+            place = [slice(a - low, b - low) for (a, b), (low, _) in zip(part, bounds, strict=True)]
+            try:
+                values[:, *place] = self._read(reader, part)
+            except DamagedDataError as error:
+                damage.append(str(error))
+        return values
+
+
+def cut(span: tuple[int, int], unit: int) -> Sequence[tuple[int, int]]:
+    """`span` in parts that end on multiples of `unit`."""
+    start, stop = span
+    return list(pairwise([start, *range(unit * (start // unit + 1), stop, unit), stop]))

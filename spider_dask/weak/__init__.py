@@ -1,0 +1,1 @@
+"""The weak form: weights, stencils and the kernel. Numbers in, integrals out."""

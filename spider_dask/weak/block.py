@@ -1,0 +1,130 @@
+"""Integrates a block of frames, fed in order, against many windows at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from spider_dask.weak import stencils
+from spider_dask.weak.kernel import Axis, Rows, Sums, Values, accumulate
+from spider_dask.weak.program import Program
+from spider_dask.weak.stencils import WIDTH, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Partial:
+    """Sums over one block. Those of the blocks of a tile add up to the tile's."""
+
+    features: Floats
+    moments: Floats
+    magnitudes: Floats
+
+
+def stencil_table(points: Floats, highest: int, stride: int) -> Floats:
+    """The derivatives up to `highest`, then the two stencils of the survey."""
+    return np.concatenate(
+        [
+            stencils.derivatives(points, highest, stride),
+            stencils.derivatives(points, 1, width=3)[1:],
+            stencils.roughness(len(points))[None],
+        ]
+    )
+
+
+def with_halo(first: int, last: int, extent: int) -> tuple[int, int]:
+    """The points of a tile of `extent` points that the stencils of first:last reach."""
+    start = min(max(first - stencils.HALO, 0), max(extent - WIDTH, 0))
+    return start, max(min(last + stencils.HALO, extent), min(WIDTH, extent))
+
+
+def block_axis(
+    table: Floats,
+    owned: tuple[int, int],
+    pairs: Sequence[tuple[int, int]],
+    windows: Sequence[tuple[int, Floats]],
+) -> Axis:
+    """Cut a tile's stencil `table` and its (start, weights) `windows` to the points `owned`."""
+    start, stop = with_halo(*owned, table.shape[1])
+    weights = np.zeros((len(windows), len(windows[0][1]), stop - start))
+    spans = np.zeros((len(windows), 2), dtype=np.int64)
+    for number, (corner, rule) in enumerate(windows):
+        low, high = max(corner, owned[0]), min(corner + rule.shape[1], owned[1])
+        weights[number, :, low - start : high - start] = rule[:, low - corner : high - corner]
+        spans[number] = low - start, high - start
+    cut = np.ascontiguousarray(table[:, start:stop])
+    taps = np.clip(stencils.neighbours(table.shape[1])[start:stop] - start, 0, stop - start - 1)
+    covariances = np.array([(cut[a] * cut[b]).sum(axis=1) for a, b in pairs])
+    covariances = covariances.reshape(len(pairs), stop - start)
+    return Axis(owned[0] - start, owned[1] - start, start, taps, cut, covariances, weights, spans)
+
+
+def working_bytes(program: Program, shape: Sequence[int], windows: Sequence[int], rows: int) -> int:
+    """What a Block allocates beside its ring, for (t, z, y, x) `shape` and window counts."""
+    tables = program.tables
+    lines = windows[2] * len(tables.after_y) + min(windows[1] * windows[2], rows) * len(
+        tables.after_z
+    )
+    planes = (program.planes + 1) * prod(shape[2:])
+    return 8 * (planes + lines * shape[3] + 2 * rows * program.features)
+
+
+class Block:
+    """Holds only the frames that stencils along t still need."""
+
+    def __init__(
+        self,
+        program: Program,
+        axes: tuple[Axis, Axis, Axis, Axis],
+        windows: Integers,
+        survey_stride: int,
+    ) -> None:
+        """`windows` (row, axis) picks each row's window along t, z, y and x."""
+        self._program, self._axes, self._survey_stride = program, axes, survey_stride
+        self._ring: Values | None = None
+        self._received, self._next = 0, axes[0].first
+        self._row_of, stages = windows[:, 2], []
+        for axis in (1, 3, 0):
+            count = len(axes[axis].spans)
+            codes, self._row_of = np.unique(
+                self._row_of * count + windows[:, axis], return_inverse=True
+            )
+            stages.append(np.stack(np.divmod(codes, count), axis=1))
+        self._rows = Rows(*stages)
+        tables, height, width = program.tables, len(axes[2].taps), len(axes[3].taps)
+        self._sums = Sums(
+            planes=np.zeros((program.planes + 1, height, width)),
+            after_y=np.zeros((len(axes[2].spans), len(tables.after_y), width)),
+            after_z=np.zeros((len(stages[0]), len(tables.after_z), width)),
+            after_x=np.zeros(len(tables.after_x)),
+            features=np.zeros((len(stages[2]), program.features)),
+            moments=np.zeros((*tables.surveyed.shape, 3)),
+            magnitudes=np.zeros((len(tables.membership), 2)),
+        )
+
+    def feed(self, slab: Values) -> None:
+        """Take the next frames (component, t, z, y, x), halo included."""
+        t = self._axes[0]
+        if slab.shape[1] == len(t.taps):
+            self._ring, self._received = slab, len(t.taps)
+            self._advance()
+            return
+        if self._ring is None:
+            shape = (len(slab), min(WIDTH, len(t.taps)), *slab.shape[2:])
+            self._ring = np.empty(shape, slab.dtype)
+        for frame in range(slab.shape[1]):
+            self._ring[:, self._received % self._ring.shape[1]] = slab[:, frame]
+            self._received += 1
+            self._advance()
+
+    def result(self) -> Partial:
+        sums = self._sums
+        return Partial(sums.features[self._row_of], sums.moments, sums.magnitudes)
+
+    def _advance(self) -> None:
+        t = self._axes[0]
+        assert self._ring is not None
+        while self._next < t.last and t.taps[self._next, -1] < self._received:
+            state = self._program.tables, self._axes, self._rows, self._sums
+            accumulate(self._ring, self._next, self._survey_stride, *state)
+            self._next += 1

@@ -1,0 +1,79 @@
+"""One-dimensional factors of the weight, with the quadrature folded in."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import comb, perm
+
+import numpy as np
+from numpy.polynomial import Legendre, legendre
+
+from spider_dask.weak.stencils import Floats, derivatives
+
+
+@dataclass(frozen=True)
+class Weight:
+    """(1 - s^2)^beta times a Legendre series in s, for s in [-1, 1]."""
+
+    beta: int
+    series: tuple[float, ...] = (1.0,)
+
+    def __call__(self, s: Floats, order: int = 0) -> Floats:
+        """Its derivative. The factored form stays accurate for large beta."""
+        total = np.zeros_like(s)
+        for own in range(min(order, len(self.series) - 1) + 1):
+            factor = legendre.legval(s, legendre.legder(self.series, own))
+            rest = order - own
+            for left in range(max(0, rest - self.beta), min(rest, self.beta) + 1):
+                right = rest - left
+                count = comb(order, own) * comb(rest, left) * (-1) ** right
+                count *= perm(self.beta, left) * perm(self.beta, right)
+                bump = (1 + s) ** (self.beta - left) * (1 - s) ** (self.beta - right)
+                total += float(count) * factor * bump
+        return total
+
+
+@lru_cache(maxsize=256)
+def legendre_weight(beta: int, degree: int) -> Weight:
+    """With the factor P_degree, scaled so that every degree lets the same noise through."""
+    s, quadrature = _gauss(2 * beta + degree + 1)
+    unit = (0.0,) * degree + (1.0,)
+    gain = np.sqrt((quadrature @ Weight(beta)(s) ** 2) / (quadrature @ Weight(beta, unit)(s) ** 2))
+    return Weight(beta, (*unit[:-1], float(gain)))
+
+
+def modulated(weight: Weight, degree: int, ends: tuple[float, float]) -> Weight:
+    """Times P_degree of a coordinate that runs between `ends` as s runs from -1 to 1."""
+    coordinate = Legendre([(ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2])
+    product = Legendre(weight.series) * Legendre.basis(degree)(coordinate)
+    return Weight(weight.beta, tuple(float(value) for value in product.coef))
+
+
+def averaging(points: Floats, weight: Weight, highest: int, corrected: bool) -> Floats:
+    """(order, point): dotted with f, row k is the weighted mean of the k-th derivative of f."""
+    half = (points[-1] - points[0]) / 2
+    s = (points - points[0]) / half - 1
+    trapezoid = np.convolve(np.diff(s), [0.5, 0.5])
+    orders = range(highest + 1)
+    rule = np.array([weight(s, order) for order in orders]) * trapezoid
+    if corrected:
+        degree = len(s) // 3
+        nodes, quadrature = _gauss(weight.beta + (len(weight.series) + degree) // 2 + 1)
+        exact = np.array([weight(nodes, order) for order in orders]) * quadrature
+        basis = legendre.legvander(s, degree)
+        defect = exact @ legendre.legvander(nodes, degree) - rule @ basis
+        # The smallest change that removes the defect.
+        root = np.sqrt(trapezoid)
+        rule += np.linalg.lstsq(basis.T * root, defect.T, rcond=1e-10)[0].T * root
+    nodes, quadrature = _gauss(weight.beta + 1)
+    volume = quadrature @ Weight(weight.beta)(nodes)
+    return np.asarray(rule * ((-1 / half) ** np.arange(highest + 1))[:, None] / volume)
+
+
+def on_wall(points: Floats, highest: int, upper: bool) -> Floats:
+    """(order, point): the value and its one-sided derivatives at one end of a few points."""
+    return derivatives(points, highest)[:, -1 if upper else 0, : len(points)]
+
+
+@lru_cache(maxsize=256)
+def _gauss(count: int) -> tuple[Floats, Floats]:
+    return legendre.leggauss(count)
