@@ -1,0 +1,1 @@
+"""A matrix in, sparse relations and their uncertainty out."""

@@ -1,0 +1,149 @@
+"""A problem with its rows weighted, and the quadratic forms that relations are judged by."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from spider_dask.regression.problem import Floats, Integers, Problem, Terms, flat, variation
+
+# Sums of squares in float64 cannot resolve a relative residual much below 1e-7.
+RIDGE = 1e-13
+
+
+class Evidence:
+    """Forms are (term, term): c' form c is a sum of squares over the rows."""
+
+    def __init__(self, problem: Problem, weights: Floats | None = None) -> None:
+        """`weights` are (component, row); by default they even out the noise of the terms."""
+        self.problem = problem
+        self._weights = _balancing_weights(problem) if weights is None else weights
+        self.matrix = problem.matrix * self._weights[..., None]
+        self.twin = None if problem.twin is None else problem.twin * self._weights[..., None]
+        self.independent = problem.design.overlap.independent * len(self.matrix)
+
+    @cached_property
+    def ridge(self) -> Floats:
+        squares = np.einsum("crt,crt->t", self.matrix, self.matrix) + np.diag(self._lawless)
+        return np.asarray(RIDGE * squares + 1e-300)
+
+    @cached_property
+    def observed(self) -> Floats:
+        return _gram(self.matrix) + np.diag(self.ridge)
+
+    @cached_property
+    def noise(self) -> Floats:
+        return np.zeros_like(self.observed) if self.twin is None else _gram(self.twin)
+
+    @cached_property
+    def lawless(self) -> Floats:
+        """What c would leave if the fields obeyed no law."""
+        return self._lawless + np.diag(self.ridge)
+
+    @cached_property
+    def _lawless(self) -> Floats:
+        terms = self.problem.lawless
+        return np.diag(self.variation) if terms is None else self._surrogate_form(terms)
+
+    @cached_property
+    def drifting(self) -> Floats:
+        """What keeps the mere drift of a pattern (Taylor's hypothesis) from passing for a law.
+
+        Drift explains time derivatives to about the turbulence intensity, whatever the physics.
+        A law must also explain much of what drift leaves, unless it is far more exact than that.
+        """
+        if self.problem.drifting is None:
+            return self.lawless
+        return 5**2 * self._surrogate_form(self.problem.drifting) + self.lawless / 20**2
+
+    def _surrogate_form(self, terms: Floats) -> Floats:
+        share = np.sqrt(np.square(self._weights).sum(axis=1) / terms.shape[1])
+        return _gram(terms * share[:, None, None])
+
+    @cached_property
+    def variation(self) -> Floats:
+        """(term,): how much each term's signal varies from row to row."""
+
+        def squares(array: Floats) -> Floats:
+            varying = variation(array, self.problem.design)
+            return np.asarray(np.einsum("crt,crt,cr->t", varying, varying, self._weights**2))
+
+        noise = 0 if self.problem.twin is None else squares(self.problem.twin)
+        return np.asarray(np.maximum(squares(self.problem.matrix) - noise, 0))
+
+    @cached_property
+    def misfit(self) -> Floats:
+        """An upper bound on the residual that noise does not explain; positive definite."""
+        if self.twin is None:
+            return self.observed
+        total = self.observed + self.noise
+        unit = np.sqrt(np.diag(total))
+        shares, vectors = linalg.eigh(*(a / np.outer(unit, unit) for a in (self.noise, total)))
+        bound = abs(1 - 2 * shares) + 4 / np.sqrt(self.independent) * shares
+        back = total / unit @ vectors
+        return np.asarray(back * bound @ back.T + np.diag(self.ridge))
+
+    def sizes(self, sets: Integers, coefficients: Floats) -> Floats:
+        """What the residual of each row of `sets` is measured against: the least yardstick."""
+        block = sets[:, :, None], sets[:, None, :]
+        squares = [
+            np.einsum("si,sij,sj->s", coefficients, form[block], coefficients)
+            for form in (self.lawless, self.drifting)
+        ]
+        if sets.shape[1] > 1:
+            squares.append((self.variation[sets] * coefficients**2).sum(axis=1))
+        return np.asarray(np.sqrt(np.maximum(np.min(squares, axis=0), 1e-300)))
+
+    def size(self, terms: Terms, coefficients: Floats) -> float:
+        return float(self.sizes(np.array([terms]), coefficients[None])[0])
+
+    def tuned(self, terms: Terms, coefficients: Floats, anchor: int) -> "Evidence":
+        """Reweighted for one relation's own noise, less the part of it that the controls show.
+
+        The residual and its twin enter alike, so that their ratio stays fair.
+        """
+        problem = self.problem
+        if problem.twin is None:
+            return self
+        pair = np.stack([a[..., terms] @ coefficients for a in (problem.matrix, problem.twin)])
+        if problem.controls is not None:
+            shown = _shown_by_controls(pair, np.stack(problem.controls), problem)
+            matrix, twin = problem.matrix.copy(), problem.twin.copy()
+            matrix[..., terms[anchor]] -= shown[0] / coefficients[anchor]
+            twin[..., terms[anchor]] -= shown[1] / coefficients[anchor]
+            problem, pair = replace(problem, matrix=matrix, twin=twin), pair - shown
+        return Evidence(problem, _inverse_spread(np.square(pair).mean(axis=0), problem))
+
+
+def _gram(array: Floats) -> Floats:
+    return flat(array).T @ flat(array)
+
+
+def _balancing_weights(problem: Problem) -> Floats:
+    if problem.twin is None:
+        return np.ones(problem.matrix.shape[:2])
+    power = np.square(problem.twin)
+    return _inverse_spread(power @ (1 / (power.mean(axis=(0, 1)) + 1e-300)), problem)
+
+
+def _inverse_spread(power: Floats, problem: Problem) -> Floats:
+    strata = problem.design.strata
+    means = np.array([np.bincount(strata, part) / np.bincount(strata) for part in power])
+    weights = 1 / np.sqrt(means[:, strata] + 1e-6 * np.median(means) + 1e-300)
+    return np.asarray(weights / np.sqrt(np.mean(weights**2)))
+
+
+def _shown_by_controls(pair: Floats, controls: Floats, problem: Problem) -> Floats:
+    """The part of `pair` (2, component, row) that `controls` (2, row, column) predict."""
+    shown = np.zeros_like(pair)
+    for stratum in np.unique(problem.design.strata):
+        rows = problem.design.strata == stratum
+        independent = problem.design.overlap.independent * rows.mean()
+        if independent > 2 * controls.shape[-1]:
+            known = flat(controls[:, rows])
+            known = known / (np.linalg.norm(known, axis=0) + 1e-300)
+            target = flat(pair[..., rows].transpose(0, 2, 1))
+            fitted = known @ np.linalg.lstsq(known, target, rcond=1e-8)[0]
+            shown[..., rows] = fitted.reshape(2, -1, pair.shape[1]).transpose(0, 2, 1)
+    return shown

@@ -1,0 +1,98 @@
+"""Rows from overlapping subdomains share their errors. This rotates them into modes that do not."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Integers = NDArray[np.int64]
+
+# Rows that lie on no lattice are diagonalised this many at a time.
+_DENSE_ROWS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """Groups of rows with the same arrangement, and a basis for each axis of their lattice."""
+
+    rows: _Integers  # (group, member)
+    sites: _Integers  # (member,)
+    bases: tuple[_Floats, ...]
+    # The sum of squared correlations within one group.
+    redundancy: float
+
+
+class Overlap:
+    """The eigenvectors of the weights' overlap nearly diagonalise any stationary error."""
+
+    def __init__(
+        self, corners: _Integers, degrees: _Integers, groups: _Integers, shapes: Sequence[_Floats]
+    ) -> None:
+        """Row i has, along axis a, the weight shapes[a][degrees[i, a]] from corners[i, a] on.
+
+        Rows of different `groups` do not overlap; equal ones are adjacent.
+        """
+        alike: dict[bytes, list[_Integers]] = {}
+        for rows in np.split(np.arange(len(groups)), np.flatnonzero(np.diff(groups)) + 1):
+            key = (corners[rows] - corners[rows[0]]).tobytes() + degrees[rows].tobytes()
+            alike.setdefault(key, []).append(rows)
+        self._patterns = [
+            pattern
+            for same in alike.values()
+            for pattern in _patterns(np.array(same), corners, degrees, shapes)
+        ]
+        redundancy = sum(len(each.rows) * each.redundancy for each in self._patterns)
+        # How many independent rows would say as much.
+        self.independent = len(groups) ** 2 / redundancy
+
+    def modes(self, values: _Floats) -> _Floats:
+        """(component, row, column) as (mode, column); sums of products over rows are kept."""
+        parts = []
+        for pattern in self._patterns:
+            shape = [len(basis) for basis in pattern.bases]
+            lattice = np.zeros((len(values), len(pattern.rows), prod(shape), values.shape[-1]))
+            lattice[:, :, pattern.sites] = values[:, pattern.rows]
+            for axis, basis in enumerate(pattern.bases):
+                if len(basis) > 1:
+                    inner = prod(shape[axis + 1 :]) * values.shape[-1]
+                    lattice = basis.T @ lattice.reshape(-1, len(basis), inner)
+            parts.append(lattice.reshape(-1, values.shape[-1]))
+        return np.concatenate(parts)
+
+
+def _patterns(
+    rows: _Integers, corners: _Integers, degrees: _Integers, shapes: Sequence[_Floats]
+) -> Iterator[_Pattern]:
+    places, orders = corners[rows[0]], degrees[rows[0]]
+    grams, picks = [], []
+    for axis, shape in enumerate(shapes):
+        codes, pick = np.unique(places[:, axis] * len(shape) + orders[:, axis], return_inverse=True)
+        grams.append(_correlations(*np.divmod(codes, len(shape)), shape))
+        picks.append(pick)
+    lattice = [len(gram) for gram in grams]
+    fill = len(places) / prod(lattice)
+    if fill > 0.5:
+        bases = tuple(np.linalg.eigh(gram)[1] for gram in grams)
+        whole = prod(float(np.square(gram).sum()) for gram in grams)
+        redundancy = len(places) + fill**2 * (whole - prod(lattice))
+        yield _Pattern(rows, np.ravel_multi_index(picks, lattice), bases, redundancy)
+    elif len(places) <= _DENSE_ROWS:
+        gram = np.prod([g[np.ix_(p, p)] for g, p in zip(grams, picks, strict=True)], axis=0)
+        basis = np.linalg.eigh(gram)[1]
+        yield _Pattern(rows, np.arange(len(places)), (basis,), float(np.square(gram).sum()))
+    else:
+        widest = np.argmax(np.ptp(places, axis=0) / [shape.shape[1] for shape in shapes])
+        for half in np.array_split(np.argsort(places[:, widest], kind="stable"), 2):
+            yield from _patterns(rows[:, half], corners, degrees, shapes)
+
+
+def _correlations(starts: _Integers, degrees: _Integers, shapes: _Floats) -> _Floats:
+    size = shapes.shape[1]
+    placed = np.zeros((len(starts), int(np.ptp(starts)) + size))
+    columns = (starts - starts.min())[:, None] + np.arange(size)
+    np.put_along_axis(placed, columns, shapes[degrees], axis=1)
+    placed /= np.linalg.norm(placed, axis=1, keepdims=True)
+    return placed @ placed.T

@@ -1,0 +1,94 @@
+"""Regression as in Gurevich, Golden, Reinbold and Grigoriev (2024)."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spider_dask.regression.evidence import Evidence
+from spider_dask.regression.greedy import pareto, smallest, triangle
+from spider_dask.regression.problem import (
+    LEAST_MAGNITUDE,
+    Fit,
+    Floats,
+    Problem,
+    Terms,
+    Verdict,
+    flat,
+)
+
+GAMMA = 1.25
+SINGLE_TERM_BOUND = 1e-3
+HALF_SAMPLES = 128
+# The paper leaves it to the eye whether the chosen terms are a relation at all. Here they are
+# if their residual is under a quarter of what it would be without a law.
+_MOST_UNEXPLAINED = 0.25
+_REJECTIONS = 4
+
+
+def single_term(evidence: Evidence, level: int) -> Fit | None:
+    """A term of at most this level that is far below its scale."""
+    problem = evidence.problem
+    sizes = np.sqrt(np.mean(flat(problem.matrix) ** 2, axis=0))
+    small = np.flatnonzero((sizes < SINGLE_TERM_BOUND) & (problem.levels <= level))
+    fits = (_fit(evidence, (term,), seed=0) for term in small.tolist())
+    return next((fit for fit in fits if fit.verdict), None)
+
+
+def several_terms(evidence: Evidence, gamma: float, seed: int) -> Fit | None:
+    """The relation that the gamma rule picks, or the closest of those that were rejected."""
+    square, active = triangle(flat(evidence.matrix)), list(range(evidence.problem.width))
+    # Round-off is all that is left below this.
+    floor = 1e-14 * np.linalg.norm(square)
+    rejected: list[Fit] = []
+    while len(active) > 1 and len(rejected) < _REJECTIONS:
+        steps = pareto(square[:, active])
+        residuals = np.maximum([step.residual for step in steps], floor)
+        jumps = np.flatnonzero(residuals[:-1] > gamma * residuals[1:])
+        terms = tuple(active[k] for k in steps[jumps[-1] + 1 if len(jumps) else 0].terms)
+        fit = _fit(evidence, terms, seed)
+        sizes = abs(fit.coefficients) * np.linalg.norm(square[:, terms], axis=0)
+        if fit.verdict and len(terms) > 1:
+            return _without_specks(evidence, fit, sizes < LEAST_MAGNITUDE * sizes.max(), seed)
+        rejected.append(replace(fit, verdict=None))
+        active.remove(terms[np.argmax(sizes)])
+    return min(rejected, key=lambda fit: fit.unexplained, default=None)
+
+
+def half_sample_fits(problem: Problem, terms: Terms, seed: int) -> Floats:
+    """(sample, term): unit vectors fitted to random halves of the subdomains."""
+    columns, subdomain = problem.matrix[..., terms], problem.design.subdomain
+    # Halves of a single subdomain can only be halves of its weights.
+    unit = subdomain if subdomain.max() >= 4 * len(terms) else np.arange(len(subdomain))
+    rng, count = np.random.default_rng(seed), int(unit.max()) + 1
+    halves = ((rng.permutation(count) < (count + 1) // 2)[unit] for _ in range(HALF_SAMPLES))
+    return np.array([smallest(flat(columns[:, half])) for half in halves])
+
+
+def _fit(evidence: Evidence, terms: Terms, seed: int, leader: int | None = None) -> Fit:
+    columns = flat(evidence.matrix[..., terms])
+    leader = evidence.problem.leader(terms) if leader is None else leader
+    coefficients = smallest(columns)
+    coefficients /= coefficients[leader] or 1.0
+    unexplained = float(np.linalg.norm(columns @ coefficients)) / evidence.size(terms, coefficients)
+    # A plain matrix has only its scales to judge a single term by.
+    holds = unexplained < _MOST_UNEXPLAINED or (
+        len(terms) == 1 and evidence.problem.lawless is None
+    )
+    spread = np.zeros(len(terms))
+    if holds and len(terms) > 1:
+        fits = half_sample_fits(evidence.problem, terms, seed)
+        spread = np.std(fits / fits[:, [leader]], axis=0, ddof=1)
+    return Fit(terms, coefficients, spread, unexplained, Verdict.GAMMA_RULE if holds else None)
+
+
+def _without_specks(evidence: Evidence, fit: Fit, tiny: NDArray[np.bool_], seed: int) -> Fit:
+    if not tiny.any():
+        return fit
+    law = _fit(evidence, tuple(np.array(fit.terms)[~tiny].tolist()), seed)
+    leader = fit.terms.index(law.terms[evidence.problem.leader(law.terms)])
+    whole = _fit(evidence, fit.terms, seed, leader)
+    fitted = zip(
+        whole.terms, whole.coefficients.tolist(), whole.uncertainties.tolist(), strict=True
+    )
+    return replace(law, extras=tuple(each for each in fitted if each[0] not in law.terms))

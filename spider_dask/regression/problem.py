@@ -1,0 +1,111 @@
+"""What a regression is given, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spider_dask.regression.overlap import Overlap
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Terms = tuple[int, ...]
+
+# A term this far below the largest says more about the solver than about the physics.
+LEAST_MAGNITUDE = 1e-4
+
+
+class Verdict(StrEnum):
+    WITHIN_NOISE = "holds within noise"
+    WITHIN_ACCURACY = "holds to the accuracy of the data"
+    DOMINANT_BALANCE = "a dominant balance; smaller terms are below the noise"
+    GAMMA_RULE = "chosen by the paper's rule; not tested against the noise"
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """How the rows of one component relate to each other."""
+
+    subdomain: Integers
+    # The integral of 1 in each row: one, but for weights with a Legendre factor.
+    ones: Floats
+    # (row, axis): a bin of position.
+    places: Integers
+    # Rows of one stratum have subdomains of about the same physical shape.
+    strata: Integers
+    overlap: Overlap
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Arrays are (component, row, term)."""
+
+    matrix: Floats
+    design: Design
+    # Lower levels are searched first; of a relation's terms the one lowest in `lead` is set to 1.
+    levels: Integers
+    lead: Integers
+    # The matrix with the signal cancelled and the noise left.
+    twin: Floats | None = None
+    # The terms on fields with the same means and spreads that obey no law, and on such fields
+    # when they also drift past as the real ones do.
+    lawless: Floats | None = None
+    drifting: Floats | None = None
+    # (row, column) of quantities known to be pure noise, and their twin.
+    controls: tuple[Floats, Floats] | None = None
+
+    @property
+    def width(self) -> int:
+        return int(self.matrix.shape[-1])
+
+    def combined(self, terms: Sequence[int], forms: Floats) -> "Problem":
+        """Only `terms`, each evaluated as the sum of columns that its column of `forms` gives."""
+        twin, lawless, drifting = (
+            None if each is None else each @ forms
+            for each in (self.twin, self.lawless, self.drifting)
+        )
+        levels, lead = self.levels[list(terms)], self.lead[list(terms)]
+        matrix = self.matrix @ forms
+        return Problem(matrix, self.design, levels, lead, twin, lawless, drifting, self.controls)
+
+    def leader(self, terms: Terms) -> int:
+        """The position in `terms` of the one to normalise by."""
+        return int(np.argmin(self.lead[list(terms)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A relation among columns, with the leading coefficient 1."""
+
+    terms: Terms
+    coefficients: Floats
+    uncertainties: Floats
+    # The residual over the size that it would have if no law held.
+    unexplained: float
+    # None: it is no relation, only the closest thing to one.
+    verdict: Verdict | None
+    noise_ratio: float | None = None
+    # Terms that lower the residual but are not part of the law, with coefficient and uncertainty.
+    extras: tuple[tuple[int, float, float], ...] = ()
+
+
+def flat(array: Floats) -> Floats:
+    """(component, row, term) as (row, term), component by component."""
+    return array.reshape(-1, array.shape[-1])
+
+
+def variation(array: Floats, design: Design) -> Floats:
+    """(component, row, term) less each column's mean and its trend along each axis.
+
+    A mean profile is one curve, and almost any few terms can be fitted to one curve.
+    """
+    ones = design.ones[:, None]
+    axes = [column for column in design.places.T if column.any()]
+    # Trends must leave something to judge by.
+    enough = len(axes) > 1 and len(ones) > 4 * sum(column.max() + 1 for column in axes)
+    bins = [np.eye(column.max() + 1)[column] * ones for column in axes] if enough else [ones]
+    basis, values, _ = np.linalg.svd(np.hstack(bins), full_matrices=False)
+    basis = basis[:, values > 1e-8 * values[0]]
+    return np.asarray(array - basis @ (basis.T @ array))
