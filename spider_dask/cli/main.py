@@ -9,7 +9,10 @@ from collections.abc import Sequence
 from spider_dask.errors import SpiderError
 
 # Each names a module here with HELP, add_arguments(parser) and run(arguments).
-COMMANDS: tuple[str, ...] = ("simulate", "fetch", "ingest", "info", "cluster")
+COMMANDS: tuple[str, ...] = (
+    *("demo", "simulate", "fetch", "ingest", "info"),
+    *("discover", "regress", "profile", "cluster"),
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

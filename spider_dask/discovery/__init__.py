@@ -1,0 +1,1 @@
+"""From sources and settings to Q, and from Q to a model."""

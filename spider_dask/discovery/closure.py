@@ -1,0 +1,57 @@
+"""Tells laws from what is true only of the solution at hand, such as the shape of a soliton."""
+
+from collections.abc import Sequence
+
+from spider_dask.discovery.model import Relation
+from spider_dask.terms.deduce import Law
+from spider_dask.terms.term import Vocabulary
+
+# A surplus relation that is no more exact than this is not worth showing.
+_WORTH_SHOWING = 0.01
+
+
+def is_closed(laws: Sequence[Law], words: Vocabulary) -> bool:
+    """Whether evolution equations and linear constraints number as many as the unknowns."""
+    counted = (law for law in laws if _is_evolution(law) or _is_constraint(law))
+    return sum(len(law.components) for law in counted) >= _unknowns(words)
+
+
+def split_off_coincidences(
+    found: Sequence[tuple[Relation, Law]], words: Vocabulary
+) -> tuple[tuple[Relation, ...], tuple[Relation, ...]]:
+    """Once there are as many equations as unknowns, a further one cannot be general.
+
+    Linear constraints, like div B = 0, are the exception.
+    """
+
+    def precedence(pair: tuple[Relation, Law]) -> tuple[bool, float]:
+        return not (_is_evolution(pair[1]) or _is_constraint(pair[1])), pair[0].unexplained
+
+    open_places = _unknowns(words)
+    independent = [pair for pair in found if pair[0].kind == "bulk" and not pair[0].derived]
+    surplus: list[Relation] = []
+    for relation, law in sorted(independent, key=precedence):
+        if open_places <= 0 and not _is_constraint(law):
+            surplus.append(relation)
+        open_places -= len(law.components)
+    laws = tuple(relation for relation, _ in found if relation not in surplus)
+    return laws, tuple(each for each in surplus if each.unexplained < _WORTH_SHOWING)
+
+
+def _unknowns(words: Vocabulary) -> int:
+    return len({number for symbol in words.symbols for number in symbol.components})
+
+
+def _is_constraint(law: Law) -> bool:
+    """Linear, with the same number of spatial derivatives in every term, and none in time."""
+    monomials = [monomial for term in law.terms for _, monomial in term.vector]
+    linear = all(len(monomial) == 1 and not monomial[0].orders[0] for monomial in monomials)
+    return linear and len({term.complexity for term in law.terms}) == 1
+
+
+def _is_evolution(law: Law) -> bool:
+    return any(
+        len(monomial) == 1 and monomial[0].orders[0] and not any(monomial[0].orders[1:])
+        for term in law.terms
+        for _, monomial in term.vector
+    )

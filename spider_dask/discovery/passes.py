@@ -1,0 +1,164 @@
+"""The passes over the data that a study calls for: one in the bulk, and one on each wall."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import ceil, prod
+
+import numpy as np
+
+from spider_dask.compute.grid import Bounds, padded_coords
+from spider_dask.compute.job import Factor, Job
+from spider_dask.compute.reading import Access
+from spider_dask.compute.sampling import Sample, dense_count, lattice_sample, random_sample
+from spider_dask.discovery.noise import NoiseReading
+from spider_dask.discovery.study import Study, least_size
+from spider_dask.fields import Layout
+from spider_dask.terms.corrections import in_stored_fields
+from spider_dask.terms.polynomial import AXES, ONE, Jet, Polynomial
+from spider_dask.terms.term import Library
+from spider_dask.weak.program import compile_program
+from spider_dask.weak.stencils import WIDTH
+
+# The paper's choices, which also serve for clean data.
+_SIZE = 32
+_COUNT = 256
+_ROWS_PER_TERM = 4
+# Under noise: sizes in correlation lengths, and a spacing that loses none of what a weight passes.
+_LENGTHS_PER_SIZE = 6
+_DENSE_STRIDE = 0.2
+_MOST_DENSE = 10_000
+_MOST_DENSE_POINTS = 2**30
+_FEW_SUBDOMAINS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """Its outputs are: each library by component and term, then `jets`, then the constant."""
+
+    wall: str | None
+    libraries: tuple[Library, ...]
+    jets: tuple[Jet, ...]
+    job: Job
+    sample: Sample
+
+
+def design_passes(study: Study, accesses: Sequence[Access], noise: NoiseReading) -> list[Pass]:
+    size = _size(study, noise)
+    passes = [_pass(study, accesses, noise, size, None)]
+    return passes + [_pass(study, accesses, noise, size, wall) for wall in study.walls]
+
+
+def _size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
+    least, sizes = least_size(study.settings.beta), []
+    longest = 2 * _SIZE if len(study.layout.axes) > 2 else 8 * _SIZE
+    for axis, room, length in zip(AXES, study.room, noise.lengths, strict=True):
+        if axis not in study.layout.axes or axis in study.given_size:
+            sizes.append(study.given_size.get(axis, 1))
+        elif study.settings.method == "paper":
+            sizes.append(min(max(_SIZE, least), room))
+        else:
+            wanted = _SIZE
+            if noise.kind == "white" and np.isfinite(length):
+                wanted = min(4 * round(_LENGTHS_PER_SIZE * length / 4), longest)
+            # At most half the data, so that some subdomains are independent.
+            sizes.append(min(max(min(wanted, room // 2), ceil(4 * least / 3)), room))
+    return tuple(sizes)
+
+
+def _pass(
+    study: Study,
+    accesses: Sequence[Access],
+    noise: NoiseReading,
+    size: tuple[int, ...],
+    wall: str | None,
+) -> Pass:
+    settings, layout = study.settings, study.layout
+    libraries = tuple(library for library in study.libraries if library.wall == wall)
+    # The bulk supplies the spread of every jet, for the walls too.
+    jets = _with_drift(
+        {jet for each in study.libraries for t in each.terms for jet in t.jets}, layout
+    )
+    normal = None if wall is None else (AXES.index(wall[0]), wall.endswith("max"))
+    regions, sources = list(study.regions), np.arange(len(study.sources))
+    if wall and normal:
+        jets, sources = set(), np.array(study.walls[wall])
+        size = (*size[: normal[0]], min(WIDTH, study.room[normal[0]]), *size[normal[0] + 1 :])
+        regions = [_next_to_wall(regions[source], size, *normal) for source in sources]
+    sample = _sample(study, regions, size, noise)
+    sample = replace(sample, sources=sources[sample.sources])
+
+    along = [axis for axis in layout.axes if not (wall and axis == wall[0])]
+    degree = _degree(study, len(sample), len(along))
+    twin = next((axis for axis in noise.quiet_axes if axis in along), None)
+    factors = tuple(
+        tuple(
+            Factor(degree=each, alternating=sign)
+            for each in range(1 + min(degree, h // 4) * (axis in along))
+            for sign in (False, True)[: 1 + (axis == twin)]
+        )
+        for axis, h in zip(AXES, size, strict=True)
+    )
+    outputs = _outputs(study, libraries, sorted(jets))
+    fields = [symbol.components for symbol in study.words.symbols]
+    job = Job(
+        compile_program(outputs, fields, layout.axes, twin),
+        tuple(accesses),
+        tuple(padded_coords(source.layout) for source in study.sources),
+        size,
+        settings.beta,
+        corrected=settings.quadrature == "corrected",
+        factors=factors,
+        wall=normal,
+    )
+    return Pass(wall, libraries, tuple(sorted(jets)), job, sample)
+
+
+def _with_drift(jets: set[Jet], layout: Layout) -> set[Jet]:
+    """And the jets that a change to a moving frame mixes with them."""
+    drift = dict.fromkeys(layout.space, 1.0)
+    mixed = (in_stored_fields({(jet,): 1}, drift, {}) for jet in jets)
+    return {monomial[0] for polynomial in mixed for monomial in polynomial}
+
+
+def _next_to_wall(region: Bounds, size: Sequence[int], axis: int, upper: bool) -> Bounds:
+    start, stop = region[axis]
+    layer = (stop - size[axis], stop) if upper else (start, start + size[axis])
+    return (*region[:axis], layer, *region[axis + 1 :])
+
+
+def _sample(
+    study: Study, regions: Sequence[Bounds], size: tuple[int, ...], noise: NoiseReading
+) -> Sample:
+    settings = study.settings
+    widest = max(len(each.terms) / len(each.indices) for each in study.libraries)
+    count = settings.subdomains or max(_COUNT, ceil(_ROWS_PER_TERM * widest))
+    dense = settings.subdomains is None and noise.kind in ("white", "correlated")
+    if dense:
+        affordable = min(_MOST_DENSE, _MOST_DENSE_POINTS // prod(size))
+        small = dense_count(regions, size, 1.0) <= affordable
+        useful = min(dense_count(regions, size, _DENSE_STRIDE), _MOST_DENSE)
+        count = max(count, useful if small else affordable)
+    if settings.sampling == "random":
+        return random_sample(regions, size, count, settings.seed)
+    return lattice_sample(regions, size, count, settings.seed, exact=not dense)
+
+
+def _degree(study: Study, subdomains: int, axes: int) -> int:
+    """Few subdomains get enough Legendre factors for as many rows as the usual sample has."""
+    if study.settings.legendre is not None:
+        return study.settings.legendre
+    return 0 if subdomains >= _FEW_SUBDOMAINS else int((_COUNT / subdomains) ** (1 / axes) + 1e-9)
+
+
+def _outputs(study: Study, libraries: Sequence[Library], jets: Sequence[Jet]) -> list[Polynomial]:
+    layout = study.layout
+    numbers = {symbol.name: symbol.components[0] for symbol in study.words.symbols}
+    gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
+    true: list[Polynomial] = [
+        term.components.get(index, {})
+        for library in libraries
+        for index in library.indices
+        for term in library.terms
+    ]
+    true += [{(jet,): 1} for jet in jets]
+    return [in_stored_fields(each, layout.grid_velocity, gradients) for each in [*true, ONE]]

@@ -1,0 +1,47 @@
+"""The paper's scale of a term: the product of the scales of its factors."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from spider_dask.compute.execute import Totals
+from spider_dask.terms.polynomial import Jet
+from spider_dask.terms.term import Library, Vocabulary
+from spider_dask.weak.stencils import Floats
+
+
+class Scales:
+    def __init__(self, totals: Totals, words: Vocabulary, axes: Sequence[str]) -> None:
+        count, total, squares = np.moveaxis(totals.moments.sum(axis=0), -1, 0)
+        mean, mean_square = total / np.maximum(count, 1), squares / np.maximum(count, 1)
+        variance = mean_square[:, 0] - mean[:, 0] ** 2
+        # Summing squares leaves a constant field this much.
+        self.spreads: Floats = np.sqrt(np.where(variance > 1e-13 * mean_square[:, 0], variance, 0))
+        slopes = mean_square[:, 1 : 1 + len(axes)]
+        in_time = np.array([axis == "t" for axis in axes])
+        self._of: dict[int, tuple[float, float, float, float]] = {}
+        for symbol, (points, magnitude) in zip(words.symbols, totals.magnitudes, strict=True):
+            own = list(symbol.components)
+            sigma = float(np.linalg.norm(self.spreads[own])) or 1.0
+            rate, gradient = (np.sqrt(slopes[own][:, which].sum()) for which in (in_time, ~in_time))
+            # A field that does not change along an axis has no scale there; any will do.
+            inverse_time, inverse_length = (
+                each / sigma if each > 1e-10 * (rate + gradient) else 1.0
+                for each in (rate, gradient)
+            )
+            mu = magnitude / max(points, 1) or 1.0
+            self._of |= dict.fromkeys(own, (mu, sigma, inverse_time, inverse_length))
+
+    def of(self, library: Library) -> Floats:
+        """A term that expands into several products takes the scale of the largest."""
+        return np.array(
+            [max(prod(map(self._jet, m)) for _, m in term.vector) for term in library.terms],
+            dtype=float,
+        )
+
+    def _jet(self, jet: Jet) -> float:
+        mu, sigma, inverse_time, inverse_length = self._of[jet.component]
+        if not any(jet.orders):
+            return mu
+        return sigma * inverse_time ** jet.orders[0] * inverse_length ** sum(jet.orders[1:])

@@ -1,0 +1,69 @@
+"""A library as it stands once known laws have been taken out of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spider_dask.discovery.describing import Labels
+from spider_dask.discovery.measurements import Measurements
+from spider_dask.discovery.problems import Problems
+from spider_dask.regression.evidence import Evidence
+from spider_dask.regression.problem import Problem
+from spider_dask.terms.deduce import Law, cheapest_forms, implied, stencil_parts
+from spider_dask.terms.term import Library, Term
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    library: Library
+    problem: Problem
+    labels: Labels
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.problem)
+
+
+def keep_first(term: Term) -> tuple[int, int, int]:
+    """Of equivalent terms, time derivatives go first, as when an equation is solved for them."""
+    return term.time_order, term.level, len(stencil_parts(term))
+
+
+def labels_of(measured: Measurements, whole: Library, kept: Sequence[int]) -> Labels:
+    names, latex = ([getattr(whole.terms[n], key) for n in kept] for key in ("name", "latex"))
+    scales = measured.scales[whole.name][list(kept)]
+    return Labels(whole.name, whole.rank, whole.wall, names, latex, scales)
+
+
+def reduced_view(
+    measured: Measurements,
+    problems: Problems,
+    library: Library,
+    laws: Sequence[Law],
+    dropped: frozenset[str] = frozenset(),
+) -> View | None:
+    """Without what `laws` imply, and each term in its most accurate form; None if none is left."""
+    exact = [law for law in laws if len(law.terms) == 1]
+    zeros = implied(library, exact, keep_first)
+    redundant = zeros if len(exact) == len(laws) else implied(library, laws, keep_first)
+    constant = set(np.flatnonzero(measured.spreads == 0).tolist())
+    kept = [
+        number
+        for number, term in enumerate(library.terms)
+        if number not in redundant
+        and term.name not in dropped
+        and any(constant.isdisjoint(jet.component for jet in m) for _, m in term.vector)
+    ]
+    if not kept:
+        return None
+    scales, cheapest = measured.scales[library.name], cheapest_forms(library, list(zeros.values()))
+    forms = np.zeros((len(library.terms), len(kept)))
+    for column, number in enumerate(kept):
+        for other, share in cheapest[number].items():
+            forms[other, column] = float(share) * scales[other] / scales[number]
+    whole = problems.of(library, exact)
+    problem = whole.combined(kept, forms)
+    left = replace(library, terms=tuple(library.terms[number] for number in kept))
+    return View(left, problem, labels_of(measured, library, kept))
