@@ -5,9 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from spider_dask.discovery.model import FittedTerm, Model, Relation
+from spider_dask.discovery.model import FittedTerm, LibraryFindings, Model, Relation
 
-_BINNED = ("coefficient", "uncertainty", "magnitude")
+# The numbers of a term, and how each is written.
+COLUMNS = {"coefficient": ".7g", "uncertainty": ".1e", "magnitude": ".2g"}
+
+COINCIDENCES = "True of this data, but too many to be laws"
+SMALL_TERMS = "Not part of the law; a diagnostic of the data"
+NO_RELATION = "No relation was found."
 
 
 def result_text(model: Model, summary: Mapping[str, Any]) -> str:
@@ -15,10 +20,10 @@ def result_text(model: Model, summary: Mapping[str, Any]) -> str:
     blocks += ["\n".join(_relation_lines(relation)) for relation in model.relations]
     if model.coincidences:
         lines = [f"  {each.text}" for each in model.coincidences]
-        blocks.append("\n".join(["True of this data, but too many to be laws:", *lines]))
-    blocks.append("\n".join(empty_libraries(model, summary)))
+        blocks.append("\n".join([f"{COINCIDENCES}:", *lines]))
+    blocks.append("\n".join(_empty_lines(libraries_without_relation(model, summary))))
     if not model.relations:
-        blocks.append("No relation was found.")
+        blocks.append(NO_RELATION)
     return "\n\n".join(filter(None, blocks))
 
 
@@ -46,33 +51,47 @@ def heading(relation: Relation) -> str:
     return place + ", derived from the other relations" * relation.derived
 
 
-def empty_libraries(model: Model, summary: Mapping[str, Any]) -> Iterator[str]:
-    """A sentence for each library that holds no relation."""
-    filled = {relation.library for relation in model.relations}
-    for library in model.libraries:
-        if library.name not in filled and library.name in summary["libraries_asked_for"]:
-            count = len(library.terms)
-            yield f"The {library.name} library ({count} terms) holds no relation of its own."
-            if closest := library.closest:
-                share = f"{closest.unexplained:.0%}"
-                yield f"  Closest, and rejected with {share} unexplained: {closest.text}"
+def libraries_without_relation(model: Model, summary: Mapping[str, Any]) -> list[LibraryFindings]:
+    empty = set(summary["libraries_asked_for"]) - {each.library for each in model.relations}
+    return [library for library in model.libraries if library.name in empty]
+
+
+def emptiness(library: LibraryFindings) -> str:
+    return f"The {library.name} library ({len(library.terms)} terms) holds no relation of its own."
+
+
+def rejection(closest: Relation) -> str:
+    return f"Closest, and rejected with {closest.unexplained:.0%} unexplained"
+
+
+def judgement(relation: Relation) -> str:
+    noise = "" if relation.noise_ratio is None else f", {relation.noise_ratio:.2f} times the noise"
+    return f"{relation.verdict} (relative residual {relation.relative_residual:.1e}{noise})"
+
+
+def _empty_lines(libraries: list[LibraryFindings]) -> Iterator[str]:
+    for library in libraries:
+        yield emptiness(library)
+        if closest := library.closest:
+            yield f"  {rejection(closest)}: {closest.text}"
 
 
 def _relation_lines(relation: Relation) -> Iterator[str]:
     yield f"{heading(relation)}:  {relation.text}"
-    noise = "" if relation.noise_ratio is None else f", {relation.noise_ratio:.2f} times the noise"
-    yield f"  {relation.verdict} (relative residual {relation.relative_residual:.1e}{noise})"
+    yield f"  {judgement(relation)}"
     width = max(len(term.name) for term in (*relation.terms, *relation.small_terms))
     if len(relation.terms) > 1:
         yield f"  {'term':{width}}  {'coefficient':>14}  uncertainty  magnitude"
         yield from (_row(term, width) for term in relation.terms)
     if relation.small_terms:
-        yield "  Not part of the law; a diagnostic of the data:"
+        yield f"  {SMALL_TERMS}:"
         yield from (_row(term, width) for term in relation.small_terms)
 
 
 def _row(term: FittedTerm, width: int) -> str:
-    numbers = f"{term.coefficient:14.7g}  {term.uncertainty:11.1e}  {term.magnitude:9.2g}"
+    numbers = "{:>14}  {:>11}  {:>9}".format(
+        *(format(getattr(term, k), s) for k, s in COLUMNS.items())
+    )
     return f"  {term.name:{max(width, 4)}}  {numbers}"
 
 
@@ -82,6 +101,6 @@ def profile_text(found: xr.Dataset, axis: str) -> str:
 
     binned = found.swap_dims(bin="position")
     curve = found.curve.isel({axis: slice(None, None, 10)})
-    blocks = [f"{key.capitalize()} in bins along {axis}:\n{table(binned[key])}" for key in _BINNED]
+    blocks = [f"{key.capitalize()} in bins along {axis}:\n{table(binned[key])}" for key in COLUMNS]
     residual = f"relative residual {float(found.curve_residual):.1e}"
     return "\n\n".join([*blocks, f"Coefficients as curves ({residual}):\n{table(curve)}"])
