@@ -40,7 +40,7 @@ def _draw_logarithmic(
 ) -> Line2D:
     heights = np.array(values, float)
     zero = heights <= 0
-    heights[zero] = _BELOW * heights[~zero].min(initial=1.0)
+    heights[zero] = np.finfo(float).eps if zero.all() else _BELOW * heights[~zero].min()
     (line,) = ax.plot(places, heights, marker="o", markersize=4, linewidth=1.2)
     line.set(**style)
     for place, height in zip(np.array(places)[zero], heights[zero], strict=True):

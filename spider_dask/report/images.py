@@ -39,6 +39,6 @@ def image(draw: Callable[..., None], *arguments: Any, width: float = 3.9) -> str
     return "data:image/svg+xml;base64," + b64encode(buffer.getvalue()).decode()
 
 
-def _power_of_ten(value: float, _position: int) -> str:
+def _power_of_ten(value: float, _position: float) -> str:
     mantissa, exponent = f"{value:.0e}".split("e")
     return f"{mantissa}×".removeprefix("1×") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)

@@ -21,8 +21,9 @@ _WIDE = 8.0
 
 
 def report_html(model: Model, summary: Mapping[str, Any], measured: Measurements) -> str:
-    # A lone term's curve says the least.
-    drawn = sorted(model.relations, key=lambda each: len(each.terms) == 1)[:_MOST_CURVES]
+    # A curve of zeros says nothing, and a lone term's says little.
+    inexact = (each for each in model.relations if any(point.residual for point in each.pareto))
+    drawn = sorted(inexact, key=lambda each: len(each.terms) == 1)[:_MOST_CURVES]
     bulk = {library.name for library in measured.libraries if library.wall is None}
     groups = (
         [each for each in model.libraries if (each.name in bulk) == inside]

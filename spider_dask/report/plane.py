@@ -16,6 +16,8 @@ from spider_dask.weak.stencils import Floats, Integers
 _MOST_CELLS = 256
 _MOST_GRID_LINES = 64
 _FEWEST_BOXES, _MOST_BOXES = 3, 12
+# Between boxes that overlap, in units of their size.
+_LEAST_SHIFT = 0.2
 # Subdomains overlap, and are told apart by colours that the field does not use.
 _BOX_COLOURS = ("black", "#e08e0b", "#b5179e", "#1b9e4b")
 
@@ -57,15 +59,16 @@ def _thinned(points: Floats, most: int) -> slice:
 
 
 def _spread_out(snapshot: Snapshot, rows: Rows, plane: list[int]) -> list[int]:
-    """About as many as would tile the picture, each as far as can be from those before it."""
-    seen = _crossing(snapshot, rows, plane)
-    places = rows.corners[seen][:, plane] / rows.size[plane]
-    fitting = int(snapshot.values.size // rows.size[plane].prod())
-    distances, chosen = np.full(len(seen), np.inf), list[int]()
-    while len(chosen) < np.clip(fitting, _FEWEST_BOXES, _MOST_BOXES) and distances.any():
-        farthest = int(distances.argmax())
-        chosen.append(int(seen[farthest]))
-        distances = np.minimum(distances, np.linalg.norm(places - places[farthest], axis=1))
+    """About as many as would tile the picture, leaving out any that hides another's side."""
+    fitting = snapshot.values.size // rows.size[plane].prod()
+    places, chosen = rows.corners[:, plane] / rows.size[plane], list[int]()
+    # Shuffled, since rows come in the order of their tiles.
+    for row in np.random.default_rng(0).permutation(_crossing(snapshot, rows, plane)):
+        shifts = abs(places[chosen] - places[row])
+        if ((shifts >= 1).any(axis=1) | (shifts > _LEAST_SHIFT).all(axis=1)).all():
+            chosen.append(int(row))
+        if len(chosen) == np.clip(fitting, _FEWEST_BOXES, _MOST_BOXES):
+            break
     return chosen
 
 

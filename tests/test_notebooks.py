@@ -1,0 +1,48 @@
+"""Each notebook runs from top to bottom, and shows what its prose promises."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
+
+# By notebook: its number of figures, and what must hold once it has run.
+EXPECTED = {
+    "1-quick-start": (1, "abs(momentum.coefficients['lap u'] + 0.0625) < 1e-4"),
+    "2-the-paper": (
+        6,
+        "np.allclose([row[f'ν{k}'] for row in ratios.values() for k in '123'], 1, atol=0.01)"
+        " and conditions['0%'] == 'u_n = 0; tang(u) = 0'",
+    ),
+    "3-larger-than-memory": (1, "any('lap u' in each.coefficients for each in result.relations)"),
+    "4-your-own-data": (
+        2,
+        "abs(own.relations[0].coefficients['dx c'] - 0.8) < 1e-3"
+        " and abs(found.curve.sel(term='dx c') - 0.8 - 0.3 * np.sin(found.x)).max() < 0.01",
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def workplace(tmp_path_factory):
+    """Shared, so that the flow is simulated once."""
+    return tmp_path_factory.mktemp("notebooks")
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebook(path, workplace):
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "commit it without outputs"
+    figures, claim = EXPECTED[path.stem]
+    for cell in notebook.cells:
+        cell.source = re.sub(r"(?m)^TILE = .*", "TILE = (2, 1)", cell.source)
+    notebook.cells.append(nbformat.v4.new_code_cell(f"assert {claim}"))
+
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": workplace}}).execute()
+
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == figures
+    assert "Dashboard: http://127.0.0.1:" in "".join(output.get("text", "") for output in outputs)
