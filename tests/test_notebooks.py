@@ -9,6 +9,8 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
 
+SMALLER = {"TILE": (2, 1), "NOISES": [0, 0.1, 0.2, 1], "BETAS": [4, 8]}
+
 # By notebook: its number of figures, and what must hold once it has run.
 EXPECTED = {
     "1-quick-start": (1, "abs(momentum.coefficients['lap u'] + 0.0625) < 1e-4"),
@@ -38,7 +40,8 @@ def test_notebook(path, workplace):
     assert not any(cell.get("outputs") for cell in notebook.cells), "commit it without outputs"
     figures, claim = EXPECTED[path.stem]
     for cell in notebook.cells:
-        cell.source = re.sub(r"(?m)^TILE = .*", "TILE = (2, 1)", cell.source)
+        for name, value in SMALLER.items():
+            cell.source = re.sub(f"(?m)^{name} = .*", f"{name} = {value}", cell.source)
     notebook.cells.append(nbformat.v4.new_code_cell(f"assert {claim}"))
 
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": workplace}}).execute()

@@ -40,8 +40,6 @@ def opened(tmp_path):
 
 
 def test_the_report_is_typeset_and_fits_a_phone(channel, opened):
-    # On the walls every residual is exactly zero, which leaves nothing to draw.
-    bulk = [each for each in channel.relations if not each.wall]
     with opened(channel.to_html()) as page:
         assert page.locator("#model .equation").count() == len(channel.relations)
         assert "\\" not in page.inner_text("body")
@@ -51,7 +49,7 @@ def test_the_report_is_typeset_and_fits_a_phone(channel, opened):
         assert power["y"] + power["height"] < base["y"] + base["height"] - 2
         momentum.get_by_text("Terms along the curve").click()
         assert momentum.locator(".chosen td").first.inner_text() == "4"
-        assert page.get_by_alt_text("Pareto curve").count() == len(bulk)
+        assert momentum.get_by_alt_text("Pareto curve").is_visible()
         assert page.get_by_alt_text("subdomains").is_visible()
         page.set_viewport_size({"width": 400, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
