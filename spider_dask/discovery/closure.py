@@ -35,7 +35,7 @@ def split_off_coincidences(
             surplus.append(relation)
         open_places -= len(law.components)
     laws = tuple(relation for relation, _ in found if relation not in surplus)
-    return laws, tuple(each for each in surplus if each.unexplained < _WORTH_SHOWING)
+    return laws, tuple(each for each in surplus if each.relative_residual < _WORTH_SHOWING)
 
 
 def _unknowns(words: Vocabulary) -> int:

@@ -24,7 +24,8 @@ _SIZE = 32
 _COUNT = 256
 _ROWS_PER_TERM = 4
 # Under noise: sizes in correlation lengths, and a spacing that loses none of what a weight passes.
-_LENGTHS_PER_SIZE = 6
+# With four axes a small subdomain already averages over many points.
+_LENGTHS_PER_SIZE = {1: 6, 2: 6, 3: 5, 4: 4}
 _DENSE_STRIDE = 0.2
 _MOST_DENSE = 10_000
 _MOST_DENSE_POINTS = 2**30
@@ -59,7 +60,9 @@ def _size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
         else:
             wanted = _SIZE
             if noise.kind == "white" and np.isfinite(length):
-                wanted = min(4 * round(_LENGTHS_PER_SIZE * length / 4), longest)
+                wanted = min(
+                    4 * round(_LENGTHS_PER_SIZE[len(study.layout.axes)] * length / 4), longest
+                )
             # At most half the data, so that some subdomains are independent.
             sizes.append(min(max(min(wanted, room // 2), ceil(4 * least / 3)), room))
     return tuple(sizes)

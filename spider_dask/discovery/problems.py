@@ -61,7 +61,7 @@ class Problems:
 def lead_order(term: Term) -> tuple[bool, bool, int, int, int, int]:
     """A relation is normalised to its plainest time derivative, or else its simplest term."""
     spatial = max((sum(jet.orders[1:]) for jet in term.jets), default=0) * bool(term.time_order)
-    return not term.time_order, not term.jets, term.degree, spatial, -term.time_order, term.level
+    return not term.time_order, not term.jets, term.degree, spatial, term.time_order, term.level
 
 
 def design(rows: Rows, beta: int) -> Design:

@@ -54,7 +54,7 @@ class _Search:
 
     def by_evidence(self, libraries: Sequence[Library]) -> None:
         for level, library in _stages(libraries):
-            while view := self._open_view(library):
+            while not self._undecided(library) and (view := self._open_view(library)):
                 fit = auto.find(
                     view.evidence, level, most_terms=1 if self._closed(library) else None
                 )
@@ -91,6 +91,9 @@ class _Search:
 
     def _open_view(self, library: Library) -> View | None:
         return None if self._is_full(library) else self._view(library, self._laws(library))
+
+    def _undecided(self, library: Library) -> bool:
+        return library.name in self._closest and self._closest[library.name][0].undecided
 
     def _closed(self, library: Library) -> bool:
         """Whether the fields have all the equations that they can have."""
@@ -176,6 +179,11 @@ class _Search:
             if any(jet.component == number for jet in measured.jets):
                 yield f"{measured.variables[number]} is constant, so its terms are left out."
         for library in measured.libraries:
+            if self._undecided(library):
+                yield (
+                    f"The noise is too strong to accept or reject the closest relation in the "
+                    f"{library.name} library; try a larger --size or more data."
+                )
             rows = len(measured.rows[library.wall].ones) * len(library.indices)
             if rows < 2 * len(library.terms):
                 yield (

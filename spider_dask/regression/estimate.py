@@ -6,12 +6,13 @@ import numpy as np
 from scipy import linalg, special
 
 from spider_dask.regression.evidence import Evidence
-from spider_dask.regression.problem import Floats, Terms, flat
+from spider_dask.regression.problem import Floats, Integers, Terms, flat
 
 # Standard deviations by which a residual must pass its twin to count as more than noise.
 _EXCESS_SIGMAS = 3.0
 # And those that the bound on what noise could hide allows for.
 _BOUND_SIGMAS = 2.0
+_MOST_LEVERAGE = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,52 +54,110 @@ class Estimate:
         return np.asarray(np.hypot(spread, np.linalg.norm(self._systematic @ sums, axis=0)))
 
 
+@dataclass(frozen=True, eq=False)
+class _Solution:
+    """Of the equations instruments' residual = share x their twins' echo, by mode."""
+
+    coefficients: Floats
+    instruments: tuple[Floats, Floats]
+    # The inverse of the equations' matrix.
+    response: Floats
+    residual: Floats
+    # The residual as it would be had each mode been left out of the fit.
+    unfitted: Floats
+    echo: Floats
+    # Modes for each row: an incomplete lattice spreads its rows over more.
+    padding: float
+
+    @property
+    def excess(self) -> float:
+        return float(self.residual @ self.unfitted - self.echo @ self.echo)
+
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of `excess` if the residual is all noise."""
+        return float(np.sqrt(4 / 3 * self.padding * np.square(self.echo**2).sum()))
+
+    @property
+    def certain(self) -> float:
+        return max(abs(self.excess) - _EXCESS_SIGMAS * self.scatter, 0.0)
+
+
 def estimate(evidence: Evidence, terms: Terms, anchor: int | None = None) -> Estimate:
     """`anchor` is the term whose coefficient is held at 1; by default the largest."""
     block = np.ix_(terms, terms)
-    observed, noise = evidence.observed[block], evidence.noise[block]
     held = terms.index(anchor) if anchor in terms else _largest(evidence, terms)
     free = [place for place in range(len(terms)) if place != held]
-    share = _noise_share(observed, noise, evidence.independent)
-    signal = observed - share * noise
+    share = _noise_share(evidence.observed[block], evidence.noise[block], evidence.independent)
+    signal = evidence.observed[block] - share * evidence.noise[block]
     inverse = _inverse(signal[np.ix_(free, free)])
-    coefficients = np.ones(len(terms))
-    coefficients[free] = -inverse @ signal[free, held]
-
-    modes = evidence.problem.design.overlap.modes
-    columns = modes(evidence.matrix[..., terms])
-    twins = np.zeros_like(columns) if evidence.twin is None else modes(evidence.twin[..., terms])
-    # One step of refinement recovers the digits that the squared matrix lost.
-    gradient = columns.T @ (columns @ coefficients) - share * twins.T @ (twins @ coefficients)
-    coefficients[free] -= inverse @ gradient[free]
-    residual, echo = columns @ coefficients, twins @ coefficients
+    columns, twins = evidence.modes(terms)
     padding = len(columns) / len(flat(evidence.matrix))
 
-    regressors = columns[:, free]
-    leverage = (regressors @ _inverse(observed[np.ix_(free, free)]) * regressors).sum(axis=1)
-    unfitted = residual / np.maximum(1 - leverage, 0.02)
-    excess = residual @ unfitted - echo @ echo
-    scatter = np.sqrt(4 / 3 * padding * np.sum(echo**4))
-    certain = max(abs(excess) - _EXCESS_SIGMAS * scatter, 0.0)
-    # Within noise the twin is a second draw of the same error, which steadies the estimate.
-    draws = [(unfitted, echo)] if certain else [(unfitted, echo), (echo, unfitted)]
-    scores = np.concatenate([regressors.T * a - share * twins[:, free].T * b for a, b in draws], 1)
-    influence = np.zeros((scores.shape[1], len(terms)))
-    influence[:, free] = scores.T @ inverse * np.sqrt(padding / len(draws))
-    systematic = np.zeros((len(free), len(terms)))
-    systematic[:, free] = np.sqrt(certain) * _root(inverse)
+    def solved(instruments: tuple[Floats, Floats], response: Floats) -> _Solution:
+        own, echoes = instruments
+        values = np.eye(len(terms))[held]
+        # The second round recovers the digits that the squared matrix lost.
+        for _ in range(2):
+            defect = own.T @ (columns @ values) - share * echoes.T @ (twins @ values)
+            values[free] -= response @ defect
+        leverage = np.clip((columns[:, free] @ response * own).sum(axis=1), 0, _MOST_LEVERAGE)
+        residual = columns @ values
+        unfitted = residual / (1 - leverage)
+        return _Solution(values, instruments, response, residual, unfitted, twins @ values, padding)
 
-    size = evidence.size(terms, coefficients)
-    floor = evidence.ridge[list(terms)] @ coefficients**2
-    bounds = certain, max(excess, certain), abs(excess) + _BOUND_SIGMAS * scatter
+    best = solved((columns[:, free], twins[:, free]), inverse)
+    if free and best.echo.any() and not best.certain:
+        power = (best.residual**2 + best.echo**2) / 2
+        own, echoes = _instruments(evidence.bands, *best.instruments, power)
+        moments = own.T @ columns[:, free] - share * echoes.T @ twins[:, free]
+        unit = np.sqrt(inverse.diagonal())
+        efficient = solved((own, echoes), unit[:, None] * np.linalg.pinv(moments * unit))
+        best = best if efficient.certain else efficient
+
+    # Within noise the twin is a second draw of the same error, which steadies the estimate.
+    draws = [(best.unfitted, best.echo), (best.echo, best.unfitted)][: 1 if best.certain else 2]
+    own, echoes = best.instruments
+    scores = np.hstack([own.T * a - share * echoes.T * b for a, b in draws])
+    place = np.eye(len(terms))[free]
+    influence = (best.response @ scores).T @ place * np.sqrt(padding / len(draws))
+    systematic = np.sqrt(best.certain) * _root(inverse) @ place
+
+    values, size = best.coefficients, evidence.size(terms, best.coefficients)
+    floor = evidence.ridge[list(terms)] @ values**2
+    bounds = (
+        best.certain,
+        max(best.excess, best.certain),
+        abs(best.excess) + _BOUND_SIGMAS * best.scatter,
+    )
     least, likely, most = (float(np.sqrt(value + floor)) / size for value in bounds)
-    norms = abs(coefficients) * np.sqrt(np.maximum(np.diag(signal), 0))
-    ratio = float(np.linalg.norm(residual) / np.linalg.norm(echo)) if echo.any() else None
-    least = least if certain or ratio is None else 0.0
+    echo = np.linalg.norm(best.echo)
+    ratio = float(np.linalg.norm(best.residual) / echo) if echo else None
+    least = least if best.certain or ratio is None else 0.0
+    norms = abs(values) * np.sqrt(np.maximum(np.diag(signal), 0))
     magnitudes = norms / max(norms.max(), size)
     return Estimate(
-        terms, held, coefficients, magnitudes, least, likely, most, ratio, influence, systematic
+        terms, held, values, magnitudes, least, likely, most, ratio, influence, systematic
     )
+
+
+def _instruments(
+    bands: list[Integers], regressors: Floats, twins: Floats, power: Floats
+) -> tuple[Floats, Floats]:
+    """The efficient weighting: in each band, the regressors' signal over the residual's variance.
+
+    It takes from each term the scales at which that term stands highest above the noise.
+    """
+    instruments, echoes = np.empty_like(regressors), np.empty_like(twins)
+    unit = np.linalg.norm(regressors, axis=0) + 1e-300
+    for band in bands:
+        own, noise = regressors[band] / unit, twins[band] / unit
+        observed = own.T @ own + 1e-12 * np.eye(len(unit))
+        shares, vectors = linalg.eigh(noise.T @ noise, observed)
+        signal = np.clip(1 - shares * (1 + 2 / np.sqrt(len(band))), 0.01, 1)
+        gain = vectors * signal @ vectors.T @ observed / (power[band].mean() + 1e-300)
+        instruments[band], echoes[band] = own @ gain, noise @ gain
+    return instruments, echoes
 
 
 def _largest(evidence: Evidence, terms: Terms) -> int:
@@ -135,5 +194,5 @@ def _root(form: Floats) -> Floats:
 def _spread(influence: Floats) -> tuple[Floats, Floats]:
     """Standard deviations, and Satterthwaite's degrees of freedom for them."""
     spread = np.linalg.norm(influence, axis=0)
-    concentration = np.sum((influence / (spread + 1e-300)) ** 4, axis=0)
+    concentration = np.square(np.square(influence / (spread + 1e-300))).sum(axis=0)
     return spread, 3 / np.maximum(concentration, 1e-9)

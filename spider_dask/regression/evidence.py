@@ -22,6 +22,20 @@ class Evidence:
         self.matrix = problem.matrix * self._weights[..., None]
         self.twin = None if problem.twin is None else problem.twin * self._weights[..., None]
         self.independent = problem.design.overlap.independent * len(self.matrix)
+        self._modes: dict[int, Floats] = {}
+
+    def modes(self, terms: Terms) -> tuple[Floats, Floats]:
+        """(mode, term): the columns and their twins, rotated so that their errors are independent."""
+        for term in set(terms) - self._modes.keys():
+            twin = np.zeros_like(self._weights) if self.twin is None else self.twin[..., term]
+            pair = np.stack([self.matrix[..., term], twin], axis=-1)
+            self._modes[term] = self.problem.design.overlap.modes(pair).T.copy()
+        columns, twins = np.stack([self._modes[term] for term in terms], axis=1)
+        return columns.T, twins.T
+
+    @cached_property
+    def bands(self) -> list[Integers]:
+        return self.problem.design.overlap.bands(len(self.matrix))
 
     @cached_property
     def ridge(self) -> Floats:
@@ -106,14 +120,14 @@ class Evidence:
         problem = self.problem
         if problem.twin is None:
             return self
-        pair = np.stack([a[..., terms] @ coefficients for a in (problem.matrix, problem.twin)])
+        both = np.stack([problem.matrix, problem.twin])
         if problem.controls is not None:
-            shown = _shown_by_controls(pair, np.stack(problem.controls), problem)
-            matrix, twin = problem.matrix.copy(), problem.twin.copy()
-            matrix[..., terms[anchor]] -= shown[0] / coefficients[anchor]
-            twin[..., terms[anchor]] -= shown[1] / coefficients[anchor]
-            problem, pair = replace(problem, matrix=matrix, twin=twin), pair - shown
-        return Evidence(problem, _inverse_spread(np.square(pair).mean(axis=0), problem))
+            _subtract_controls(
+                both, np.stack(problem.controls), problem, terms, coefficients, anchor
+            )
+        power = np.square(both[..., terms] @ coefficients).mean(axis=0)
+        problem = replace(problem, matrix=both[0], twin=both[1])
+        return Evidence(problem, _inverse_spread(power, problem))
 
 
 def _gram(array: Floats) -> Floats:
@@ -134,16 +148,23 @@ def _inverse_spread(power: Floats, problem: Problem) -> Floats:
     return np.asarray(weights / np.sqrt(np.mean(weights**2)))
 
 
-def _shown_by_controls(pair: Floats, controls: Floats, problem: Problem) -> Floats:
-    """The part of `pair` (2, component, row) that `controls` (2, row, column) predict."""
-    shown = np.zeros_like(pair)
+def _subtract_controls(
+    both: Floats,
+    controls: Floats,
+    problem: Problem,
+    terms: Terms,
+    coefficients: Floats,
+    anchor: int,
+) -> None:
+    """From `both` (2, component, row, term), the noise that `controls` (2, row, column) predict."""
     for stratum in np.unique(problem.design.strata):
         rows = problem.design.strata == stratum
-        independent = problem.design.overlap.independent * rows.mean()
-        if independent > 2 * controls.shape[-1]:
-            known = flat(controls[:, rows])
-            known = known / (np.linalg.norm(known, axis=0) + 1e-300)
-            target = flat(pair[..., rows].transpose(0, 2, 1))
-            fitted = known @ np.linalg.lstsq(known, target, rcond=1e-8)[0]
-            shown[..., rows] = fitted.reshape(2, -1, pair.shape[1]).transpose(0, 2, 1)
-    return shown
+        if problem.design.overlap.independent * rows.mean() > 2 * controls.shape[-1]:
+            known = controls[:, rows] / (np.linalg.norm(controls[1, rows], axis=0) + 1e-300)
+            part = both[:, :, rows]
+            part -= known[:, None] @ (np.linalg.pinv(known[1], 1e-8) @ part[1])
+            # That fit favours the twin. This one, to the residual and its twin alike, undoes that.
+            residuals = np.hstack(part[..., terms] @ coefficients)
+            shown = known @ (np.linalg.pinv(flat(known), 1e-8) @ residuals.T)
+            part[..., terms[anchor]] -= shown.mT / coefficients[anchor]
+            both[:, :, rows] = part

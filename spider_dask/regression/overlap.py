@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import prod
 
 import numpy as np
@@ -12,6 +13,7 @@ _Integers = NDArray[np.int64]
 
 # Rows that lie on no lattice are diagonalised this many at a time.
 _DENSE_ROWS = 1024
+_FIRST_BAND = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,8 @@ class _Pattern:
     rows: _Integers  # (group, member)
     sites: _Integers  # (member,)
     bases: tuple[_Floats, ...]
+    # Of each mode: large for those that are smooth across the lattice.
+    strengths: _Floats
     # The sum of squared correlations within one group.
     redundancy: float
 
@@ -47,6 +51,16 @@ class Overlap:
         redundancy = sum(len(each.rows) * each.redundancy for each in self._patterns)
         # How many independent rows would say as much.
         self.independent = len(groups) ** 2 / redundancy
+
+    def bands(self, components: int) -> list[_Integers]:
+        """The numbers of the modes, from smooth to rough, in groups of doubling size."""
+        strengths = np.concatenate(
+            [np.tile(each.strengths, components * len(each.rows)) for each in self._patterns]
+        )
+        if strengths.max() < 2 * strengths.min():
+            return [np.arange(len(strengths))]
+        ends = _FIRST_BAND * 2 ** np.arange(32)
+        return np.split(np.argsort(-strengths, kind="stable"), ends[1.5 * ends < len(strengths)])
 
     def modes(self, values: _Floats) -> _Floats:
         """(component, row, column) as (mode, column); sums of products over rows are kept."""
@@ -75,14 +89,16 @@ def _patterns(
     lattice = [len(gram) for gram in grams]
     fill = len(places) / prod(lattice)
     if fill > 0.5:
-        bases = tuple(np.linalg.eigh(gram)[1] for gram in grams)
+        values, bases = zip(*map(np.linalg.eigh, grams), strict=True)
+        strengths = reduce(np.multiply.outer, values).ravel()
         whole = prod(float(np.square(gram).sum()) for gram in grams)
         redundancy = len(places) + fill**2 * (whole - prod(lattice))
-        yield _Pattern(rows, np.ravel_multi_index(picks, lattice), bases, redundancy)
+        yield _Pattern(rows, np.ravel_multi_index(picks, lattice), bases, strengths, redundancy)
     elif len(places) <= _DENSE_ROWS:
         gram = np.prod([g[np.ix_(p, p)] for g, p in zip(grams, picks, strict=True)], axis=0)
-        basis = np.linalg.eigh(gram)[1]
-        yield _Pattern(rows, np.arange(len(places)), (basis,), float(np.square(gram).sum()))
+        strengths, basis = np.linalg.eigh(gram)
+        redundancy = float(np.square(gram).sum())
+        yield _Pattern(rows, np.arange(len(places)), (basis,), strengths, redundancy)
     else:
         widest = np.argmax(np.ptp(places, axis=0) / [shape.shape[1] for shape in shapes])
         for half in np.array_split(np.argsort(places[:, widest], kind="stable"), 2):

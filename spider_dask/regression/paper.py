@@ -23,16 +23,20 @@ HALF_SAMPLES = 128
 # The paper leaves it to the eye whether the chosen terms are a relation at all. Here they are
 # if their residual is under a quarter of what it would be without a law.
 _MOST_UNEXPLAINED = 0.25
+_CANCELLING = 0.05
 _REJECTIONS = 4
 
 
 def single_term(evidence: Evidence, level: int) -> Fit | None:
-    """A term of at most this level that is far below its scale."""
+    """A term of at most this level that is far below its scale, or below its uncontracted parts."""
     problem = evidence.problem
     sizes = np.sqrt(np.mean(flat(problem.matrix) ** 2, axis=0))
-    small = np.flatnonzero((sizes < SINGLE_TERM_BOUND) & (problem.levels <= level))
-    fits = (_fit(evidence, (term,), seed=0) for term in small.tolist())
-    return next((fit for fit in fits if fit.verdict), None)
+    for term in np.flatnonzero(problem.levels <= level).tolist():
+        fit = _fit(evidence, (term,), seed=0)
+        cancels = problem.lawless is not None and fit.unexplained < _CANCELLING
+        if fit.verdict and (sizes[term] < SINGLE_TERM_BOUND or cancels):
+            return fit
+    return None
 
 
 def several_terms(evidence: Evidence, gamma: float, seed: int) -> Fit | None:

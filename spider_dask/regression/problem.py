@@ -87,6 +87,8 @@ class Fit:
     # None: it is no relation, only the closest thing to one.
     verdict: Verdict | None
     noise_ratio: float | None = None
+    # Not contradicted, but too noisy to be accepted.
+    undecided: bool = False
     # Terms that lower the residual but are not part of the law, with coefficient and uncertainty.
     extras: tuple[tuple[int, float, float], ...] = ()
 
