@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from distributed import Client
+from distributed import Client, Security
 
 from spider_dask.cluster.credentials import read_access_file
 from spider_dask.cluster.local import local_cluster
@@ -75,11 +75,24 @@ def join_scheduler(scheduler: str) -> Client:
     is_address = ":" in scheduler and not Path(scheduler).exists()
     address, security = (scheduler, None) if is_address else read_access_file(Path(scheduler))
     try:
-        client = Client(address, security=security, timeout=CONNECT_SECONDS)
+        client = new_client(address, security)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise SpiderError(
             f"Cannot connect to a scheduler at {address}; check that it is running and, "
             "if `spider-dask cluster` started it, give its file, which holds the credentials."
         ) from error
     log.info("Using the scheduler at %s", address)
+    return client
+
+
+def new_client(address: str, security: Security | None) -> Client:
+    """One that fails to connect is closed at once: left to the garbage collector, it can deadlock
+    the next Client that starts."""
+    client = Client.__new__(Client)
+    try:
+        Client.__init__(client, address, security=security, timeout=CONNECT_SECONDS)
+    except BaseException:
+        with suppress(AttributeError):
+            client.close()
+        raise
     return client

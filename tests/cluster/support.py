@@ -1,10 +1,10 @@
 """Real processes and cluster files for the tests of this folder."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 
 import psutil
 import yaml
@@ -26,6 +26,12 @@ def is_running(process):
         return False
 
 
+def heed_signals():
+    """Tests that run in the background, or under nohup, inherit these as ignored."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 class Driver(subprocess.Popen):
     """A Python process whose standard error can be read while it runs."""
 
@@ -38,13 +44,14 @@ class Driver(subprocess.Popen):
                 stdout=subprocess.DEVNULL,
                 stderr=log,
                 start_new_session=True,
+                preexec_fn=heed_signals,
                 **options,
             )
 
     def __exit__(self, *error):
         self.terminate()
         try:
-            self.wait(30)
+            self.finish()
         finally:
             self.kill()
 
@@ -58,11 +65,13 @@ class Driver(subprocess.Popen):
         return value
 
     def finish(self):
+        """Let it run to its end, also if it was stopped."""
+        self.send_signal(signal.SIGCONT)
         return self.wait(120)
 
-    def press(self, signal):
+    def press(self, number):
         """Signal the whole foreground group, as a terminal does."""
-        os.killpg(self.pid, signal)
+        os.killpg(self.pid, number)
 
     def descendants(self):
         return psutil.Process(self.pid).children(recursive=True)
@@ -90,15 +99,3 @@ def write_cluster_file(folder, system="slurm", top=None, **job):
 def queued_jobs(*filters):
     listing = subprocess.check_output(["squeue", "--noheader", "--format=%A", *filters], text=True)
     return listing.split()
-
-
-@contextmanager
-def stopping_leftover_jobs():
-    try:
-        yield
-        # A cancelled job stays listed until its processes are gone.
-        assert not queued_jobs("--states=PENDING,RUNNING")
-        wait_until(lambda: not queued_jobs())
-    finally:
-        if leftovers := queued_jobs():
-            subprocess.run(["scancel", *leftovers])

@@ -7,7 +7,7 @@ from spider_dask.cluster import ClusterOptions, expected_task_memory, job_script
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
 from spider_dask.cluster.queue.systems import SYSTEMS
 from spider_dask.errors import SpiderError
-from tests.cluster.support import write_cluster_file
+from tests.cluster.support import Driver, write_cluster_file
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "tests" / "samples" / "cluster-v1.yaml"
@@ -71,6 +71,16 @@ def test_the_dask_configuration_fills_gaps(tmp_path):
     with dask.config.set({"jobqueue.slurm.account": "site", "jobqueue.slurm.queue": "site"}):
         script = script_of(file)
     assert "-A site\n" in script and "-p mine\n" in script
+
+
+def test_reading_a_cluster_file_leaves_ctrl_c_alone(tmp_path):
+    script = f"""
+import signal, spider_dask.cluster as cluster
+cluster.job_script(cluster.ClusterOptions(file={str(SAMPLE)!r}))
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+"""
+    with Driver(tmp_path, "-c", script) as driver:
+        assert driver.finish() == 0, driver.log
 
 
 def test_only_cluster_files_have_a_job_script():

@@ -29,17 +29,19 @@ def test_a_kept_cluster_serves_only_those_with_its_file(tmp_path, monkeypatch):
         assert workers[0] == workers[1]
 
         address = json.loads(access.read_text())["address"]
-        with monkeypatch.context() as patch:
-            patch.setattr(connection, "CONNECT_SECONDS", 1)
-            for bare in (address, address.replace("tls:", "tcp:")):
-                refusal = pytest.raises(SpiderError, match="holds the credentials")
-                with refusal, connect(ClusterOptions(scheduler=bare)):
-                    pass
         # This one trusts the scheduler, so the refusal can only be the scheduler's.
         stranger = Credentials.generate().security()
         stranger.tls_ca_file = json.loads(access.read_text())["certificate"]
-        with pytest.raises(OSError):
-            Client(address, security=stranger, timeout=1)
+        with monkeypatch.context() as patch:
+            patch.setattr(connection, "CONNECT_SECONDS", 1)
+            for bare in (address, address.replace("tls:", "tcp:"), "udp://127.0.0.1:x"):
+                refusal = pytest.raises(SpiderError, match="holds the credentials")
+                with refusal, connect(ClusterOptions(scheduler=bare)):
+                    pass
+            with pytest.raises(OSError):
+                connection.new_client(address, stranger)
+        with pytest.raises(ValueError, match="No clients found"):
+            Client.current()
 
         with connect(ClusterOptions(scheduler=access)) as client:
             results = run_tasks(client, map(delayed(abs), range(10**6)), total=10**6, label="")

@@ -14,9 +14,15 @@ class BatchSystem(ABC):
     name: str
     status_command: str
 
-    @abstractmethod
     def job_class(self) -> Any:
         """dask-jobqueue's class, imported on demand because local runs do without."""
+        from unittest import mock
+
+        # On import it would make Ctrl-C exit with status 0, or fail outside the main thread.
+        with mock.patch("signal.signal"):
+            import dask_jobqueue
+
+        return getattr(dask_jobqueue, f"{self.name.upper()}Cluster").job_cls
 
     @abstractmethod
     def walltime_seconds(self, walltime: str) -> int:
@@ -47,11 +53,6 @@ class Slurm(BatchSystem):
     name = "slurm"
     status_command = "squeue"
 
-    def job_class(self) -> Any:
-        from dask_jobqueue.slurm import SLURMJob
-
-        return SLURMJob
-
     def walltime_seconds(self, walltime: str) -> int:
         days, dash, clock = walltime.rpartition("-")
         if dash:
@@ -68,11 +69,6 @@ class Slurm(BatchSystem):
 class PBS(BatchSystem):
     name = "pbs"
     status_command = "qstat"
-
-    def job_class(self) -> Any:
-        from dask_jobqueue.pbs import PBSJob
-
-        return PBSJob
 
     def walltime_seconds(self, walltime: str) -> int:
         return clock_seconds(walltime)
