@@ -22,8 +22,10 @@ def test_a_slurm_job_is_cancelled_halfway(slurm, run, undisturbed, tmp_path):
     run.assert_same_as(undisturbed)
 
 
-def test_a_worker_is_killed(run, undisturbed):
+def test_a_second_driver_is_refused_and_a_worker_is_killed(run, undisturbed, capsys):
     with run.paused() as driver:
+        assert main(run.arguments) == 2
+        assert "Another process is writing" in capsys.readouterr().err
         [worker] = [each for each in driver.descendants() if "spawn_main" in str(each.cmdline())]
         worker.kill()
         assert driver.finish() == 0, driver.log
@@ -63,12 +65,4 @@ def test_ctrl_c_and_then_a_full_disk_and_then_other_workers(run, undisturbed):
 
     finished = run.checkpoints()
     assert tasks_reused(run.complete("--workers", 2)) == finished >= 4
-    run.assert_same_as(undisturbed)
-
-
-def test_a_second_driver_is_refused_and_does_no_harm(run, undisturbed, capsys):
-    with run.paused() as driver:
-        assert main(run.arguments) == 2
-        assert driver.finish() == 0, driver.log
-    assert "Another process is writing" in capsys.readouterr().err
     run.assert_same_as(undisturbed)
