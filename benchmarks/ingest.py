@@ -17,8 +17,8 @@ import h5py
 import numpy as np
 import psutil
 from dask.utils import parse_bytes
+from measuring import cluster_of, peak_bytes, worker_pids
 
-from spider_dask.cluster import ClusterOptions, connect
 from spider_dask.fields import DataOptions, channel, ingest, open_sources
 
 GRID = {"z": 128, "y": 128, "x": 256}
@@ -63,11 +63,6 @@ def time_copy(files: list[Path]) -> float:
     return seconds
 
 
-def peak_bytes(pid: int) -> int:
-    status = Path(f"/proc/{pid}/status").read_text()
-    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
-
-
 def time_reading(store: Path) -> tuple[int, float]:
     """The bytes in a box of up to 64^4 points, and the CPU seconds to read them from the cache."""
     (source,) = open_sources(store)
@@ -89,13 +84,11 @@ def main() -> None:
     memory = arguments.workers * parse_bytes(arguments.memory_limit)
     frames = max(2, math.ceil(arguments.ratio * memory / FRAME_BYTES))
     size = frames * FRAME_BYTES
-    cluster = ClusterOptions(workers=arguments.workers, memory_limit=arguments.memory_limit)
     with TemporaryDirectory(dir=arguments.folder) as name:
         files, store = write_cutout(Path(name), frames), Path(name) / "store.zarr"
         copying = time_copy(files)
-        with connect(cluster) as client:
-            client.wait_for_workers(arguments.workers)
-            pids = set(client.run(os.getpid).values())
+        with cluster_of(arguments.workers, arguments.memory_limit) as client:
+            pids = worker_pids(client)
             start = time.perf_counter()
             ingest(files, store, data_options=DataOptions(preset=channel.PRESET), cluster=client)
             ingesting = time.perf_counter() - start

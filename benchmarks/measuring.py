@@ -1,0 +1,39 @@
+"""What the benchmarks share: clusters that are warm, and the workers' true peak memory."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from distributed import Client
+
+import spider_dask as sd
+
+
+@contextmanager
+def cluster_of(workers: int, memory_limit: str = "1GB") -> Iterator[Client]:
+    with sd.connect(sd.ClusterOptions(workers=workers, memory_limit=memory_limit)) as client:
+        client.wait_for_workers(workers)
+        yield client
+
+
+def integration_seconds(result: sd.Result) -> float:
+    return json.loads(result.to_json())["timings"]["integrate"]
+
+
+def worker_pids(client: Client) -> set[int]:
+    return set(client.run(os.getpid).values())
+
+
+def peak_bytes(pid: int) -> int:
+    return _status_bytes(pid, "VmHWM")
+
+
+def resident_bytes(pid: int) -> int:
+    return _status_bytes(pid, "VmRSS")
+
+
+def _status_bytes(pid: int, key: str) -> int:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return 1024 * int(status.partition(f"{key}:")[2].split()[0])
