@@ -20,8 +20,8 @@ from spider_dask.errors import SpiderError
 from spider_dask.weak.block import working_bytes
 from spider_dask.weak.stencils import WIDTH, Integers
 
-# A few tenths of a second: long beside Dask's overhead, short beside a job's wall time.
-_TASK_POINTS = 2**23
+# Two of these take about a second: long beside Dask's overhead, short beside a job's wall time.
+_PIECE_POINTS = 2**23
 _TASK_PIECES = 64
 _SLAB_POINTS = 2**20
 # Wider planes fall out of cache.
@@ -63,7 +63,7 @@ def plan_tasks(job: Job, sample: Sample, budget: int) -> Plan:
     row_bytes = 8 * len(job.variants) * job.program.features
     for piece, subdomains, need in _pieces(job, sample, budget):
         access, result = job.sources[piece.source], len(subdomains) * row_bytes
-        full = points >= _TASK_POINTS or len(bundle) >= _TASK_PIECES
+        full = points >= 2 * _PIECE_POINTS or len(bundle) >= _TASK_PIECES
         if bundle and (full or need + results > budget or results > budget // 8):
             tasks.append(Task(*zip(*bundle, strict=True)))
             bundle, points, results = [], 0, 0
@@ -108,10 +108,12 @@ def _fit(
 ) -> tuple[tuple[int, ...], int, int]:
     """The extents of a tile's pieces, the frames to read at once, and the memory for that."""
     access, lengths = job.sources[source], list(shape)
-    while prod(lengths[2:]) > _PLANE_POINTS or prod(lengths[1:]) > _TASK_POINTS // 4:
-        widest = max((2, 3) if prod(lengths[2:]) > _PLANE_POINTS else (1,), key=lengths.__getitem__)
+    while prod(lengths[2:]) > _PLANE_POINTS:
+        widest = max((2, 3), key=lengths.__getitem__)
         lengths[widest] = _halved(lengths[widest])
-    frames = ALIGNMENT * ceil(_TASK_POINTS / prod(lengths[1:]) / ALIGNMENT)
+    frames = ALIGNMENT * ceil(_PIECE_POINTS / prod(lengths[1:]) / ALIGNMENT)
+    # A piece between two others reads a halo at both ends, which only a longer one repays.
+    frames = max(frames, 2 * ALIGNMENT) if shape[0] > 2 * frames else frames
     lengths[0] = frames if shape[0] >= 2 * frames else shape[0]
     slab = access.chunks[0] * ceil(_SLAB_POINTS / prod(lengths[1:]) / access.chunks[0])
     while (need := _memory(job, access, shape, lengths, slab, windows, rows)) > budget:

@@ -37,11 +37,8 @@ class Access:
         """(component, t, z, y, x). Chunks that are skipped come as NaN and go into `damage`."""
         try:
             values = self._read(reader, bounds)
-        except DamagedDataError as error:
-            if not self.skip_damaged:
-                raise SpiderError(
-                    f"{str(error).rstrip('.')}, or leave out its subdomains with --damaged skip."
-                ) from error
+        except DamagedDataError:
+            # Read again chunk by chunk, which tells the damaged ones from their neighbours.
             values = self._salvage(reader, bounds, damage)
         if self.noise_amplitudes:
             origin = np.array([start for start, _ in bounds])
@@ -63,6 +60,9 @@ class Access:
             try:
                 values[:, *place] = self._read(reader, part)
             except DamagedDataError as error:
+                if not self.skip_damaged:
+                    advice = "or leave out its subdomains with --damaged skip"
+                    raise SpiderError(f"{str(error).rstrip('.')}, {advice}.") from error
                 damage.append(str(error))
         return values
 

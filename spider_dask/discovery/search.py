@@ -14,12 +14,14 @@ from spider_dask.discovery.problems import Problems
 from spider_dask.discovery.view import View, keep_first, labels_of, reduced_view
 from spider_dask.errors import SpiderError
 from spider_dask.regression import auto, paper
-from spider_dask.regression.problem import Fit
+from spider_dask.regression.problem import Fit, Verdict
 from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library
 
 # Smooth data from a single solution can satisfy relations without end.
 _MOST_RELATIONS_PER_COMPONENT = 4
+# On a wall nothing has to cancel for a term to vanish, so less error is excused.
+_MOST_ON_A_WALL = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,8 @@ class _Search:
         return not library.wall and is_closed(self._laws(library), self._measured.words)
 
     def _consider(self, fit: Fit | None, view: View) -> bool:
+        if fit is not None and self._is_merely_small(fit, view):
+            return False
         if fit is None or fit.verdict is None:
             if fit is not None:
                 self._closest[view.library.name] = fit, view
@@ -114,6 +118,16 @@ class _Search:
         self._found.append(_Found(view.library, law, relation))
         self._closest.pop(view.library.name, None)
         return True
+
+    def _is_merely_small(self, fit: Fit, view: View) -> bool:
+        """A lone term that is small but has been seen not to vanish, as under slight slip."""
+        if len(fit.terms) > 1 or fit.verdict is None:
+            return False
+        term = view.library.terms[fit.terms[0]]
+        measurable = fit.verdict in (Verdict.WITHIN_ACCURACY, Verdict.DOMINANT_BALANCE)
+        if view.library.wall and measurable and fit.unexplained > _MOST_ON_A_WALL:
+            return True
+        return any(e.library.name == view.library.name and term in e.law.terms for e in self._found)
 
     def _fit_consequences(self, library: Library) -> None:
         """Fit the simplest things that tensor equations from other libraries imply in this one."""

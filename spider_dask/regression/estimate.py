@@ -168,15 +168,15 @@ def _largest(evidence: Evidence, terms: Terms) -> int:
 
 
 def _noise_share(observed: Floats, noise: Floats, independent: float) -> float:
-    """How much of the twin's form to subtract: all of it, unless that would overshoot.
+    """How much of the twin's form to subtract: the lowest generalised eigenvalue, if near 1.
 
-    The cap is the lowest generalised eigenvalue, less Fuller's allowance that keeps moments finite.
+    Above that the excess is not noise. Fuller's allowance keeps the estimate's moments finite.
     """
     if not noise.any():
         return 0.0
     unit = np.outer(*[np.sqrt(np.diag(observed))] * 2)
     highest = linalg.eigvalsh(noise / unit, observed / unit)[-1]
-    return float(min(1.0, 1 / highest) * max(1 - 1 / independent, 0))
+    return float(min(1 + 4 / np.sqrt(independent), 1 / highest) * max(1 - 1 / independent, 0))
 
 
 def _inverse(form: Floats) -> Floats:

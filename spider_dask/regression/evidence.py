@@ -25,7 +25,7 @@ class Evidence:
         self._modes: dict[int, Floats] = {}
 
     def modes(self, terms: Terms) -> tuple[Floats, Floats]:
-        """(mode, term): the columns and their twins, rotated so that their errors are independent."""
+        """(mode, term): the columns and their twins, rotated to make their errors independent."""
         for term in set(terms) - self._modes.keys():
             twin = np.zeros_like(self._weights) if self.twin is None else self.twin[..., term]
             pair = np.stack([self.matrix[..., term], twin], axis=-1)
@@ -164,7 +164,7 @@ def _subtract_controls(
             part = both[:, :, rows]
             part -= known[:, None] @ (np.linalg.pinv(known[1], 1e-8) @ part[1])
             # That fit favours the twin. This one, to the residual and its twin alike, undoes that.
-            residuals = np.hstack(part[..., terms] @ coefficients)
+            residuals = np.concatenate(part[..., terms] @ coefficients, axis=1)
             shown = known @ (np.linalg.pinv(flat(known), 1e-8) @ residuals.T)
             part[..., terms[anchor]] -= shown.mT / coefficients[anchor]
             both[:, :, rows] = part

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from spider_dask.regression.problem import Floats, Terms
 
@@ -16,8 +17,13 @@ class Step:
 
 def triangle(matrix: Floats) -> Floats:
     """A square matrix with the same singular values and right vectors, for any set of columns."""
-    upper = np.linalg.qr(matrix, mode="r")
-    return np.vstack([upper, np.zeros((matrix.shape[1] - len(upper), matrix.shape[1]))])
+    width = matrix.shape[1]
+    upper, step = np.zeros((width, width)), max(16 * width, 2**17 // width)
+    # Blocks that stay in cache are several times faster than one tall decomposition.
+    for start in range(0, len(matrix), step):
+        stacked = np.vstack([upper, matrix[start : start + step]])
+        upper = np.triu(lapack.dgeqrt(min(32, width), stacked)[0][:width])
+    return upper
 
 
 def smallest(matrix: Floats) -> Floats:

@@ -13,7 +13,7 @@ from spider_dask.terms.term import Symbol, Term, Vocabulary
 
 MAX_COMPLEXITY = 8
 MAX_TERMS = 2000
-_MAX_CANDIDATES = 50_000
+_MAX_CANDIDATES = 20_000
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def generate(words: Vocabulary, kind: Representation, grammar: Grammar) -> tuple
     """Simplest first; one that is a sum of earlier ones is left out."""
     dt = "Dt" if grammar.galilean else "dt"
     candidates = list(islice(_candidates(words, kind, grammar), _MAX_CANDIDATES))
-    names = dict.fromkeys(product_name(factors, dt) for factors in candidates)
-    if len(candidates) == _MAX_CANDIDATES or len(names) > 4 * MAX_TERMS:
+    names = dict.fromkeys(product_name(each, dt) for each in candidates)
+    if len(candidates) == _MAX_CANDIDATES or len(names) > 2 * MAX_TERMS:
         raise too_many_terms(kind.name)
     texts = (f"{kind.projection}({name})" if kind.projection else name for name in names)
     terms = (parse_term(text, words) for text in texts)

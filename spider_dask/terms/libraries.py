@@ -53,7 +53,8 @@ def bulk_libraries(words: Vocabulary, recipe: Recipe) -> tuple[Library, ...]:
         groups[_representation(term)].append(term)
     for term in (_user_term(text, words) for text in recipe.added):
         groups[_representation(term)].append(term)
-    for kind in _generated_kinds(words, recipe):
+    # The largest first, so that a refusal comes at once.
+    for kind in reversed(_generated_kinds(words, recipe)):
         groups[kind] += generate(words, kind, recipe.grammar)
     libraries = {kind.name: independent(terms) for kind, terms in groups.items()}
     for text in recipe.excluded:

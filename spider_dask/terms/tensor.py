@@ -5,9 +5,20 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, permutations
 
-from spider_dask.terms.polynomial import ONE, Number, Polynomial, combine, differentiate, multiply
+from spider_dask.terms.polynomial import (
+    ONE,
+    Number,
+    Polynomial,
+    combine,
+    complexity,
+    differentiate,
+    multiply,
+)
 
 UNNAMED = "?"
+# On the way to a term, whose own limits are lower.
+_MOST_RANK = 7
+_MOST_COMPLEXITY = 16
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,7 @@ def transpose(tensor: Tensor) -> Tensor:
 def product(left: Tensor, right: Tensor, joined: Sequence[tuple[int, int]] = ()) -> Tensor:
     """The outer product, summed over repeated letters and the `joined` pairs of slots."""
     pairs = [(a, left.rank + b) for a, b in joined] + _repeats(left.slots + right.slots)
+    _require_small(left.rank + right.rank - 2 * len(pairs), _highest(left) + _highest(right))
     return summed(
         _without(left.slots + right.slots, pairs),
         (
@@ -83,6 +95,7 @@ def contract(tensor: Tensor, pairs: Sequence[tuple[int, int]] = ()) -> Tensor:
 
 
 def partial(tensor: Tensor, axis: str, sign: int = 1) -> Tensor:
+    _require_small(tensor.rank, _highest(tensor) + 1)
     entries = tensor.entries.items()
     return summed(tensor.slots, ((i, sign, differentiate(p, axis)) for i, p in entries))
 
@@ -147,6 +160,16 @@ def _repeats(slots: str) -> list[tuple[int, int]]:
 def _without(letters: str, pairs: Sequence[tuple[int, int]]) -> str:
     gone = {slot for pair in pairs for slot in pair}
     return "".join(letter for slot, letter in enumerate(letters) if slot not in gone)
+
+
+def _highest(tensor: Tensor) -> int:
+    return max((complexity(m) for entry in tensor.entries.values() for m in entry), default=0)
+
+
+def _require_small(rank: int, highest: int) -> None:
+    """Before the work, which grows as a power of both."""
+    if rank > _MOST_RANK or highest > _MOST_COMPLEXITY:
+        raise ValueError("its rank or complexity is far above the limit")
 
 
 def _require_rank(tensor: Tensor, operation: str, rank: int) -> None:

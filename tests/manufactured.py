@@ -1,0 +1,80 @@
+"""Fields with known laws, made by formula."""
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import expm
+
+
+def dataset(coords, **fields):
+    return xr.Dataset({name: (tuple(coords), values) for name, values in fields.items()}, coords)
+
+
+def mesh(coords):
+    return np.meshgrid(*coords.values(), indexing="ij", sparse=True)
+
+
+def plane(frames=40, ny=64, nx=64):
+    y = 3 * np.sinh(1.2 * np.linspace(0, 1, ny)) / np.sinh(1.2)
+    return {"t": np.linspace(0, 1, frames), "y": y, "x": np.linspace(0, 4, nx)}
+
+
+def modes(seed, count=24):
+    """Amplitude, two wavenumbers and two phases."""
+    random = np.random.default_rng(seed)
+    return random.uniform([0.5, 1, 1, 0, 0], [1, 6, 6, 2 * np.pi, 2 * np.pi], (count, 5))
+
+
+def heat(diffusivity=0.05, drift=0.0, seed=0, **shape):
+    coords = plane(**shape)
+    t, y, x = mesh(coords)
+    waves = (
+        a
+        * np.cos(k * (x - drift * t) + f)
+        * np.cos(m * y + g)
+        * np.exp(-diffusivity * (k * k + m * m) * t)
+        for a, k, m, f, g in modes(seed)
+    )
+    return dataset(coords, c=sum(waves))
+
+
+def slipping_flow(slip):
+    """Incompressible, with u_n = 0 and tang(u) = slip tang(dn u) at y = 0, and no other law."""
+    coords = plane()
+    t, y, x = mesh(coords)
+    u = v = 0
+    for a, k, m, f, g in modes(1):
+        phase = k * x + f + 3 * (g - np.pi) * t
+        u = u + a * m * (np.sin(m * y) + slip * m * np.cos(m * y)) * np.cos(phase)
+        v = v + a * k * (1 - np.cos(m * y) + slip * m * np.sin(m * y)) * np.sin(phase)
+    return dataset(coords, u=u, v=v)
+
+
+def diffusivity_profile(y):
+    return 0.05 * (1 + 0.5 * np.sin(y))
+
+
+def uneven_heat(ny=192):
+    """dt c = diffusivity_profile(y) lap c, by the exponential of a Fourier collocation matrix."""
+    coords = plane() | {"y": np.arange(ny) * 2 * np.pi / ny}
+    t, y, x = coords.values()
+    second = np.fft.ifft(
+        -(np.fft.fftfreq(ny, 1 / ny)[:, None] ** 2) * np.fft.fft(np.eye(ny), axis=0), axis=0
+    ).real
+    total = 0
+    for a, k, m, f, g in modes(2, 10):
+        step = expm(diffusivity_profile(y)[:, None] * (second - k * k * np.eye(ny)) * t[1])
+        frames = [a * np.cos(round(m) * y + g)]
+        for _ in t[1:]:
+            frames.append(step @ frames[-1])
+        total = total + np.array(frames)[:, :, None] * np.cos(k * x + f)
+    return dataset(coords, c=total)
+
+
+def with_noise(data, level, seed=0, smooth=None):
+    """Gaussian, `level` times each variable's standard deviation."""
+    random, noisy = np.random.default_rng(seed), data.copy()
+    for name, values in data.items():
+        noise = random.standard_normal(values.shape)
+        noise = noise if smooth is None else smooth(noise)
+        noisy[name] = values + level * float(values.std()) * noise / noise.std()
+    return noisy

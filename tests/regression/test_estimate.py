@@ -1,0 +1,56 @@
+"""Errors in variables, on rows that are overlapping weighted means of noisy series."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+from spider_dask.regression.estimate import estimate
+from spider_dask.regression.evidence import Evidence
+from spider_dask.regression.overlap import Overlap
+from spider_dask.regression.problem import Design, Problem
+
+WEIGHT = (1 - np.linspace(-1, 1, 32) ** 2) ** 8
+TRUTH = np.array([1.0, -2.0, 0.5])
+
+
+@pytest.fixture(scope="module", params=["lattice", "random"])
+def design(request):
+    starts = 3 * np.arange(500)
+    if request.param == "random":
+        starts = np.sort(np.random.default_rng(0).choice(1500, 500, replace=False))
+    corners = np.column_stack([starts, np.arange(500) % 3 * (request.param == "random")])
+    shapes = [WEIGHT[None], np.ones((1, 200))]
+    zeros = np.zeros(500, int)
+    overlap = Overlap(corners, 0 * corners, zeros, shapes)
+    return starts, Design(np.arange(500), np.ones(500), zeros[:, None], zeros, overlap)
+
+
+def noisy_problem(design, seed):
+    starts, rows = design
+    random = np.random.default_rng(seed)
+    series = random.standard_normal((1532, 3))
+    series[:, 0] = -series[:, 1:] @ TRUTH[1:]
+    windows = sliding_window_view(series + 0.6 * random.standard_normal(series.shape), 32, 0)[
+        starts
+    ]
+    noise = sliding_window_view(0.6 * random.standard_normal(series.shape), 32, 0)[starts]
+    return Problem(
+        (windows @ WEIGHT)[None], rows, np.zeros(3), np.arange(3), (noise @ WEIGHT)[None]
+    )
+
+
+def test_modes_keep_sums_of_products(design):
+    values = noisy_problem(design, 0).matrix
+    modes = design[1].overlap.modes(values)
+    np.testing.assert_allclose(modes.T @ modes, values[0].T @ values[0])
+    assert 100 < design[1].overlap.independent < 200
+
+
+def test_coefficients_are_unbiased_and_intervals_cover_despite_overlap(design):
+    problems = [noisy_problem(design, seed) for seed in range(100)]
+    fits = [estimate(Evidence(problem), (0, 1, 2), anchor=0) for problem in problems]
+    values, errors = np.array([fit.normalised(0) for fit in fits]).swapaxes(0, 1)
+    plain = [np.linalg.lstsq(p.matrix[0, :, 1:], -p.matrix[0, :, 0])[0][0] for p in problems]
+    assert np.mean(plain) > -1.6 and values[:, 1].mean() == pytest.approx(-2, abs=0.06)
+    assert 0.88 < np.mean(abs(values - TRUTH)[:, 1:] < 1.96 * errors[:, 1:]) < 0.995
+    assert np.mean([fit.least == 0 for fit in fits]) > 0.95
