@@ -1,5 +1,6 @@
 import os
 import subprocess
+from itertools import product
 
 import pytest
 
@@ -24,14 +25,16 @@ def slurm():
 def undisturbed(flow, tmp_path_factory):
     """A finished local run, which the others must equal."""
     folder = tmp_path_factory.mktemp("undisturbed")
-    cutout = flow.isel(t=slice(32), y=slice(32), x=slice(32))
-    chunks = {name: {"chunks": (32, 8, 32, 32)} for name in cutout}
-    cutout.to_zarr(folder / "flow.zarr", consolidated=False, encoding=chunks)
-    finished = Run(folder / "flow.zarr", folder / "run")
+    stores = []
+    for t, z, x in product((0, 24), repeat=3):
+        cutout = flow.isel(t=slice(t, t + 24), z=slice(z, z + 24), y=slice(24), x=slice(x, x + 24))
+        stores.append(folder / f"cutout-{t}-{z}-{x}.zarr")
+        cutout.to_zarr(stores[-1], consolidated=False)
+    finished = Run(stores, folder / "run")
     finished.complete("--workers", 2)
     return finished
 
 
 @pytest.fixture
 def run(undisturbed, tmp_path):
-    return Run(undisturbed.store, tmp_path / "run")
+    return Run(undisturbed.stores, tmp_path / "run")

@@ -1,4 +1,4 @@
-"""`discover` as a real process, on a sample that takes several tasks."""
+"""`discover` as a real process, on several cutouts."""
 
 import re
 from contextlib import contextmanager
@@ -12,17 +12,17 @@ from spider_dask import load_result
 from tests.cluster import pausing_driver
 from tests.cluster.support import Driver
 
-SETTINGS = ("--library", "paper", "--size", 24)
+SETTINGS = ("--library", "paper", "--size", 20)
 
 
 @dataclass(frozen=True)
 class Run:
-    store: Path
+    stores: list[Path]
     out: Path
 
     @property
     def arguments(self):
-        return [str(each) for each in ("discover", self.store, "--out", self.out, *SETTINGS)]
+        return [str(each) for each in ("discover", *self.stores, "--out", self.out, *SETTINGS)]
 
     def start(self, *cluster, pause=("", -1)):
         cluster = cluster or ("--workers", 1)

@@ -1,4 +1,4 @@
-"""`spider-dask` with small tasks, which stops itself in the middle of a chosen write.
+"""`spider-dask` with a task for each cutout, which stops itself in the middle of a chosen write.
 
 Usage: pausing_driver.py PART_OF_PATH WRITES_TO_LET_PASS ARGUMENTS...
 """
@@ -20,5 +20,5 @@ if __name__ == "__main__":
             os.kill(os.getpid(), signal.SIGSTOP)
 
     sys.addaudithook(pause)
-    with mock.patch("spider_dask.compute.plan._TASK_POINTS", 2**15):
+    with mock.patch("spider_dask.compute.plan._TASK_PIECES", 1):
         sys.exit(main(arguments))
