@@ -13,12 +13,12 @@ from distributed import Client
 from threadpoolctl import threadpool_limits
 
 from spider_dask.cluster import ClusterOptions, connect
+from spider_dask.discovery.conclusion import find_model
 from spider_dask.discovery.measure import measure
 from spider_dask.discovery.measurements import Measurements
 from spider_dask.discovery.model import Model, Relation
 from spider_dask.discovery.profiles import check_profile, fit_profiles
 from spider_dask.discovery.run_folder import FORMAT, RunFolder, versions
-from spider_dask.discovery.search import find_model
 from spider_dask.discovery.settings import Settings
 from spider_dask.discovery.snapshot import take_snapshot
 from spider_dask.discovery.study import Study, prepare

@@ -78,3 +78,25 @@ def with_noise(data, level, seed=0, smooth=None):
         noise = noise if smooth is None else smooth(noise)
         noisy[name] = values + level * float(values.std()) * noise / noise.std()
     return noisy
+
+
+def spiral_reaction(count=64):
+    """A lambda-omega system with diffusivity 0.02, by Runge-Kutta on Fourier modes."""
+    x = np.arange(count) * 2 * np.pi / count
+    k = np.fft.fftfreq(count, 1 / count)
+    squares = k**2 + k[:, None] ** 2
+
+    def rate(state):
+        diffusion = np.fft.ifft2(-0.02 * squares * np.fft.fft2(state))
+        return state - (1 + 1j) * abs(state) ** 2 * state + diffusion
+
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((count, count)))
+    state, frames, h = np.fft.ifft2(phases * np.exp(-squares / 16)) * count**2 / 8, [], 0.02
+    for _ in range(96):
+        frames.append(state)
+        a = rate(state)
+        b = rate(state + h / 2 * a)
+        c = rate(state + h / 2 * b)
+        state = state + h / 6 * (a + 2 * b + 2 * c + rate(state + h * c))
+    coords = {"t": h * np.arange(96), "y": x, "x": x}
+    return dataset(coords, a=np.real(frames), b=np.imag(frames))

@@ -146,4 +146,4 @@ def _rule(job: Job, axis: int, points: Floats, factor: Factor, start: int) -> Fl
         low, high = np.interp(points[[0, -1]], job.expansion_range, (-1, 1))
         weight = weights.modulated(weight, factor.expansion, (low, high))
     rule = weights.averaging(points, weight, highest, job.corrected)
-    return rule * (-1.0) ** np.arange(start, start + len(points)) if factor.alternating else rule
+    return weights.alternating(rule, points, start) if factor.alternating else rule

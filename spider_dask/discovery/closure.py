@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from spider_dask.discovery.model import Relation
 from spider_dask.terms.deduce import Law
-from spider_dask.terms.term import Vocabulary
+from spider_dask.terms.term import Term, Vocabulary
 
 # A surplus relation that is no more exact than this is not worth showing.
 _WORTH_SHOWING = 0.01
@@ -12,7 +12,7 @@ _WORTH_SHOWING = 0.01
 
 def is_closed(laws: Sequence[Law], words: Vocabulary) -> bool:
     """Whether evolution equations and linear constraints number as many as the unknowns."""
-    counted = (law for law in laws if _is_evolution(law) or _is_constraint(law))
+    counted = (law for law in laws if rates(law) or _is_constraint(law))
     return sum(len(law.components) for law in counted) >= _unknowns(words)
 
 
@@ -25,7 +25,7 @@ def split_off_coincidences(
     """
 
     def precedence(pair: tuple[Relation, Law]) -> tuple[bool, float]:
-        return not (_is_evolution(pair[1]) or _is_constraint(pair[1])), pair[0].unexplained
+        return not (rates(pair[1]) or _is_constraint(pair[1])), pair[0].unexplained
 
     open_places = _unknowns(words)
     independent = [pair for pair in found if pair[0].kind == "bulk" and not pair[0].derived]
@@ -49,9 +49,11 @@ def _is_constraint(law: Law) -> bool:
     return linear and len({term.complexity for term in law.terms}) == 1
 
 
-def _is_evolution(law: Law) -> bool:
-    return any(
-        len(monomial) == 1 and monomial[0].orders[0] and not any(monomial[0].orders[1:])
-        for term in law.terms
-        for _, monomial in term.vector
-    )
+def is_rate(term: Term) -> bool:
+    """Whether it holds a bare time derivative."""
+    return any(len(m) == 1 and m[0].orders[0] and not any(m[0].orders[1:]) for _, m in term.vector)
+
+
+def rates(law: Law) -> list[Term]:
+    """With one of these a law is an evolution equation."""
+    return [term for term in law.terms if is_rate(term)]

@@ -16,7 +16,7 @@ from spider_dask.compute.probes import probe_spread, probe_texture
 from spider_dask.compute.reading import Access
 from spider_dask.discovery.measurements import Measurements, Rows, Table
 from spider_dask.discovery.noise import NoiseReading, read_noise
-from spider_dask.discovery.passes import Pass, design_passes
+from spider_dask.discovery.passes import Pass, design_passes, suited_size
 from spider_dask.discovery.scales import Scales
 from spider_dask.discovery.study import Study
 from spider_dask.errors import SpiderError
@@ -80,6 +80,12 @@ def measure(client: Client, study: Study, checkpoints: Path | None) -> Measureme
     plans = [plan_tasks(each.job, each.sample, budget) for each in passes]
     warnings = [text for source in study.sources for text in source.layout.warnings]
     warnings += [_CORRELATED] * (noise.kind == "correlated")
+    suited = suited_size(study, noise)
+    if noise.kind == "white" and (2 * np.array(passes[0].sample.size) < suited).any():
+        warnings.append(
+            f"The subdomains are small for this noise, which calls for up to {max(suited)} points "
+            "a side; laws may be missed, and approximate relations found in their place."
+        )
     if plans[0].decoded_bytes > 3 * plans[0].sampled_bytes + 2**28:
         log.warning("These chunks suit subdomains badly; `spider-dask ingest` makes a faster copy.")
 

@@ -29,6 +29,8 @@ class NoiseReading:
     quiet_axes: tuple[str, ...] = ()
     # Along each of AXES, in grid steps; NaN where unknown.
     lengths: tuple[float, ...] = (np.nan,) * len(AXES)
+    # For white noise: its standard deviation over the field's, in the noisiest component.
+    level: float = 0.0
 
 
 def read_noise(texture: Texture) -> NoiseReading:
@@ -59,7 +61,8 @@ def read_noise(texture: Texture) -> NoiseReading:
         and (abs(correlation) < _CORRELATED).all()
         and not raised[affected].any()
     ):
-        return NoiseReading("white", tuple(AXES[axes[each]] for each in quiet), lengths)
+        names = tuple(AXES[axes[each]] for each in quiet)
+        return NoiseReading("white", names, lengths, float(np.sqrt(rough[:, best].max())))
     return NoiseReading("correlated" if rough[noisy].max() > _FAINT else "none", lengths=lengths)
 
 

@@ -26,6 +26,7 @@ _ROWS_PER_TERM = 4
 # Under noise: sizes in correlation lengths, and a spacing that loses none of what a weight passes.
 # With four axes a small subdomain already averages over many points.
 _LENGTHS_PER_SIZE = {1: 6, 2: 6, 3: 5, 4: 4}
+_STRONG_NOISE = 0.1
 _DENSE_STRIDE = 0.2
 _MOST_DENSE = 10_000
 _MOST_DENSE_POINTS = 2**30
@@ -49,23 +50,27 @@ def design_passes(study: Study, accesses: Sequence[Access], noise: NoiseReading)
     return passes + [_pass(study, accesses, noise, size, wall) for wall in study.walls]
 
 
-def _size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
-    least, sizes = least_size(study.settings.beta), []
-    longest = 2 * _SIZE if len(study.layout.axes) > 2 else 8 * _SIZE
-    for axis, room, length in zip(AXES, study.room, noise.lengths, strict=True):
-        if axis not in study.layout.axes or axis in study.given_size:
-            sizes.append(study.given_size.get(axis, 1))
-        elif study.settings.method == "paper":
-            sizes.append(min(max(_SIZE, least), room))
-        else:
-            wanted = _SIZE
-            if noise.kind == "white" and np.isfinite(length):
-                wanted = min(
-                    4 * round(_LENGTHS_PER_SIZE[len(study.layout.axes)] * length / 4), longest
-                )
-            # At most half the data, so that some subdomains are independent.
-            sizes.append(min(max(min(wanted, room // 2), ceil(4 * least / 3)), room))
+def suited_size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
+    """Large enough to average the noise away, and no larger: small terms live at small scales."""
+    axes, least = len(study.layout.axes), least_size(study.settings.beta)
+    sizes = []
+    for room, length in zip(study.room, noise.lengths, strict=True):
+        wanted = _SIZE
+        if noise.kind == "white" and np.isfinite(length):
+            full = _LENGTHS_PER_SIZE[axes] * length
+            enough = max(full * min(noise.level / _STRONG_NOISE, 1) ** 0.5, min(full, _SIZE))
+            wanted = min(4 * round(enough / 4), _SIZE * (2 if axes > 2 else 8))
+        # At most half the data, so that some subdomains are independent.
+        sizes.append(min(max(min(wanted, room // 2), ceil(4 * least / 3)), room))
     return tuple(sizes)
+
+
+def _size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
+    default = suited_size(study, noise)
+    if study.settings.method == "paper":
+        usual = max(_SIZE, least_size(study.settings.beta))
+        default = tuple(min(usual, room) for room in study.room)
+    return tuple(study.given_size.get(axis, h) for axis, h in zip(AXES, default, strict=True))
 
 
 def _pass(

@@ -10,8 +10,8 @@ from spider_dask.discovery.describing import Labels
 from spider_dask.discovery.measurements import Measurements
 from spider_dask.discovery.problems import Problems
 from spider_dask.regression.evidence import Evidence
-from spider_dask.regression.problem import Problem
-from spider_dask.terms.deduce import Law, cheapest_forms, implied, stencil_parts
+from spider_dask.regression.problem import Floats, Problem
+from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
 from spider_dask.terms.term import Library, Term
 
 
@@ -59,11 +59,17 @@ def reduced_view(
     if not kept:
         return None
     scales, cheapest = measured.scales[library.name], cheapest_forms(library, list(zeros.values()))
-    forms = np.zeros((len(library.terms), len(kept)))
-    for column, number in enumerate(kept):
-        for other, share in cheapest[number].items():
-            forms[other, column] = float(share) * scales[other] / scales[number]
-    whole = problems.of(library, exact)
-    problem = whole.combined(kept, forms)
+    forms = _scaled([cheapest[number] for number in kept], scales) / scales[kept]
+    known = _scaled([zero for number, zero in redundant.items() if number not in zeros], scales)
+    problem = problems.of(library, exact).given(known).combined(kept, forms)
     left = replace(library, terms=tuple(library.terms[number] for number in kept))
     return View(left, problem, labels_of(measured, library, kept))
+
+
+def _scaled(sums: Sequence[Combination], scales: Floats) -> Floats:
+    """(term, sum): the same sums, of the scaled columns of Q."""
+    matrix = np.zeros((len(scales), len(sums)))
+    for column, combination in enumerate(sums):
+        for number, share in combination.items():
+            matrix[number, column] = float(share) * scales[number]
+    return matrix

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from spider_dask.regression.evidence import Evidence
+from spider_dask.regression.evidence import Evidence, log_ratio_spread
 from spider_dask.regression.problem import Floats, Integers, Terms, flat
 
 # Standard deviations by which a residual must pass its twin to count as more than noise.
@@ -32,13 +32,16 @@ class Estimate:
     _influence: Floats
     # (direction, term): how far an error as large as the certain excess could move them.
     _systematic: Floats
+    # Of each term: the standard deviations by which it stands above its own noise.
+    _visibility: Floats
 
     @property
     def significance(self) -> Floats:
         """Of each term, in standard deviations of a normal distribution."""
         spread, freedom = _spread(self._influence)
         tail = special.stdtr(freedom, -abs(self.coefficients) / (spread + 1e-300))
-        return np.asarray(-special.ndtri(np.maximum(tail, 1e-300)))
+        # The coefficient of a term that is all noise is a ratio of noises, with no usable error.
+        return np.asarray(np.minimum(-special.ndtri(np.maximum(tail, 1e-300)), self._visibility))
 
     def normalised(self, leader: int) -> tuple[Floats, Floats]:
         """The coefficients over that at position `leader`, and their standard deviations."""
@@ -73,14 +76,17 @@ class _Solution:
     def excess(self) -> float:
         return float(self.residual @ self.unfitted - self.echo @ self.echo)
 
-    @property
-    def scatter(self) -> float:
-        """The standard deviation of `excess` if the residual is all noise."""
-        return float(np.sqrt(4 / 3 * self.padding * np.square(self.echo**2).sum()))
+    def scatter(self, sigmas: float) -> float:
+        """How far `excess` could be from 0 if the residual were all noise."""
+        squares = [each**2 for each in (self.residual, self.echo)]
+        if not squares[1].any():
+            return 0.0
+        least = min(each.sum() for each in squares)
+        return float(least * np.expm1(sigmas * np.sqrt(self.padding) * log_ratio_spread(*squares)))
 
     @property
     def certain(self) -> float:
-        return max(abs(self.excess) - _EXCESS_SIGMAS * self.scatter, 0.0)
+        return max(abs(self.excess) - self.scatter(_EXCESS_SIGMAS), 0.0)
 
 
 def estimate(evidence: Evidence, terms: Terms, anchor: int | None = None) -> Estimate:
@@ -128,7 +134,7 @@ def estimate(evidence: Evidence, terms: Terms, anchor: int | None = None) -> Est
     bounds = (
         best.certain,
         max(best.excess, best.certain),
-        abs(best.excess) + _BOUND_SIGMAS * best.scatter,
+        abs(best.excess) + best.scatter(_BOUND_SIGMAS),
     )
     least, likely, most = (float(np.sqrt(value + floor)) / size for value in bounds)
     echo = np.linalg.norm(best.echo)
@@ -136,9 +142,10 @@ def estimate(evidence: Evidence, terms: Terms, anchor: int | None = None) -> Est
     least = least if best.certain or ratio is None else 0.0
     norms = abs(values) * np.sqrt(np.maximum(np.diag(signal), 0))
     magnitudes = norms / max(norms.max(), size)
-    return Estimate(
-        terms, held, values, magnitudes, least, likely, most, ratio, influence, systematic
-    )
+    visibility = np.array([evidence.visibility(term) for term in terms])
+    visibility[held] = np.inf
+    errors = influence, systematic, visibility
+    return Estimate(terms, held, values, magnitudes, least, likely, most, ratio, *errors)
 
 
 def _instruments(

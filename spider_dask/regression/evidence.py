@@ -10,6 +10,8 @@ from spider_dask.regression.problem import Floats, Integers, Problem, Terms, fla
 
 # Sums of squares in float64 cannot resolve a relative residual much below 1e-7.
 RIDGE = 1e-13
+# A term with this many times the power of its noise is plain to see on any number of rows.
+_PLAIN = 25
 
 
 class Evidence:
@@ -32,6 +34,18 @@ class Evidence:
             self._modes[term] = self.problem.design.overlap.modes(pair).T.copy()
         columns, twins = np.stack([self._modes[term] for term in terms], axis=1)
         return columns.T, twins.T
+
+    def visibility(self, term: int) -> float:
+        """Standard deviations by which a term stands above its noise, at the scales that suit it."""
+        if self.twin is None or self.observed[term, term] > _PLAIN * self.noise[term, term]:
+            return np.inf
+        column, twin = (each[np.concatenate(self.bands), 0] ** 2 for each in self.modes((term,)))
+        ends = np.cumsum([len(band) for band in self.bands])
+        return max(
+            float(np.log(column[:end].sum() / twin[:end].sum() + 1e-300))
+            / log_ratio_spread(column[:end], twin[:end])
+            for end in ends
+        )
 
     @cached_property
     def bands(self) -> list[Integers]:
@@ -128,6 +142,15 @@ class Evidence:
         power = np.square(both[..., terms] @ coefficients).mean(axis=0)
         problem = replace(problem, matrix=both[0], twin=both[1])
         return Evidence(problem, _inverse_spread(power, problem))
+
+
+def log_ratio_spread(first: Floats, second: Floats) -> float:
+    """The standard deviation of log(sum(first) / sum(second)), for squares of normal numbers.
+
+    That log is close to normal even when few of them carry the sums.
+    """
+    shares = (np.square(each / (each.sum() + 1e-300)).sum() for each in (first, second))
+    return float(np.sqrt(2 / 3 * sum(shares)))
 
 
 def _gram(array: Floats) -> Floats:

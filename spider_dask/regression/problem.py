@@ -1,11 +1,12 @@
 """What a regression is given, and what it gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from spider_dask.regression.overlap import Overlap
 
@@ -15,12 +16,15 @@ Terms = tuple[int, ...]
 
 # A term this far below the largest says more about the solver than about the physics.
 LEAST_MAGNITUDE = 1e-4
+# A law leaves at most this share unexplained: 1 % of the variance.
+MOST_UNEXPLAINED = 0.1
 
 
 class Verdict(StrEnum):
     WITHIN_NOISE = "holds within noise"
     WITHIN_ACCURACY = "holds to the accuracy of the data"
     DOMINANT_BALANCE = "a dominant balance; smaller terms are below the noise"
+    APPROXIMATE = "approximate; terms may be missing, or the data is inaccurate"
     GAMMA_RULE = "chosen by the paper's rule; not tested against the noise"
 
 
@@ -59,6 +63,21 @@ class Problem:
     @property
     def width(self) -> int:
         return int(self.matrix.shape[-1])
+
+    def given(self, known: Floats) -> "Problem":
+        """With the `known` (term, sum) vanishing sums projected out of the yardsticks.
+
+        Otherwise a known law, with a nearly constant factor on one term, would pass as new.
+        """
+
+        def without(terms: Floats | None) -> Floats | None:
+            if terms is None or not known.size:
+                return terms
+            sums = flat(terms) @ known
+            basis = linalg.orth(sums / (np.linalg.norm(sums, axis=0) + 1e-300), rcond=1e-9)
+            return np.asarray(terms - (basis @ (basis.T @ flat(terms))).reshape(terms.shape))
+
+        return replace(self, lawless=without(self.lawless), drifting=without(self.drifting))
 
     def combined(self, terms: Sequence[int], forms: Floats) -> "Problem":
         """Only `terms`, each evaluated as the sum of columns that its column of `forms` gives."""

@@ -56,8 +56,9 @@ def _vector_notation(factors: Sequence[Factor], dt: str) -> str | None:
     for factor in factors:
         if factor.name == EPSILON:
             continue
-        turn = next((d for d in factor.derivatives if epsilon and d in epsilon), None)
-        if epsilon and turn and len(factor.indices) == 1 and factor.indices in epsilon:
+        summed = [letter for letter in epsilon or "" if letter in DUMMIES]
+        turn = next((letter for letter in factor.derivatives if letter in summed), None)
+        if epsilon and turn and factor.indices in summed:
             left = epsilon.replace(turn, "").replace(factor.indices, "")
             rest = factor.derivatives.replace(turn, "")
             factor, epsilon = Factor(f"curl {factor.name}", factor.time, rest, left), None

@@ -69,6 +69,17 @@ def averaging(points: Floats, weight: Weight, highest: int, corrected: bool) -> 
     return np.asarray(rule * ((-1 / half) ** np.arange(highest + 1))[:, None] / volume)
 
 
+def alternating(rule: Floats, points: Floats, first: int) -> Floats:
+    """The noise twin of `rule`: its sign flips at every point, counting from point `first`.
+
+    What little it would still see of a smooth signal is projected out.
+    """
+    flipped = rule * (-1.0) ** np.arange(first, first + len(points))
+    s = np.interp(points, points[[0, -1]], (-1, 1))
+    smooth = np.linalg.qr(legendre.legvander(s, len(points) // 4))[0]
+    return np.asarray(flipped - flipped @ smooth @ smooth.T)
+
+
 def on_wall(points: Floats, highest: int, upper: bool) -> Floats:
     """(order, point): the value and its one-sided derivatives at one end of a few points."""
     return derivatives(points, highest)[:, -1 if upper else 0, : len(points)]

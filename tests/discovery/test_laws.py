@@ -107,6 +107,30 @@ def test_coupled_fields_and_a_constant_one():
     assert any("q is constant" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-4), (0.1, 0.02)])
+def test_coupled_equations_are_solved_for_one_time_derivative_each(noise, tolerance):
+    first = {"dt a": 1, "a": -1, "a^3": 1, "a b^2": 1, "a^2 b": -1, "b^3": -1, "lap a": -0.02}
+    second = {"dt b": 1, "b": -1, "a^3": 1, "a b^2": 1, "a^2 b": 1, "b^3": 1, "lap b": -0.02}
+    assert laws(sd.discover(manufactured.spiral_reaction(), noise=noise)) == {
+        "dt a": pytest.approx(first, rel=tolerance),
+        "dt b": pytest.approx(second, rel=tolerance),
+    }
+
+
+def test_a_relation_that_noise_leaves_undecided_is_not_stated():
+    result = sd.discover(heat(), noise=1, size=12)
+    assert result.relations == () and "too strong to accept or reject" in result.warnings[-1]
+    assert "Closest" in str(result)
+
+
+def test_a_known_law_times_a_nearly_constant_field_is_not_new():
+    data = heat()
+    ripple = gaussian_filter(np.random.default_rng(0).normal(size=data.c.shape), 3)
+    assert laws(sd.discover(data.assign(q=(data.c.dims, 10 + ripple)))) == {
+        "dt c": pytest.approx(HEAT, rel=1e-5)
+    }
+
+
 def test_a_tiny_term_is_a_diagnostic_and_not_part_of_the_law():
     data = heat()
     (relation,) = sd.discover(data + 2e-5 * data.t).relations

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from spider_dask import SpiderError
+from spider_dask.terms import naming
 from spider_dask.terms.generate import REPRESENTATIONS, Grammar, generate, independent
 from spider_dask.terms.libraries import Recipe, bulk_libraries, wall_libraries
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, differentiate, raised, substitute
@@ -42,6 +43,16 @@ def test_rank_two_fields_are_contracted_in_every_way():
     found = generate(words, SCALAR, Grammar(2))
     expected = [term(text, words) for text in ("1", "S_kk", "S_kk^2", "S:S", "S:S^T")]
     assert len(found) == len(independent([*found, *expected])) == 5
+
+
+@pytest.mark.parametrize("kind", REPRESENTATIONS, ids=lambda kind: kind.name)
+@pytest.mark.parametrize("words", [FLUID, PLANE], ids=["space", "plane"])
+@pytest.mark.parametrize("grammar", [Grammar(4), Grammar(3, "y")], ids=["isotropic", "directed"])
+def test_vector_notation_names_the_same_terms_as_index_notation(monkeypatch, kind, words, grammar):
+    readable = generate(words, kind, grammar)
+    monkeypatch.setattr(naming, "_vector_notation", lambda factors, dt: None if factors else "1")
+    indexed = generate(words, kind, grammar)
+    assert len(readable) == len(indexed) == len(independent([*readable, *indexed])) > 0
 
 
 def test_galilean_terms_ignore_a_boost():
