@@ -7,6 +7,7 @@ PYTHON belongs to an environment of its own: Python 3.12, pyspider-sr==2.1.0 and
 
 import argparse
 import json
+import logging
 import os
 import subprocess
 import time
@@ -21,6 +22,7 @@ from measuring import cluster_of, integration_seconds
 
 import spider_dask as sd
 from spider_dask.cluster.environment import WORKER_ENVIRONMENT
+from spider_dask.compute.execute import warm_up
 from spider_dask.fields import open_sources
 from spider_dask.simulation import channel_flow
 
@@ -66,6 +68,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", metavar="PYTHON")
     arguments = parser.parse_args()
+    # The mirrored flow has kinks, which every run would warn of.
+    logging.getLogger("spider_dask").setLevel(logging.ERROR)
     with TemporaryDirectory() as name:
         folder, flow = Path(name), channel_flow()
         with cluster_of(2, "8GB"):
@@ -80,8 +84,13 @@ def main() -> None:
 
         with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "cache")):
             for label in ("first run ever, with compiling", "first run of a new worker"):
-                with cluster_of(1):
-                    show(f"64^4, {label}", integration_seconds(sd.discover(paper, **WORK)))
+                with cluster_of(1) as client:
+                    started = time.perf_counter()
+                    warm_up(client, open_sources(paper))
+                    loading = time.perf_counter() - started
+                    seconds = integration_seconds(sd.discover(paper, **WORK))
+                show(f"64^4, {label}", loading + seconds)
+                print(f"    of which {loading:.2f} s to load the kernel")
         with cluster_of(1):
             show("64^4, lattice", timed(paper))
             show("64^4, lattice, --method paper", timed(paper, method="paper"))

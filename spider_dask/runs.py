@@ -13,6 +13,7 @@ from distributed import Client
 from threadpoolctl import threadpool_limits
 
 from spider_dask.cluster import ClusterOptions, connect
+from spider_dask.compute.execute import warm_up
 from spider_dask.discovery.conclusion import find_model
 from spider_dask.discovery.measure import measure
 from spider_dask.discovery.measurements import Measurements
@@ -116,6 +117,7 @@ def _origin(study: Study) -> list[str]:
 
 def _measured(study: Study, cluster: Cluster, checkpoints: Path | None) -> Measurements:
     with connect(cluster, paths=study.paths) as client:
+        warm_up(client, study.sources)
         measured = measure(client, study, checkpoints)
         return replace(measured, snapshot=take_snapshot(client, study, measured.rows[None]))
 

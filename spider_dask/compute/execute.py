@@ -18,6 +18,7 @@ from spider_dask.compute.grid import as_box
 from spider_dask.compute.job import Job, Outcome, Piece, integrate_pieces, load_job
 from spider_dask.compute.plan import Plan, Task
 from spider_dask.fields import Reader, Source
+from spider_dask.weak.block import load_kernel
 from spider_dask.weak.stencils import Floats
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,20 @@ def delayed_tasks(
             source = sources[piece.source]
             work.append((source.reader(as_box(piece.read, source.layout.axes)), piece))
         yield integrate(job, number, work, dask_key_name=(f"{label}-{run}", number))
+
+
+def warm_up(client: Client, sources: Sequence[Source]) -> None:
+    """Have the workers that are here load the kernel, so that rates are those of real work."""
+    name, count = f"load_kernel-{uuid.uuid4().hex[:8]}", len(client.nthreads())
+    load = delayed(_load_kernels, pure=False)
+    dtypes = frozenset(source.dtype.name for source in sources)
+    tasks = [load(dtypes, dask_key_name=(name, number)) for number in range(count)]
+    list(run_tasks(client, tasks, total=count, label="Loading the kernel"))
+
+
+def _load_kernels(dtypes: frozenset[str]) -> None:
+    for dtype in dtypes:
+        load_kernel(dtype)
 
 
 def execute(

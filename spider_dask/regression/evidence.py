@@ -36,7 +36,7 @@ class Evidence:
         return columns.T, twins.T
 
     def visibility(self, term: int) -> float:
-        """Standard deviations by which a term stands above its noise, at the scales that suit it."""
+        """Standard deviations by which a term stands above its noise, at its best scales."""
         if self.twin is None or self.observed[term, term] > _PLAIN * self.noise[term, term]:
             return np.inf
         column, twin = (each[np.concatenate(self.bands), 0] ** 2 for each in self.modes((term,)))

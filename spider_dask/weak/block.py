@@ -6,9 +6,10 @@ from math import prod
 
 import numpy as np
 
+from spider_dask.terms.polynomial import ONE
 from spider_dask.weak import stencils
 from spider_dask.weak.kernel import Axis, Rows, Sums, Values, accumulate
-from spider_dask.weak.program import Program
+from spider_dask.weak.program import Program, compile_program
 from spider_dask.weak.stencils import WIDTH, Floats, Integers
 
 
@@ -128,3 +129,12 @@ class Block:
             state = self._program.tables, self._axes, self._rows, self._sums
             accumulate(self._ring, self._next, self._survey_stride, *state)
             self._next += 1
+
+
+def load_kernel(dtype: str) -> None:
+    """Integrate one point, which compiles the kernel or loads it from Numba's cache."""
+    program = compile_program([ONE], [(0,)], ())
+    table = stencil_table(np.zeros(1), 0, 1)
+    point = block_axis(table, (0, 1), [(0, 0)], [(0, np.ones((1, 1)))])
+    block = Block(program, (point, point, point, point), np.zeros((1, 4), np.int64), 1)
+    block.feed(np.zeros((1,) * 5, dtype))
