@@ -104,7 +104,8 @@ def report(label: str, results: list[sd.Result], truth: Truth) -> tuple[int, int
             )
         if parts:
             cautious = [each for each in parts if "dominant" in each.verdict]
-            line += f"; called a dominant balance {len(cautious)}, {sum(r in whole for r in cautious)} of them whole"
+            needlessly = sum(each in whole for each in cautious)
+            line += f"; called a dominant balance {len(cautious)}, {needlessly} of them whole"
             print(line, flush=True)
         for term in (term for each in parts for term in each.terms[1:]):
             total += 1

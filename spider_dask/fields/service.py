@@ -49,7 +49,7 @@ class Service:
             from givernylocal.turbulence_toolkit import getCutout
         except ImportError:
             raise SpiderError(
-                "Downloading needs JHTDB's client; run `pip install 'spider-dask[jhtdb]'`."
+                "Downloading needs JHTDB's client; run `pip install givernylocal`."
             ) from None
         self._get_cutout: Callable[..., xr.Dataset] = getCutout
         with TemporaryDirectory() as unused:
