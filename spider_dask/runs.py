@@ -24,6 +24,7 @@ from spider_dask.discovery.settings import Settings
 from spider_dask.discovery.snapshot import take_snapshot
 from spider_dask.discovery.study import Study, prepare
 from spider_dask.discovery.summary import summarise
+from spider_dask.errors import SpiderError
 from spider_dask.fields import Data, DataOptions, open_sources
 from spider_dask.report.result import Result
 
@@ -70,7 +71,10 @@ def regress(run: Folder, *, method: str | None = None, gamma: float | None = Non
     measured, record = folder.measurements(), folder.record()
     given = {"method": method, "gamma": gamma}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return _concluded(measured, replace(measured.settings, **changes), record["data"])
+    settings = replace(measured.settings, **changes)
+    if gamma is not None and settings.method != "paper":
+        raise SpiderError("--gamma belongs to the paper's rule; add --method paper or drop it.")
+    return _concluded(measured, settings, record["data"])
 
 
 def load_result(run: Folder) -> Result:

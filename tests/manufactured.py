@@ -37,6 +37,32 @@ def heat(diffusivity=0.05, drift=0.0, seed=0, **shape):
     return dataset(coords, c=sum(waves))
 
 
+def walled_heat(odd):
+    """Heat that vanishes at y = 0 if `odd`, and else has no flux there."""
+    coords = plane()
+    t, y, x = mesh(coords)
+    across = np.sin if odd else np.cos
+    decays = (
+        a * np.cos(k * x + f) * across(m * y) * np.exp(-0.05 * (k * k + m * m) * t)
+        for a, k, m, f, _ in modes(3)
+    )
+    return dataset(coords, c=sum(decays))
+
+
+def kovasznay(frames=16):
+    """Steady Navier-Stokes with viscosity 1/40."""
+    coords = {
+        "t": np.arange(float(frames)),
+        "y": np.linspace(0, 1.5, 96),
+        "x": np.linspace(0, 2, 96),
+    }
+    t, y, x = mesh(coords)
+    rate = 20 - np.sqrt(400 + 4 * np.pi**2)
+    decay = np.exp(rate * x) + 0 * t + 0 * y
+    u, v = 1 - decay * np.cos(2 * np.pi * y), rate / (2 * np.pi) * decay * np.sin(2 * np.pi * y)
+    return dataset(coords, u=u, v=v, p=-(decay**2) / 2)
+
+
 def slipping_flow(slip):
     """Incompressible, with u_n = 0 and tang(u) = slip tang(dn u) at y = 0, and no other law."""
     coords = plane()

@@ -20,7 +20,9 @@ def store(client, flow, tmp_path_factory):
 
 
 def commands(page):
-    lines = re.findall(r"^(?:\$ | {4})?spider-dask ([a-z]+ .*--.*|fetch .*)$", page.read_text(), re.M)
+    lines = re.findall(
+        r"^(?:\$ | {4})?spider-dask ([a-z]+ .*--.*|fetch .*)$", page.read_text(), re.M
+    )
     return [shlex.split(line, comments=True) for line in lines]
 
 

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import logging
+import os
 import sys
 from collections.abc import Sequence
 
@@ -37,9 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     try:
         arguments.run(arguments)
+        sys.stdout.flush()
     except SpiderError as error:
         print(f"spider-dask: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:
+        # The reader has seen enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print("spider-dask: interrupted; the same command goes on from here.", file=sys.stderr)
         return 130

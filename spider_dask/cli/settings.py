@@ -103,7 +103,7 @@ def add_sampling_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--damaged",
         choices=("stop", "skip"),
-        help="on a missing or damaged chunk, stop (default) or drop its subdomains",
+        help="on a missing or damaged chunk or a spike, stop (default) or drop its subdomains",
     )
 
 

@@ -19,6 +19,7 @@ from spider_dask.compute.job import Job, Outcome, Piece, integrate_pieces, load_
 from spider_dask.compute.plan import Plan, Task
 from spider_dask.fields import Reader, Source
 from spider_dask.weak.block import load_kernel
+from spider_dask.weak.moments import pooled
 from spider_dask.weak.stencils import Floats
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, eq=False)
 class Totals:
     features: Floats  # (subdomain, variant, feature)
-    moments: Floats  # (source, component, probe, [count, sum, sum of squares])
+    moments: Floats  # (source, component, probe, [count, mean, squared deviations])
     magnitudes: Floats  # (field, [count, sum])
     damage: set[str] = field(default_factory=set)
 
@@ -36,7 +37,8 @@ class Totals:
             task.pieces, task.subdomains, outcome.partials, strict=True
         ):
             self.features[rows] += partial.features.reshape(len(rows), *self.features.shape[1:])
-            self.moments[piece.source] += partial.moments
+            both = np.stack([self.moments[piece.source], partial.moments])
+            self.moments[piece.source] = pooled(both)
             self.magnitudes[:] += partial.magnitudes
         self.damage.update(outcome.damage)
 

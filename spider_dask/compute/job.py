@@ -34,6 +34,13 @@ class Factor(NamedTuple):
     alternating: bool = False
 
 
+class Wall(NamedTuple):
+    axis: int
+    upper: bool
+    # Whether normal derivatives give up accuracy to pass less noise.
+    smoothing: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     program: Program
@@ -44,8 +51,7 @@ class Job:
     corrected: bool
     # By axis. Every subdomain is integrated against every product of them.
     factors: tuple[tuple[Factor, ...], ...]
-    # The axis normal to a wall, and whether the wall is its upper end.
-    wall: tuple[int, bool] | None = None
+    wall: Wall | None = None
     expansion_range: tuple[float, float] = (-1.0, 1.0)
 
     @cached_property
@@ -139,8 +145,8 @@ def _rule(job: Job, axis: int, points: Floats, factor: Factor, start: int) -> Fl
     highest = job.program.weight_orders[axis]
     if len(points) == 1:
         return np.ones((1, 1))
-    if job.wall and job.wall[0] == axis:
-        return weights.on_wall(points, highest, upper=job.wall[1])
+    if job.wall and job.wall.axis == axis:
+        return weights.on_wall(points, highest, job.wall.upper, job.wall.smoothing)
     weight = weights.legendre_weight(job.beta, factor.degree)
     if factor.expansion:
         low, high = np.interp(points[[0, -1]], job.expansion_range, (-1, 1))

@@ -159,7 +159,7 @@ def _memory(
 
 
 def _point_bytes(access: Access) -> int:
-    return access.components * np.dtype(access.dtype).itemsize
+    return len(access.components) * np.dtype(access.dtype).itemsize
 
 
 def _decoded_bytes(access: Access, piece: Piece) -> int:

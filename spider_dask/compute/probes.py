@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 from typing import Any, TypeVar
 
@@ -10,10 +11,11 @@ from dask.delayed import delayed
 from distributed import Client
 
 from spider_dask.cluster import run_tasks
-from spider_dask.compute.grid import ALIGNMENT, Bounds, as_box, extents
+from spider_dask.compute.grid import ALIGNMENT, Bounds, as_box, extents, padded_coords
 from spider_dask.compute.reading import Access, cut
 from spider_dask.fields import Reader, Source
 from spider_dask.weak.kernel import Values
+from spider_dask.weak.moments import moments_of, pooled, variance
 from spider_dask.weak.stencils import Floats
 from spider_dask.weak.texture import Texture, mean_texture, texture
 
@@ -51,14 +53,11 @@ def probe_spread(
         else:
             drawn = (tuple(p[int(rng.integers(len(p)))] for p in parts) for _ in range(share))
             blocks += [(source, block) for block in drawn]
-    count, total, squares = np.sum(_probe(client, sources, accesses, blocks, moments), axis=0)
-    count = np.maximum(count, 1)
-    return np.asarray(np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)))
+    return np.sqrt(variance(pooled(np.array(_probe(client, sources, accesses, blocks, moments)))))
 
 
-def moments(values: Values) -> Floats:
-    finite = [part[np.isfinite(part)].astype(np.float64) for part in values]
-    return np.array([(part.size, part.sum(), np.square(part).sum()) for part in finite]).T
+def moments(values: Values, points: Sequence[Floats]) -> Floats:
+    return np.array([moments_of(part) for part in values])
 
 
 def _probe_extents(region: Bounds) -> tuple[int, ...]:
@@ -78,13 +77,15 @@ def _probe(
     sources: Sequence[Source],
     accesses: Sequence[Access],
     blocks: Sequence[tuple[int, Bounds]],
-    summary: Callable[[Values], Summary],
+    summary: Callable[..., Summary],
 ) -> list[Summary]:
     name = f"probe_{summary.__name__}-{uuid.uuid4().hex[:8]}"
     tasks = []
     for number, (source, block) in enumerate(blocks):
         reader = sources[source].reader(as_box(block, accesses[source].axes))
-        probe = _Probe(number, accesses[source], reader, block, summary)
+        coords = padded_coords(sources[source].layout)
+        points = [each[slice(*span)] for each, span in zip(coords, block, strict=True)]
+        probe = _Probe(number, accesses[source], reader, block, partial(summary, points=points))
         tasks.append(delayed(probe.run, pure=False)(dask_key_name=(name, number)))
     found = dict(run_tasks(client, tasks, total=len(tasks), label=f"Probing {summary.__name__}"))
     return [found[number] for number in range(len(blocks))]

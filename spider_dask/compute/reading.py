@@ -7,6 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from spider_dask.compute.grid import Bounds, as_box, extents, padded
+from spider_dask.compute.screening import screen
 from spider_dask.errors import SpiderError
 from spider_dask.fields import DamagedDataError, Reader, Source
 from spider_dask.weak.kernel import Values
@@ -20,7 +21,7 @@ class Access:
     axes: tuple[str, ...]
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
-    components: int
+    components: tuple[str, ...]
     dtype: str
     skip_damaged: bool = False
     noise_amplitudes: tuple[float, ...] = ()
@@ -30,8 +31,7 @@ class Access:
     def to(cls, source: Source, skip_damaged: bool) -> "Access":
         layout = source.layout
         shape, chunks = padded(layout.shape, layout), padded(source.chunks, layout)
-        count = len(layout.components)
-        return cls(layout.axes, shape, chunks, count, source.dtype.name, skip_damaged)
+        return cls(layout.axes, shape, chunks, layout.components, source.dtype.name, skip_damaged)
 
     def read(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
         """(component, t, z, y, x). Chunks that are skipped come as NaN and go into `damage`."""
@@ -40,6 +40,13 @@ class Access:
         except DamagedDataError:
             # Read again chunk by chunk, which tells the damaged ones from their neighbours.
             values = self._salvage(reader, bounds, damage)
+        for spike in screen(values, bounds, self.components, self.axes):
+            if not self.skip_damaged:
+                raise SpiderError(
+                    f"{spike}; mark such values with --missing, avoid them with --region, "
+                    "or leave out their subdomains with --damaged skip."
+                )
+            damage.append(f"{spike}.")
         if self.noise_amplitudes:
             origin = np.array([start for start, _ in bounds])
             amplitudes = np.array(self.noise_amplitudes)
@@ -47,10 +54,10 @@ class Access:
         return values
 
     def _read(self, reader: Reader, bounds: Bounds) -> Values:
-        return reader.read(as_box(bounds, self.axes)).reshape(self.components, *extents(bounds))
+        return reader.read(as_box(bounds, self.axes)).reshape(-1, *extents(bounds))
 
     def _salvage(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
-        values = np.full((self.components, *extents(bounds)), np.nan, self.dtype)
+        values = np.full((len(self.components), *extents(bounds)), np.nan, self.dtype)
         # Where any part can be read alone, frames are the unit of damage.
         units = [
             c if c > 1 or axis == 0 else self.shape[axis] for axis, c in enumerate(self.chunks)

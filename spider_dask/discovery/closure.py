@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from spider_dask.discovery.model import Relation
 from spider_dask.terms.deduce import Law
+from spider_dask.terms.polynomial import Monomial
+from spider_dask.terms.span import Span
 from spider_dask.terms.term import Term, Vocabulary
 
 # A surplus relation that is no more exact than this is not worth showing.
@@ -13,7 +15,7 @@ _WORTH_SHOWING = 0.01
 def is_closed(laws: Sequence[Law], words: Vocabulary) -> bool:
     """Whether evolution equations and linear constraints number as many as the unknowns."""
     counted = (law for law in laws if rates(law) or _is_constraint(law))
-    return sum(len(law.components) for law in counted) >= _unknowns(words)
+    return sum(map(_equations, counted)) >= _unknowns(words)
 
 
 def split_off_coincidences(
@@ -31,11 +33,18 @@ def split_off_coincidences(
     independent = [pair for pair in found if pair[0].kind == "bulk" and not pair[0].derived]
     surplus: list[Relation] = []
     for relation, law in sorted(independent, key=precedence):
-        if open_places <= 0 and not _is_constraint(law):
+        if open_places <= 0 and _equations(law) and not _is_constraint(law):
             surplus.append(relation)
-        open_places -= len(law.components)
+        open_places -= _equations(law)
     laws = tuple(relation for relation, _ in found if relation not in surplus)
     return laws, tuple(each for each in surplus if each.relative_residual < _WORTH_SHOWING)
+
+
+def _equations(law: Law) -> int:
+    """Independent components. That a field is steady says nothing of what governs it."""
+    span: Span[Monomial] = Span()
+    steady = len(law.terms) == 1 and law.terms[0].time_order
+    return 0 if steady else sum(map(span.add, law.components))
 
 
 def _unknowns(words: Vocabulary) -> int:

@@ -52,6 +52,8 @@ def _warnings(ledger: Ledger) -> Iterator[str]:
     for number in np.flatnonzero(measured.spreads == 0).tolist():
         if any(jet.component == number for jet in measured.jets):
             yield f"{measured.variables[number]} is constant, so its terms are left out."
+    for name in (measured.variables[number] for number in sorted(measured.nearly_constant)):
+        yield f"{name} barely varies, so its products are left out; subtract the mean."
     for library in measured.libraries:
         if ledger.is_undecided(library):
             yield (

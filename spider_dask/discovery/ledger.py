@@ -73,7 +73,7 @@ class Ledger:
     def enter(self, fit: Fit | None, view: View, deduced: bool = False) -> bool:
         """Record a fit, and return whether it is a relation."""
         library = view.library
-        if fit is None or self._is_merely_small(fit, library):
+        if fit is None:
             return False
         if fit.verdict is None:
             self.closest[library.name] = fit, view
@@ -81,6 +81,8 @@ class Ledger:
         terms = tuple(library.terms[number] for number in fit.terms)
         follows = deduced or implied(replace(library, terms=terms), self.laws(library), keep_first)
         relation = describe(fit, view.problem, view.labels, derived=bool(follows))
+        if self._is_merely_small(fit, library, relation):
+            return False
         words, normal = self.measured.words, (library.wall or " ")[0]
         axes = tuple(axis for axis in ("t",) * words.has_time + words.space if axis != normal)
         law = Law(terms, tuple(relation.coefficients[term.name] for term in terms), axes)
@@ -88,11 +90,13 @@ class Ledger:
         self.closest.pop(library.name, None)
         return True
 
-    def _is_merely_small(self, fit: Fit, library: Library) -> bool:
-        """A lone term that is small but has been seen not to vanish, as under slight slip."""
-        if len(fit.terms) > 1 or fit.verdict is None:
+    def _is_merely_small(self, fit: Fit, library: Library, relation: Relation) -> bool:
+        """A lone term that has been seen to differ from zero or its constant, as under slip."""
+        varying = [library.terms[number] for number in fit.terms if library.terms[number].jets]
+        if len(varying) != 1:
             return False
         measurable = fit.verdict in (Verdict.WITHIN_ACCURACY, Verdict.APPROXIMATE)
-        if library.wall and measurable and fit.unexplained > _MOST_ON_A_WALL:
+        error = max(fit.unexplained, relation.relative_residual * (len(fit.terms) > 1))
+        if library.wall and measurable and error > _MOST_ON_A_WALL:
             return True
-        return any(library.terms[fit.terms[0]] in each.law.terms for each in self.found_in(library))
+        return any(varying[0] in each.law.terms for each in self.found_in(library))

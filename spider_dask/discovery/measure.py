@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from distributed import Client
 
 from spider_dask.cluster import task_memory
 from spider_dask.compute.execute import Totals, execute
-from spider_dask.compute.plan import plan_tasks
+from spider_dask.compute.plan import Plan, plan_tasks
 from spider_dask.compute.probes import probe_spread, probe_texture
 from spider_dask.compute.reading import Access
 from spider_dask.discovery.measurements import Measurements, Rows, Table
@@ -21,10 +21,14 @@ from spider_dask.discovery.scales import Scales
 from spider_dask.discovery.study import Study
 from spider_dask.errors import SpiderError
 from spider_dask.terms.polynomial import AXES
+from spider_dask.weak.moments import mean_square
 from spider_dask.weak.stencils import Floats
 
 log = logging.getLogger(__name__)
 
+_MOST_NAMED = 20
+# If holes leave less than this share of a sample whose size was chosen, the smallest is tried.
+_LEAST_LEFT = 0.15
 _CORRELATED = (
     "The noise is correlated between grid points, or the data is not resolved along some axis: "
     "no noise bias is removed, and relations are judged by their residual alone."
@@ -39,7 +43,8 @@ def outline(study: Study, budget: int) -> str:
     """What a run would do, from metadata alone."""
     lines = []
     for each in design_passes(study, plain_accesses(study), NoiseReading()):
-        lines.append(f"{describe_pass(each)}: {plan_tasks(each.job, each.sample, budget)}")
+        plan = plan_tasks(each.job, each.sample, budget)
+        lines += [f"{describe_pass(each)}: {plan}", *(() if each.wall else _advice(plan))]
         for library in each.libraries:
             names = ", ".join(term.name for term in library.terms)
             lines.append(f"  {library.name}, {len(library.terms)} terms: {names}")
@@ -77,35 +82,34 @@ def measure(client: Client, study: Study, checkpoints: Path | None) -> Measureme
     started = time.perf_counter()
     accesses, noise = look_ahead(client, study)
     passes = design_passes(study, accesses, noise)
-    plans = [plan_tasks(each.job, each.sample, budget) for each in passes]
+    sums = _run(client, study, passes, budget, checkpoints)
+    if np.isfinite(sums[0].features).all(axis=(1, 2)).mean() < _LEAST_LEFT:
+        smaller = design_passes(study, accesses, noise, smallest=True)
+        if smaller[0].sample.size != passes[0].sample.size:
+            log.info("Most subdomains touch holes, so smaller ones are tried.")
+            passes, sums = smaller, _run(client, study, smaller, budget, checkpoints)
     warnings = [text for source in study.sources for text in source.layout.warnings]
-    warnings += [_CORRELATED] * (noise.kind == "correlated")
-    suited = suited_size(study, noise)
-    if noise.kind == "white" and (2 * np.array(passes[0].sample.size) < suited).any():
-        warnings.append(
-            f"The subdomains are small for this noise, which calls for up to {max(suited)} points "
-            "a side; laws may be missed, and approximate relations found in their place."
-        )
-    if plans[0].decoded_bytes > 3 * plans[0].sampled_bytes + 2**28:
-        log.warning("These chunks suit subdomains badly; `spider-dask ingest` makes a faster copy.")
-
-    sums = []
-    for each, plan in zip(passes, plans, strict=True):
-        log.info("%s: %s", describe_pass(each), plan)
-        sums.append(execute(client, each.job, plan, study.sources, checkpoints))
+    warnings += _noise_warnings(study, noise, passes[0])
+    for each, totals in list(zip(passes, sums, strict=True))[1:]:
+        if not np.isfinite(totals.features).all(axis=(1, 2)).any():
+            warnings.append(f"All {describe_pass(each)} touch holes, so that wall is left out.")
+            passes.remove(each)
+            sums.remove(totals)
+    libraries = tuple(library for each in passes for library in each.libraries)
     scales = Scales(sums[0], study.words, study.layout.axes)
+    by_library = {library.name: scales.of(library) for library in libraries}
     variances = noise_variances(sums[0], noise)
 
     tables, rows, dropped = {}, {}, 0
     for each, totals in zip(passes, sums, strict=True):
         rows[each.wall], outputs, lost = reduce_pass(each, totals, variances)
         dropped += lost
-        warnings += sorted(totals.damage)
+        warnings += _shortened(sorted(totals.damage))
         if lost:
             warnings.append(f"{lost} of {describe_pass(each)} touch holes and were dropped.")
         start = 0
         for library in each.libraries:
-            shape, scale = (len(library.indices), len(library.terms)), scales.of(library)
+            shape, scale = (len(library.indices), len(library.terms)), by_library[library.name]
             columns = outputs[..., start : (start := start + shape[0] * shape[1])]
             tables[library.name] = _table(columns.reshape(*outputs.shape[:2], *shape) / scale)
         if each.wall is None:
@@ -114,9 +118,9 @@ def measure(client: Client, study: Study, checkpoints: Path | None) -> Measureme
         study.settings,
         study.words,
         study.layout.components,
-        study.libraries,
+        libraries,
         tables,
-        {library.name: scales.of(library) for library in study.libraries},
+        by_library,
         rows,
         passes[0].jets,
         jet_table,
@@ -129,10 +133,41 @@ def measure(client: Client, study: Study, checkpoints: Path | None) -> Measureme
     )
 
 
+def _run(
+    client: Client, study: Study, passes: Sequence[Pass], budget: int, checkpoints: Path | None
+) -> list[Totals]:
+    plans = [plan_tasks(each.job, each.sample, budget) for each in passes]
+    for advice in _advice(plans[0]):
+        log.warning("%s", advice)
+    sums = []
+    for each, plan in zip(passes, plans, strict=True):
+        log.info("%s: %s", describe_pass(each), plan)
+        sums.append(execute(client, each.job, plan, study.sources, checkpoints))
+    return sums
+
+
+def _advice(plan: Plan) -> Iterator[str]:
+    if plan.decoded_bytes > 3 * plan.sampled_bytes + 2**28:
+        yield (
+            "Far more is decoded than is used; a copy made by `spider-dask ingest`, or workers "
+            "with more memory, would be faster."
+        )
+
+
+def _noise_warnings(study: Study, noise: NoiseReading, bulk: Pass) -> Iterator[str]:
+    suited = suited_size(study, noise)
+    if noise.kind == "correlated":
+        yield _CORRELATED
+    if noise.kind == "white" and (2 * np.array(bulk.sample.size) < suited).any():
+        yield (
+            f"The subdomains are small for this noise, which calls for up to {max(suited)} points "
+            "a side; laws may be missed, and approximate relations found in their place."
+        )
+
+
 def noise_variances(totals: Totals, noise: NoiseReading) -> Floats:
     """(source, component), from the main pass's own survey."""
-    count, _, squares = np.moveaxis(totals.moments[:, :, -1], -1, 0)
-    return np.asarray(squares / np.maximum(count, 1) * (noise.kind == "white"))
+    return mean_square(totals.moments[:, :, -1]) * (noise.kind == "white")
 
 
 def reduce_pass(each: Pass, totals: Totals, variances: Floats) -> tuple[Rows, Floats, int]:
@@ -142,7 +177,7 @@ def reduce_pass(each: Pass, totals: Totals, variances: Floats) -> tuple[Rows, Fl
     if not len(whole):
         raise SpiderError(
             f"All {describe_pass(each)} touch missing values; "
-            "use a smaller --size, more --subdomains, or a --region without holes."
+            "use a smaller --size and --beta, or a --region without holes."
         )
     tile = sample.tile[whole]
     source, corners = sample.sources[tile], sample.corners[whole]
@@ -172,6 +207,11 @@ def reduce_pass(each: Pass, totals: Totals, variances: Floats) -> tuple[Rows, Fl
         size, subdomain, source, tile, corners, degrees, lower, upper, outputs[0, :, -1].copy()
     )
     return rows, outputs, len(sample) - len(whole)
+
+
+def _shortened(damage: list[str]) -> list[str]:
+    more = [f"And {len(damage) - _MOST_NAMED} more places are damaged."]
+    return damage if len(damage) <= _MOST_NAMED else damage[:_MOST_NAMED] + more
 
 
 def _table(halves: Floats) -> Table:

@@ -10,6 +10,8 @@ from spider_dask.terms.polynomial import AXES, Jet
 from spider_dask.terms.term import Library, Vocabulary
 from spider_dask.weak.stencils import Floats, Integers
 
+_NEARLY_CONSTANT = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -76,6 +78,13 @@ class Measurements:
         """False for a lower rank that is searched only so that deduction can build on it."""
         wanted = library.rank in (self.settings.rank or ())
         return wanted or library.wall is not None or not self.words.isotropic
+
+    @property
+    def nearly_constant(self) -> frozenset[int]:
+        """Components whose mean is so large that, as bare factors, they cannot be told from it."""
+        bare = [(jet.component, k) for k, jet in enumerate(self.jets) if not any(jet.orders)]
+        sizes = abs(self.jet_table.values).max(axis=0)
+        return frozenset(c for c, k in bare if 0 < self.spreads[c] < _NEARLY_CONSTANT * sizes[k])
 
     def without_twins(self) -> "Measurements":
         tables = {name: Table(table.values, None) for name, table in self.tables.items()}

@@ -7,7 +7,7 @@ from math import ceil, prod
 import numpy as np
 
 from spider_dask.compute.grid import Bounds, padded_coords
-from spider_dask.compute.job import Factor, Job
+from spider_dask.compute.job import Factor, Job, Wall
 from spider_dask.compute.reading import Access
 from spider_dask.compute.sampling import Sample, dense_count, lattice_sample, random_sample
 from spider_dask.discovery.noise import NoiseReading
@@ -31,6 +31,7 @@ _DENSE_STRIDE = 0.2
 _MOST_DENSE = 10_000
 _MOST_DENSE_POINTS = 2**30
 _FEW_SUBDOMAINS = 32
+_WORTH_SMOOTHING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +45,18 @@ class Pass:
     sample: Sample
 
 
-def design_passes(study: Study, accesses: Sequence[Access], noise: NoiseReading) -> list[Pass]:
-    size = _size(study, noise)
+def design_passes(
+    study: Study, accesses: Sequence[Access], noise: NoiseReading, smallest: bool = False
+) -> list[Pass]:
+    """With `smallest`, sides that the user left open are as short as is safe."""
+    size = _size(study, noise, smallest)
     passes = [_pass(study, accesses, noise, size, None)]
     return passes + [_pass(study, accesses, noise, size, wall) for wall in study.walls]
 
 
 def suited_size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
     """Large enough to average the noise away, and no larger: small terms live at small scales."""
-    axes, least = len(study.layout.axes), least_size(study.settings.beta)
-    sizes = []
+    axes, sizes = len(study.layout.axes), []
     for room, length in zip(study.room, noise.lengths, strict=True):
         wanted = _SIZE
         if noise.kind == "white" and np.isfinite(length):
@@ -61,15 +64,21 @@ def suited_size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
             enough = max(full * min(noise.level / _STRONG_NOISE, 1) ** 0.5, min(full, _SIZE))
             wanted = min(4 * round(enough / 4), _SIZE * (2 if axes > 2 else 8))
         # At most half the data, so that some subdomains are independent.
-        sizes.append(min(max(min(wanted, room // 2), ceil(4 * least / 3)), room))
+        sizes.append(min(max(min(wanted, room // 2), _least_chosen(study)), room))
     return tuple(sizes)
 
 
-def _size(study: Study, noise: NoiseReading) -> tuple[int, ...]:
+def _least_chosen(study: Study) -> int:
+    return ceil(4 * least_size(study.settings.beta) / 3)
+
+
+def _size(study: Study, noise: NoiseReading, smallest: bool) -> tuple[int, ...]:
     default = suited_size(study, noise)
     if study.settings.method == "paper":
         usual = max(_SIZE, least_size(study.settings.beta))
         default = tuple(min(usual, room) for room in study.room)
+    if smallest:
+        default = tuple(min(h, _least_chosen(study)) for h in default)
     return tuple(study.given_size.get(axis, h) for axis, h in zip(AXES, default, strict=True))
 
 
@@ -116,7 +125,7 @@ def _pass(
         settings.beta,
         corrected=settings.quadrature == "corrected",
         factors=factors,
-        wall=normal,
+        wall=Wall(*normal, noise.level > _WORTH_SMOOTHING) if normal else None,
     )
     return Pass(wall, libraries, tuple(sorted(jets)), job, sample)
 

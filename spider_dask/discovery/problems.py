@@ -42,7 +42,9 @@ class Problems:
         lead = np.argsort(sorted(range(len(terms)), key=lambda n: lead_order(terms[n])))
         levels = np.array([term.level for term in terms])
         lawless, drifting = yardsticks
-        return Problem(table.values, rows, levels, lead, table.twin, lawless, drifting, controls)
+        degrees = np.array([max(len(m) for _, m in term.vector) for term in terms])
+        columns = table.values, rows, levels, lead, table.twin, lawless, drifting
+        return Problem(*columns, controls, degrees)
 
     def _vanishing_sums(self, laws: Sequence[Law]) -> Floats:
         """(jet, sum): the derivatives of linear bulk laws, as far as their jets were measured."""

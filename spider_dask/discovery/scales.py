@@ -6,19 +6,20 @@ from math import prod
 import numpy as np
 
 from spider_dask.compute.execute import Totals
+from spider_dask.errors import SpiderError
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Vocabulary
+from spider_dask.weak.moments import mean_square, pooled, variance
 from spider_dask.weak.stencils import Floats
 
 
 class Scales:
     def __init__(self, totals: Totals, words: Vocabulary, axes: Sequence[str]) -> None:
-        count, total, squares = np.moveaxis(totals.moments.sum(axis=0), -1, 0)
-        mean, mean_square = total / np.maximum(count, 1), squares / np.maximum(count, 1)
-        variance = mean_square[:, 0] - mean[:, 0] ** 2
-        # Summing squares leaves a constant field this much.
-        self.spreads: Floats = np.sqrt(np.where(variance > 1e-13 * mean_square[:, 0], variance, 0))
-        slopes = mean_square[:, 1 : 1 + len(axes)]
+        moments = pooled(totals.moments)
+        spreads = np.sqrt(variance(moments[:, 0]))
+        # Round-off leaves a constant field about this much.
+        self.spreads: Floats = np.where(spreads > 1e-13 * abs(moments[:, 0, 1]), spreads, 0)
+        slopes = mean_square(moments[:, 1 : 1 + len(axes)])
         in_time = np.array([axis == "t" for axis in axes])
         self._of: dict[int, tuple[float, float, float, float]] = {}
         for symbol, (points, magnitude) in zip(words.symbols, totals.magnitudes, strict=True):
@@ -35,10 +36,15 @@ class Scales:
 
     def of(self, library: Library) -> Floats:
         """A term that expands into several products takes the scale of the largest."""
-        return np.array(
-            [max(prod(map(self._jet, m)) for _, m in term.vector) for term in library.terms],
-            dtype=float,
-        )
+        with np.errstate(all="ignore"):
+            largest = [max(prod(map(self._jet, m)) for _, m in t.vector) for t in library.terms]
+        for term, scale in zip(library.terms, largest, strict=True):
+            if not 1e-140 < scale < 1e140:
+                raise SpiderError(
+                    f"The term '{term.name}' is of size {scale:.0e}, too far from 1 to be squared; "
+                    "convert the data to other units."
+                )
+        return np.array(largest, dtype=float)
 
     def _jet(self, jet: Jet) -> float:
         mu, sigma, inverse_time, inverse_length = self._of[jet.component]

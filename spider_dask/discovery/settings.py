@@ -37,7 +37,7 @@ _LISTS = ("rank", "direction", "terms", "exclude", "walls", "wall_fields")
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The keywords of `discover`. None leaves the choice to the data."""
+    """The keywords of `discover`. Where the default is None, the data decides."""
 
     library: str = "auto"
     complexity: int | None = None
@@ -73,15 +73,14 @@ class Settings:
         return cls(**keywords)
 
     def __post_init__(self) -> None:
+        for each in fields(self):
+            if getattr(self, each.name) is None and each.default is not None:
+                self._refuse(each.name, "a value, or leave it out")
         for name in _LISTS:
             if (value := getattr(self, name)) is not None:
-                listed = (value,) if isinstance(value, str | Integral) else tuple(value)
+                listed = (value,) if isinstance(value, str | Real) else tuple(value)
                 object.__setattr__(self, name, listed)
-        spans = {
-            axis: (span.start, span.stop) if isinstance(span, slice) else tuple(span)
-            for axis, span in self.region.items()
-        }
-        object.__setattr__(self, "region", spans)
+        object.__setattr__(self, "region", self._spans())
         for name, allowed in _CHOICES.items():
             if getattr(self, name) not in allowed:
                 self._refuse(name, " or ".join(filter(None, allowed)))
@@ -97,13 +96,26 @@ class Settings:
         plain: dict[str, Any] = json.loads(json.dumps(asdict(self), default=lambda n: n.item()))
         return plain
 
+    def _spans(self) -> dict[str, tuple[Any, ...]]:
+        given: Any = self.region
+        try:
+            spans = {
+                axis: (span.start, span.stop)
+                if isinstance(span, slice) and not span.step
+                else tuple(span)
+                for axis, span in given.items()
+            }
+            ends = [end for start, stop in spans.values() for end in (start, stop)]
+        except (AttributeError, TypeError, ValueError):
+            ends = [given]
+        if not all(end is None or isinstance(end, Integral) for end in ends):
+            self._refuse("region", "a start and a stop in grid indices, as in y=0:64")
+        return spans
+
     def _check_the_rest(self) -> None:
         sizes = self.size.values() if isinstance(self.size, Mapping) else [self.size]
         if not all(size is None or isinstance(size, Integral) for size in sizes):
             self._refuse("size", "a whole number of grid points")
-        ends = [end for span in self.region.values() for end in span if end is not None]
-        if not all(isinstance(end, Integral) for end in ends):
-            self._refuse("region", "grid indices, as in y=0:64")
         if self.rank is not None and not (self.rank and set(self.rank) <= {0, 1, 2}):
             self._refuse("rank", "some of 0, 1 and 2")
         if not all(re.fullmatch("[xyz]-(min|max)", wall) for wall in self.walls or ()):

@@ -111,7 +111,9 @@ def _libraries(study: Study) -> tuple[Library, ...]:
             f"--wall-fields names {min(unknown)}, which the data lacks; use {', '.join(names)}."
         )
     for wall in study.walls:
-        libraries += wall_libraries(replace(study.words, wall=wall), on_walls, settings.wall_order)
+        libraries += wall_libraries(
+            replace(study.words, wall=wall), on_walls, settings.wall_order, directions
+        )
     return libraries
 
 

@@ -12,6 +12,7 @@ from spider_dask.discovery.problems import Problems
 from spider_dask.regression.evidence import Evidence
 from spider_dask.regression.problem import Floats, Problem
 from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
+from spider_dask.terms.polynomial import Jet, Monomial
 from spider_dask.terms.term import Library, Term
 
 
@@ -26,9 +27,14 @@ class View:
         return Evidence(self.problem)
 
 
-def keep_first(term: Term) -> tuple[int, int, int]:
-    """Of equivalent terms, time derivatives go first, as when an equation is solved for them."""
-    return term.time_order, term.level, len(stencil_parts(term))
+def keep_first(term: Term) -> tuple[int, int, bool, int, int]:
+    """Of equivalent terms, time derivatives go first, as when an equation is solved for them.
+
+    Advection and unmixed derivatives stay, which keeps equations in their familiar form.
+    """
+    mixed = max((np.count_nonzero(jet.orders) for jet in term.jets), default=0)
+    unfamiliar = ".grad)" not in term.name
+    return term.time_order, term.level, unfamiliar, len(stencil_parts(term)), int(mixed)
 
 
 def labels_of(measured: Measurements, whole: Library, kept: Sequence[int]) -> Labels:
@@ -49,12 +55,18 @@ def reduced_view(
     zeros = implied(library, exact, keep_first)
     redundant = zeros if len(exact) == len(laws) else implied(library, laws, keep_first)
     constant = set(np.flatnonzero(measured.spreads == 0).tolist())
+    offset = {Jet(component) for component in measured.nearly_constant}
+
+    def informs(monomial: Monomial) -> bool:
+        alive = constant.isdisjoint(jet.component for jet in monomial)
+        return alive and (len(monomial) == 1 or offset.isdisjoint(monomial))
+
     kept = [
         number
         for number, term in enumerate(library.terms)
         if number not in redundant
         and term.name not in dropped
-        and any(constant.isdisjoint(jet.component for jet in m) for _, m in term.vector)
+        and any(informs(monomial) for _, monomial in term.vector)
     ]
     if not kept:
         return None

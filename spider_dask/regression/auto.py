@@ -54,11 +54,26 @@ def find(
             own = length, _price(fit.terms, fitted.most)
             best = (own, fit) if best is None or own < best[0] else best
     if best:
-        return best[1]
+        inexact = best[1].verdict and np.isinf(best[0][0]) and level < levels.max()
+        return None if inexact and _is_outdone(evidence, *best, explicit) else best[1]
     closest = next((start for _, start in starts if len(start) > 1), None)
     if closest is None:
         return None
     return as_fit(evidence, estimate(evidence, closest), None)
+
+
+def _is_outdone(
+    evidence: Evidence, rank: tuple[float, float], fit: Fit, explicit: Explicit
+) -> bool:
+    """Whether terms of any level explain the same subject in another, much better way."""
+    for subject in set(explicit.subjects) & set(fit.terms):
+        proposed = proposals_for(evidence, subject, explicit.sources, MOST_TERMS)
+        for _, start in _cheapest(proposed)[:1]:
+            completion = complete(evidence, start, deduced=False, anchor=subject)
+            rival = judged(evidence, completion)
+            if rival.verdict and _price(rival.terms, completion.law.most) < rank[1] / 4:
+                return rival.terms != fit.terms
+    return False
 
 
 def _beats(best: tuple[float, float], length: int, price: float) -> bool:

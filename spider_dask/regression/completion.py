@@ -76,7 +76,7 @@ def _stepwise(
     while True:
         while (margins := current.significance - sigmas[list(current.terms)]).min() < 0:
             current = estimate(evidence, _without(current.terms, int(np.argmin(margins))), anchor)
-        if current.terms in seen or len(current.terms) >= most:
+        if current.exact or current.terms in seen or len(current.terms) >= most:
             return current, False
         seen.add(current.terms)
         term, strength, grown = _best_addition(evidence, current)

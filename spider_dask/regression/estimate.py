@@ -28,6 +28,8 @@ class Estimate:
     unexplained: float
     most: float
     noise_ratio: float | None
+    # Whether the residual is too small for further terms to be told apart.
+    exact: bool
     # (mode, term): independent contributions to the error of the coefficients.
     _influence: Floats
     # (direction, term): how far an error as large as the certain excess could move them.
@@ -144,8 +146,9 @@ def estimate(evidence: Evidence, terms: Terms, anchor: int | None = None) -> Est
     magnitudes = norms / max(norms.max(), size)
     visibility = np.array([evidence.visibility(term) for term in terms])
     visibility[held] = np.inf
+    exact = bool(best.residual @ best.residual < floor)
     errors = influence, systematic, visibility
-    return Estimate(terms, held, values, magnitudes, least, likely, most, ratio, *errors)
+    return Estimate(terms, held, values, magnitudes, least, likely, most, ratio, exact, *errors)
 
 
 def _instruments(

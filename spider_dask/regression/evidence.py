@@ -120,7 +120,12 @@ class Evidence:
             for form in (self.lawless, self.drifting)
         ]
         if sets.shape[1] > 1:
-            squares.append((self.variation[sets] * coefficients**2).sum(axis=1))
+            varying = (self.variation[sets] * coefficients**2).sum(axis=1)
+            # A linear term that equals a constant has nothing to vary with.
+            degrees = self.problem.degrees
+            squares.append(
+                np.where(degrees is not None and degrees[sets].sum(axis=1) == 1, np.inf, varying)
+            )
         return np.asarray(np.sqrt(np.maximum(np.min(squares, axis=0), 1e-300)))
 
     def size(self, terms: Terms, coefficients: Floats) -> float:
@@ -135,10 +140,9 @@ class Evidence:
         if problem.twin is None:
             return self
         both = np.stack([problem.matrix, problem.twin])
-        if problem.controls is not None:
-            _subtract_controls(
-                both, np.stack(problem.controls), problem, terms, coefficients, anchor
-            )
+        controls = _pure_noise(problem.controls)
+        if controls.size:
+            _subtract_controls(both, controls, problem, terms, coefficients, anchor)
         power = np.square(both[..., terms] @ coefficients).mean(axis=0)
         problem = replace(problem, matrix=both[0], twin=both[1])
         return Evidence(problem, _inverse_spread(power, problem))
@@ -169,6 +173,14 @@ def _inverse_spread(power: Floats, problem: Problem) -> Floats:
     means = np.array([np.bincount(strata, part) / np.bincount(strata) for part in power])
     weights = 1 / np.sqrt(means[:, strata] + 1e-6 * np.median(means) + 1e-300)
     return np.asarray(weights / np.sqrt(np.mean(weights**2)))
+
+
+def _pure_noise(controls: tuple[Floats, Floats] | None) -> Floats:
+    """(2, row, column): the controls whose own errors are no larger than their noise."""
+    if controls is None:
+        return np.zeros(0)
+    power, noise = (np.square(each).sum(axis=0) for each in controls)
+    return np.stack(controls)[..., (power < 2 * noise) & (noise < 2 * power)]
 
 
 def _subtract_controls(

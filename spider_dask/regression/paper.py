@@ -79,6 +79,7 @@ def _fit(evidence: Evidence, terms: Terms, seed: int, leader: int | None = None)
     holds = unexplained < _MOST_UNEXPLAINED or (
         len(terms) == 1 and evidence.problem.lawless is None
     )
+    holds = holds and len(columns) >= 2 * len(terms)
     spread = np.zeros(len(terms))
     if holds and len(terms) > 1:
         fits = half_sample_fits(evidence.problem, terms, seed)

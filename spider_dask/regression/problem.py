@@ -59,6 +59,8 @@ class Problem:
     drifting: Floats | None = None
     # (row, column) of quantities known to be pure noise, and their twin.
     controls: tuple[Floats, Floats] | None = None
+    # Of each term: the most fields in one of its products. 0 is a constant, 1 is linear.
+    degrees: Integers | None = None
 
     @property
     def width(self) -> int:
@@ -86,8 +88,9 @@ class Problem:
             for each in (self.twin, self.lawless, self.drifting)
         )
         levels, lead = self.levels[list(terms)], self.lead[list(terms)]
-        matrix = self.matrix @ forms
-        return Problem(matrix, self.design, levels, lead, twin, lawless, drifting, self.controls)
+        degrees = None if self.degrees is None else self.degrees[list(terms)]
+        columns = self.matrix @ forms, self.design, levels, lead, twin, lawless, drifting
+        return Problem(*columns, self.controls, degrees)
 
     def leader(self, terms: Terms) -> int:
         """The position in `terms` of the one to normalise by."""

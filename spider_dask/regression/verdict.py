@@ -18,7 +18,11 @@ _MOST_CERTAIN = 0.05
 _CERTAIN_PER_TERM = 0.3
 _ALWAYS_ACCURATE = 0.003
 _ACCURATE = 0.01
+# From this level on there are so many terms that some always fit approximately.
+_ELABORATE = 5
 
+# Independent rows; any k terms can be fitted to k - 1.
+_ROWS_PER_TERM = 2
 # The factor by which further terms must lower the residual to be shown as a diagnostic.
 _WORTH_MENTIONING = 1.25
 
@@ -31,7 +35,8 @@ def as_fit(evidence: Evidence, fitted: Estimate, verdict: Verdict | None) -> Fit
 def judged(evidence: Evidence, completion: Completion) -> Fit:
     law, fullest = completion.law, completion.fullest
     gain = law.unexplained / fullest.unexplained
-    fit = as_fit(evidence, law, _verdict(completion, gain))
+    enough = evidence.independent >= _ROWS_PER_TERM * len(law.terms)
+    fit = as_fit(evidence, law, _verdict(completion, gain, evidence) if enough else None)
     if fit.verdict is None and not fullest.least and len(fullest.terms) > 1:
         undecided = fullest.most < HOPELESS
         return replace(as_fit(evidence, fullest, None), undecided=undecided)
@@ -43,10 +48,12 @@ def judged(evidence: Evidence, completion: Completion) -> Fit:
     return replace(fit, extras=tuple(each for each in fitted if each[0] not in law.terms))
 
 
-def _verdict(completion: Completion, gain: float) -> Verdict | None:
+def _verdict(completion: Completion, gain: float, evidence: Evidence) -> Verdict | None:
     law, vouched = completion.law, completion.vouched
     fitted = 0 if vouched else len(law.terms) - 1
     excused = np.clip(_CERTAIN_PER_TERM**fitted, _ALWAYS_ACCURATE, _MOST_CERTAIN)
+    if fitted > 1 and evidence.problem.levels[list(law.terms)].max() >= _ELABORATE:
+        excused = min(excused, _ACCURATE)
     bound = MOST_UNEXPLAINED * _BOUND_PER_TERM ** max(fitted - 3, 0)
     if law.least > excused or (law.most > bound and not vouched):
         return None

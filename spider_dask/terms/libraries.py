@@ -67,11 +67,14 @@ def bulk_libraries(words: Vocabulary, recipe: Recipe) -> tuple[Library, ...]:
     return tuple(Library(name, terms) for name, terms in libraries.items() if terms)
 
 
-def wall_libraries(words: Vocabulary, fields: Sequence[str], order: int) -> tuple[Library, ...]:
+def wall_libraries(
+    words: Vocabulary, fields: Sequence[str], order: int, directions: str = ""
+) -> tuple[Library, ...]:
     """Terms linear in `fields` with up to `order` gradients, on the wall that `words` names."""
     symbols = tuple(symbol for symbol in words.symbols if symbol.name in fields)
     static = replace(words, symbols=symbols, has_time=False, isotropic=True)
-    grammar = Grammar(complexity=order + 1, directions="n", max_factors=1)
+    along = directions.replace((words.wall or "n")[0], "")
+    grammar = Grammar(complexity=order + 1, directions="n" + along, max_factors=1)
     groups = {
         f"{words.wall} {kind.name}": generate(static, kind, grammar)
         for kind in WALL_REPRESENTATIONS
@@ -84,8 +87,8 @@ def _generated_kinds(words: Vocabulary, recipe: Recipe) -> list[Representation]:
         return []
     if not words.isotropic:
         return [SCALAR]
-    # Lower ranks are always searched, since deduction builds on what they hold.
-    highest = max(*recipe.ranks, recipe.pseudo)
+    # Deduction builds on lower ranks, and on whether a rank-2 field is symmetric.
+    highest = max(*recipe.ranks, recipe.pseudo, *(s.rank * (s.rank == 2) for s in words.symbols))
     return [
         kind
         for kind in REPRESENTATIONS

@@ -64,10 +64,16 @@ def _vector_notation(factors: Sequence[Factor], dt: str) -> str | None:
             factor, epsilon = Factor(f"curl {factor.name}", factor.time, rest, left), None
             if left and left in FIXED:
                 return None
-        if (piece := _piece(factor, dt)) is None or len(piece.slots) > 2:
+        if (piece := _piece(factor, dt)) is None:
             return None
         pieces.append(piece)
-    if epsilon is not None:
+    for piece in [piece for piece in pieces if len(piece.slots) > 2]:
+        carrier = next(
+            (p for p in pieces if p.slots == piece.slots[0] and p.text.isidentifier()), None
+        )
+        if carrier and piece.text.startswith("grad ") and piece.text.count("grad") == 1:
+            pieces = [p for p in pieces if p not in (piece, carrier)] + [_joined(carrier, piece)]
+    if epsilon is not None or any(len(piece.slots) > 2 for piece in pieces):
         return None
     chains = _chains(pieces)
     scalars = Counter(chain for chain in chains if not chain.slots)

@@ -15,7 +15,7 @@ from spider_dask.weak.stencils import WIDTH, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Partial:
-    """Sums over one block. Those of the blocks of a tile add up to the tile's."""
+    """Sums over one block. Those of the blocks of a tile combine into the tile's."""
 
     features: Floats
     moments: Floats
@@ -28,7 +28,7 @@ def stencil_table(points: Floats, highest: int, stride: int) -> Floats:
         [
             stencils.derivatives(points, highest, stride),
             stencils.derivatives(points, 1, width=3)[1:],
-            stencils.roughness(len(points))[None],
+            stencils.roughness(points)[None],
         ]
     )
 

@@ -49,7 +49,7 @@ class Sums(NamedTuple):
     after_z: Floats  # (row, feature, x)
     after_x: Floats  # (feature,)
     features: Floats  # (row, feature)
-    moments: Floats  # (component, probe, [count, sum, sum of squares])
+    moments: Floats  # (component, probe, [count, mean, squared deviations])
     magnitudes: Floats  # (field, [count, sum])
 
 
@@ -270,15 +270,19 @@ def _survey(program: Tables, y: Axis, x: Axis, sums: Sums) -> None:
     for component in range(program.surveyed.shape[0]):
         for probe in range(program.surveyed.shape[1]):
             values = planes[program.surveyed[component, probe]]
+            moments = sums.moments[component, probe]
             count = total = squares = 0.0
             for j in range(y.first, y.last):
                 for i in range(start, stop):
                     finite = abs(values[j, i]) < np.inf
-                    value = values[j, i] if finite else 0.0
-                    count, total, squares = count + finite, total + value, squares + value * value
-            moments = sums.moments[component, probe]
-            moments[0], moments[1] = moments[0] + count, moments[1] + total
-            moments[2] += squares
+                    count, total = count + finite, total + (values[j, i] if finite else 0.0)
+            mean = total / max(count, 1.0)
+            for j in range(y.first, y.last):
+                for i in range(start, stop):
+                    squares += (values[j, i] - mean) ** 2 if abs(values[j, i]) < np.inf else 0.0
+            shift, share = mean - moments[1], count / max(moments[0] + count, 1.0)
+            moments[2] += squares + shift * shift * moments[0] * share
+            moments[0], moments[1] = moments[0] + count, moments[1] + shift * share
     flat = planes.reshape(len(planes), -1)
     for field in range(len(program.membership)):
         flat[-1] = 0.0

@@ -1,8 +1,9 @@
 """Finite differences that are right on any grid."""
 
-from math import comb, factorial
+from math import factorial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -41,8 +42,17 @@ def derivatives(points: Floats, highest: int, stride: int = 1, width: int = WIDT
     return np.array([factorial(order) * part for order, part in enumerate(taylor)])
 
 
-def roughness(count: int) -> Floats:
-    """(point, tap): the highest difference that fits, scaled to keep white noise's variance."""
-    order = min(count, WIDTH) - 1
-    taps = [(-1) ** tap * comb(order, tap) for tap in range(WIDTH)]
-    return np.tile(np.array(taps) / np.sqrt(comb(2 * order, order)), (count, 1))
+def differences(points: Floats, order: int) -> Floats:
+    """(first point, tap): divided differences, scaled to keep white noise's variance."""
+    windows = sliding_window_view(points, order + 1)
+    gaps = windows[:, :, None] - windows[:, None, :]
+    gaps = gaps / (np.ptp(windows, axis=1)[:, None, None] + (order == 0)) + np.eye(order + 1)
+    taps = 1 / gaps.prod(axis=2)
+    return np.asarray(taps / np.linalg.norm(taps, axis=1, keepdims=True))
+
+
+def roughness(points: Floats) -> Floats:
+    """(point, tap): the highest of `differences` that fits, on `neighbours`."""
+    order = min(len(points), WIDTH) - 1
+    taps = differences(points, order)[neighbours(len(points))[:, 0]]
+    return np.pad(taps, ((0, 0), (0, WIDTH - 1 - order)))

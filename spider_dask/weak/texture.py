@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from math import comb
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from spider_dask.weak.kernel import Values
-from spider_dask.weak.stencils import WIDTH, Floats
+from spider_dask.weak.stencils import WIDTH, Floats, differences
 
 LAGS = 2 ** np.arange(8)
 # Points of the other axes that go into the statistics along one.
@@ -29,8 +29,8 @@ class Texture:
     neighbourly: Floats
 
 
-def texture(values: Values) -> Texture:
-    """Of `values` (component, t, z, y, x)."""
+def texture(values: Values, points: Sequence[Floats]) -> Texture:
+    """Of `values` (component, t, z, y, x) on the grid `points`."""
     count, axes = len(values), [axis for axis in range(4) if values.shape[axis + 1] > 1]
     rough, less_rough = np.full((2, count, 4), np.nan)
     structure = np.full((count, 4, len(LAGS)), np.nan)
@@ -43,10 +43,10 @@ def texture(values: Values) -> Texture:
             early, late = _shifted(lines, axis, lag)
             structure[:, axis, place] = _mean((late - early) ** 2) / 2
         highest = min(lines.shape[axis + 1], WIDTH) - 1
-        lower = max(highest - 2, 0)
-        lines = np.diff(lines, lower, axis + 1)
-        less_rough[:, axis] = _mean(lines**2) / comb(2 * lower, lower)
-        lines = np.diff(lines, highest - lower, axis + 1) / np.sqrt(comb(2 * highest, highest))
+        less_rough[:, axis] = _mean(
+            _differenced(lines, axis, points[axis], max(highest - 2, 0)) ** 2
+        )
+        lines = _differenced(lines, axis, points[axis], highest)
         rough[:, axis] = _mean(lines**2)
         for other in set(axes) - {axis}:
             neighbourly[:, axis, other] = _mean(np.multiply(*_shifted(lines, other, 1)))
@@ -64,6 +64,12 @@ def _central_lines(values: Values, axis: int, width: int) -> Floats:
     lines = values[:, *window].astype(np.float64)
     lines[np.isinf(lines)] = np.nan
     return lines
+
+
+def _differenced(values: Floats, axis: int, points: Floats, order: int) -> Floats:
+    windows = sliding_window_view(np.moveaxis(values, axis + 1, 1), order + 1, axis=1)
+    found = np.einsum("cn...k,nk->cn...", windows, differences(points, order))
+    return np.asarray(np.moveaxis(found, 1, axis + 1))
 
 
 def _shifted(values: Floats, axis: int, lag: int) -> tuple[Floats, Floats]:

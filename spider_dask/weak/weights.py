@@ -80,9 +80,17 @@ def alternating(rule: Floats, points: Floats, first: int) -> Floats:
     return np.asarray(flipped - flipped @ smooth @ smooth.T)
 
 
-def on_wall(points: Floats, highest: int, upper: bool) -> Floats:
-    """(order, point): the value and its one-sided derivatives at one end of a few points."""
-    return derivatives(points, highest)[:, -1 if upper else 0, : len(points)]
+def on_wall(points: Floats, highest: int, upper: bool, smoothing: bool = False) -> Floats:
+    """(order, point): the value and its one-sided derivatives at one end of a few points.
+
+    With `smoothing` they are those of a least-squares polynomial, which passes far less noise.
+    """
+    rule = derivatives(points, highest)[:, -1 if upper else 0, : len(points)]
+    if smoothing:
+        s = np.interp(points, points[[0, -1]], (-1, 1))
+        basis = np.linalg.qr(legendre.legvander(s, min(highest + 2, len(points) - 1)))[0]
+        rule[1:] = rule[1:] @ basis @ basis.T
+    return rule
 
 
 @lru_cache(maxsize=256)

@@ -122,7 +122,9 @@ def test_q_is_the_same_however_the_flow_was_saved(client, tmp_path, name, seed):
 
 def test_added_noise_is_uniform_and_belongs_to_the_grid_point():
     (source,) = open_sources(make_flow(shape=(20, 20, 20, 20)) * 0)
-    access = Access(AXES, (20,) * 4, (1,) * 4, 4, "float32", False, (1.0, 2.0, 0.0, 1.0), 7)
+    access = Access(
+        AXES, (20,) * 4, (1,) * 4, tuple("puvw"), "float32", False, (1.0, 2.0, 0.0, 1.0), 7
+    )
     reader = source.reader((slice(0, 20),) * 4)
     whole = access.read(reader, ((0, 20),) * 4, [])
     part = access.read(reader, ((3, 9), (0, 5), (11, 20), (7, 8)), [])

@@ -77,6 +77,85 @@ def test_a_diffusivity_that_varies_gives_its_profile(noise, tolerance):
     assert sd.discover(data, noise=noise).relations == ()
 
 
+def test_walls_with_a_given_value_or_flux():
+    def on_wall(data, **settings):
+        return laws(sd.discover(data, walls="y-min", **settings), "boundary")
+
+    cold, insulated = manufactured.walled_heat(odd=True), manufactured.walled_heat(odd=False)
+    assert on_wall(cold + 2) == {"c": pytest.approx({"c": 1, "1": -2})}
+    assert on_wall(insulated + insulated.y / 2) == {
+        "dn c": pytest.approx({"dn c": 1, "1": -0.5}, rel=1e-4)
+    }
+    assert on_wall(cold + 2, noise=0.1) == {"c": pytest.approx({"c": 1, "1": -2}, rel=0.01)}
+    assert on_wall(cold + cold.t + 1000 * cold.y**2).keys() == {"tang(grad c)"}
+
+
+def test_a_sliding_wall_needs_a_direction():
+    data = manufactured.slipping_flow(0)
+    found = laws(sd.discover(data.assign(u=data.u + 3), walls="y-min", direction="x"), "boundary")
+    assert found == {"u_n": {"u_n": 1}, "tang(u)": pytest.approx({"tang(u)": 1, "tang(e_x)": -3})}
+
+
+def test_steady_data_keeps_its_governing_equation():
+    found = laws(sd.discover(manufactured.kovasznay()))
+    assert found.keys() == {"dt u", "dt p", "div u", "grad p"}
+    assert found["grad p"] == pytest.approx({"grad p": 1, "(u.grad)u": 1, "lap u": -1 / 40})
+
+
+def test_a_rank_two_field_has_a_law_for_each_part():
+    parts = {f"S_{i}": heat(seed=seed).c for seed, i in enumerate(["xx", "xy", "yx", "yy"])}
+    found = laws(sd.discover(xr.Dataset(parts)))
+    assert len(found) == 3 and {"dev(dt S)", "skew(dt S)"} < found.keys()
+    assert all(list(law.values()) == pytest.approx([1, -0.05]) for law in found.values())
+
+
+def test_a_huge_mean_does_not_hide_a_field():
+    result = sd.discover(heat() + 1e8)
+    assert laws(result) == {"dt c": pytest.approx(HEAT, rel=1e-5)}
+    assert "subtract the mean" in result.warnings[0]
+
+
+def test_a_jittered_grid_is_not_taken_for_noise():
+    random, t = np.random.default_rng(0), np.linspace(0, 1, 80)[:, None]
+    x = np.linspace(0, 6, 300) + random.uniform(-0.005, 0.005, 300)
+    c = sum(np.cos(k * x + k * k) * np.exp(-0.05 * k * k * t) for k in range(1, 9))
+    data = dataset({"t": t[:, 0], "x": x}, c=c)
+    for noise, kind in ((0, "none"), (0.05, "white")):
+        result = sd.discover(data, noise=noise, complexity=3)
+        assert summary(result)["noise"]["kind"] == kind
+        assert laws(result) == {"dt c": pytest.approx({"dt c": 1, "dx dx c": -0.05}, rel=0.01)}
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_too_few_rows_prove_nothing(method):
+    result = sd.discover(heat(), subdomains=2, legendre=0, method=method)
+    assert result.relations == () and "only 2 rows" in result.warnings[0]
+
+
+def test_an_obstacle_makes_the_subdomains_smaller():
+    data = heat()
+    data.c[:, 28:36, 28:36] = np.nan
+    result = sd.discover(data)
+    assert laws(result) == {"dt c": pytest.approx(HEAT, rel=1e-4)}
+    assert summary(result)["sample"]["size"]["x"] == 16 and summary(result)["sample"]["dropped"]
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "cause"),
+    [
+        (np.s_[:, :6, :6], -9999, "jumps from about .* to -9999 .*--missing"),
+        (np.s_[9, 5, 7], 1e20, "at index t=9, y=5, x=7"),
+        (np.s_[35:], 0, "drop to zero at index t=35"),
+    ],
+)
+def test_fill_values_and_unwritten_frames_are_not_taken_for_physics(place, value, cause):
+    data = heat()
+    data.c[place] = value
+    with pytest.raises(sd.SpiderError, match=cause):
+        sd.discover(data)
+    assert laws(sd.discover(data, damaged="skip")) == {"dt c": pytest.approx(HEAT, rel=1e-4)}
+
+
 def test_drift_needs_a_direction_or_no_symmetry():
     data = heat(drift=0.7)
     result = sd.discover(data)
