@@ -57,7 +57,8 @@ def libraries_without_relation(model: Model, summary: Mapping[str, Any]) -> list
 
 
 def emptiness(library: LibraryFindings) -> str:
-    return f"The {library.name} library ({len(library.terms)} terms) holds no relation of its own."
+    count = f"{len(library.terms)} term" + "s" * (len(library.terms) > 1)
+    return f"The {library.name} library ({count}) holds no relation of its own."
 
 
 def rejection(closest: Relation) -> str:

@@ -96,7 +96,7 @@ def test_bad_requests_are_never_sent(jhtdb, tmp_path, box, settings, pattern):
 
 def test_the_client_and_the_token_are_asked_for(jhtdb, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "givernylocal.turbulence_toolkit", None)
-    with pytest.raises(SpiderError, match=r"spider-dask\[jhtdb\]"):
+    with pytest.raises(SpiderError, match="pip install givernylocal"):
         fetch(BOX, tmp_path)
     monkeypatch.delenv("JHTDB_TOKEN")
     with pytest.raises(SpiderError, match="JHTDB_TOKEN"):
