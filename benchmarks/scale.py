@@ -1,6 +1,6 @@
 """Stores larger than memory, the planning of a huge run, and the regression of a huge matrix.
 
-    python benchmarks/scale.py [--folder SCRATCH] [--tile 21,21] [--only store,planning,regression]
+    python benchmarks/scale.py [--folder SCRATCH] [--tile 22,20] [--only store,planning,regression]
 
 The default tiles need 31 GB of disk, which is given back.
 """
@@ -121,7 +121,7 @@ def regression() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", help="for the temporary store")
-    parser.add_argument("--tile", default="21,21")
+    parser.add_argument("--tile", default="22,20")
     parser.add_argument("--only", default="store,planning,regression")
     arguments = parser.parse_args()
     with TemporaryDirectory(dir=arguments.folder) as name:

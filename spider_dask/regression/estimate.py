@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from spider_dask.regression.evidence import Evidence, log_ratio_spread
-from spider_dask.regression.problem import Floats, Integers, Terms, flat
+from spider_dask.regression.problem import Floats, Integers, Terms
 
 # Standard deviations by which a residual must pass its twin to count as more than noise.
 _EXCESS_SIGMAS = 3.0
@@ -100,7 +100,7 @@ def estimate(evidence: Evidence, terms: Terms, anchor: int | None = None) -> Est
     signal = evidence.observed[block] - share * evidence.noise[block]
     inverse = _inverse(signal[np.ix_(free, free)])
     columns, twins = evidence.modes(terms)
-    padding = len(columns) / len(flat(evidence.matrix))
+    padding = len(columns) / evidence.rows
 
     def solved(instruments: tuple[Floats, Floats], response: Floats) -> _Solution:
         own, echoes = instruments

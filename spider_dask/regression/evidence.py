@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from spider_dask.regression.problem import Floats, Integers, Problem, Terms, flat, variation
+from spider_dask.regression.problem import Floats, Integers, Problem, Terms, flat, gram, variation
 
 # Sums of squares in float64 cannot resolve a relative residual much below 1e-7.
 RIDGE = 1e-13
@@ -21,23 +22,24 @@ class Evidence:
         """`weights` are (component, row); by default they even out the noise of the terms."""
         self.problem = problem
         self._weights = _balancing_weights(problem) if weights is None else weights
-        self.matrix = problem.matrix * self._weights[..., None]
-        self.twin = None if problem.twin is None else problem.twin * self._weights[..., None]
-        self.independent = problem.design.overlap.independent * len(self.matrix)
+        self.components, rows = self._weights.shape
+        self.rows = self.components * rows
+        self.independent = problem.design.overlap.independent * self.components
         self._modes: dict[int, Floats] = {}
 
     def modes(self, terms: Terms) -> tuple[Floats, Floats]:
         """(mode, term): the columns and their twins, rotated to make their errors independent."""
         for term in set(terms) - self._modes.keys():
-            twin = np.zeros_like(self._weights) if self.twin is None else self.twin[..., term]
-            pair = np.stack([self.matrix[..., term], twin], axis=-1)
+            column, twin = self.problem.matrix[..., term], self.problem.twin
+            pair = np.stack([column, 0 * column if twin is None else twin[..., term]], axis=-1)
+            pair *= self._weights[..., None]
             self._modes[term] = self.problem.design.overlap.modes(pair).T.copy()
         columns, twins = np.stack([self._modes[term] for term in terms], axis=1)
         return columns.T, twins.T
 
     def visibility(self, term: int) -> float:
         """Standard deviations by which a term stands above its noise, at its best scales."""
-        if self.twin is None or self.observed[term, term] > _PLAIN * self.noise[term, term]:
+        if self.problem.twin is None or self.observed[term, term] > _PLAIN * self.noise[term, term]:
             return np.inf
         column, twin = (each[np.concatenate(self.bands), 0] ** 2 for each in self.modes((term,)))
         ends = np.cumsum([len(band) for band in self.bands])
@@ -49,20 +51,24 @@ class Evidence:
 
     @cached_property
     def bands(self) -> list[Integers]:
-        return self.problem.design.overlap.bands(len(self.matrix))
+        return self.problem.design.overlap.bands(self.components)
 
     @cached_property
     def ridge(self) -> Floats:
-        squares = np.einsum("crt,crt->t", self.matrix, self.matrix) + np.diag(self._lawless)
-        return np.asarray(RIDGE * squares + 1e-300)
+        return np.asarray(RIDGE * np.diag(self._observed + self._lawless) + 1e-300)
 
     @cached_property
     def observed(self) -> Floats:
-        return _gram(self.matrix) + np.diag(self.ridge)
+        return self._observed + np.diag(self.ridge)
+
+    @cached_property
+    def _observed(self) -> Floats:
+        return gram(self.problem.matrix, self._weights)
 
     @cached_property
     def noise(self) -> Floats:
-        return np.zeros_like(self.observed) if self.twin is None else _gram(self.twin)
+        twin = self.problem.twin
+        return np.zeros_like(self.observed) if twin is None else gram(twin, self._weights)
 
     @cached_property
     def lawless(self) -> Floats:
@@ -87,23 +93,21 @@ class Evidence:
 
     def _surrogate_form(self, terms: Floats) -> Floats:
         share = np.sqrt(np.square(self._weights).sum(axis=1) / terms.shape[1])
-        return _gram(terms * share[:, None, None])
+        return gram(terms, np.broadcast_to(share[:, None], terms.shape[:2]))
 
     @cached_property
     def variation(self) -> Floats:
         """(term,): how much each term's signal varies from row to row."""
-
-        def squares(array: Floats) -> Floats:
-            varying = variation(array, self.problem.design)
-            return np.asarray(np.einsum("crt,crt,cr->t", varying, varying, self._weights**2))
-
-        noise = 0 if self.problem.twin is None else squares(self.problem.twin)
-        return np.asarray(np.maximum(squares(self.problem.matrix) - noise, 0))
+        problem = self.problem
+        total = variation(problem.matrix, self._weights, problem.design)
+        if problem.twin is not None:
+            total -= variation(problem.twin, self._weights, problem.design)
+        return np.asarray(np.maximum(total, 0))
 
     @cached_property
     def misfit(self) -> Floats:
         """An upper bound on the residual that noise does not explain; positive definite."""
-        if self.twin is None:
+        if self.problem.twin is None:
             return self.observed
         total = self.observed + self.noise
         unit = np.sqrt(np.diag(total))
@@ -139,12 +143,12 @@ class Evidence:
         problem = self.problem
         if problem.twin is None:
             return self
-        both = np.stack([problem.matrix, problem.twin])
-        controls = _pure_noise(problem.controls)
-        if controls.size:
+        both: Any = problem.matrix, problem.twin
+        if (controls := _pure_noise(problem.controls)).size:
+            both = np.stack(both)
             _subtract_controls(both, controls, problem, terms, coefficients, anchor)
-        power = np.square(both[..., terms] @ coefficients).mean(axis=0)
-        problem = replace(problem, matrix=both[0], twin=both[1])
+            problem = replace(problem, matrix=both[0], twin=both[1])
+        power = np.mean([np.square(each[..., terms] @ coefficients) for each in both], axis=0)
         return Evidence(problem, _inverse_spread(power, problem))
 
 
@@ -157,15 +161,12 @@ def log_ratio_spread(first: Floats, second: Floats) -> float:
     return float(np.sqrt(2 / 3 * sum(shares)))
 
 
-def _gram(array: Floats) -> Floats:
-    return flat(array).T @ flat(array)
-
-
 def _balancing_weights(problem: Problem) -> Floats:
     if problem.twin is None:
         return np.ones(problem.matrix.shape[:2])
-    power = np.square(problem.twin)
-    return _inverse_spread(power @ (1 / (power.mean(axis=(0, 1)) + 1e-300)), problem)
+    twin = problem.twin
+    shares = 1 / (np.einsum("crt,crt->t", twin, twin) + 1e-300)
+    return _inverse_spread(np.einsum("crt,crt,t->cr", twin, twin, shares), problem)
 
 
 def _inverse_spread(power: Floats, problem: Problem) -> Floats:

@@ -30,8 +30,9 @@ _REJECTIONS = 4
 def single_term(evidence: Evidence, level: int) -> Fit | None:
     """A term of at most this level that is far below its scale, or below its uncontracted parts."""
     problem = evidence.problem
-    sizes = np.sqrt(np.mean(flat(problem.matrix) ** 2, axis=0))
-    for term in np.flatnonzero(problem.levels <= level).tolist():
+    sizes = np.sqrt(np.diag(evidence.observed) / evidence.rows)
+    worth_trying = (sizes < SINGLE_TERM_BOUND) | (problem.lawless is not None)
+    for term in np.flatnonzero((problem.levels <= level) & worth_trying).tolist():
         fit = _fit(evidence, (term,), seed=0)
         cancels = problem.lawless is not None and fit.unexplained < _CANCELLING
         if fit.verdict and (sizes[term] < SINGLE_TERM_BOUND or cancels):
@@ -41,7 +42,7 @@ def single_term(evidence: Evidence, level: int) -> Fit | None:
 
 def several_terms(evidence: Evidence, gamma: float, seed: int) -> Fit | None:
     """The relation that the gamma rule picks, or the closest of those that were rejected."""
-    square, active = triangle(flat(evidence.matrix)), list(range(evidence.problem.width))
+    square, active = triangle(flat(evidence.problem.matrix)), list(range(evidence.problem.width))
     # Round-off is all that is left below this.
     floor = 1e-14 * np.linalg.norm(square)
     rejected: list[Fit] = []
@@ -70,7 +71,7 @@ def half_sample_fits(problem: Problem, terms: Terms, seed: int) -> Floats:
 
 
 def _fit(evidence: Evidence, terms: Terms, seed: int, leader: int | None = None) -> Fit:
-    columns = flat(evidence.matrix[..., terms])
+    columns = flat(evidence.problem.matrix[..., terms])
     leader = evidence.problem.leader(terms) if leader is None else leader
     coefficients = smallest(columns)
     coefficients /= coefficients[leader] or 1.0

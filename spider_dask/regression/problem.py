@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,8 @@ Terms = tuple[int, ...]
 LEAST_MAGNITUDE = 1e-4
 # A law leaves at most this share unexplained: 1 % of the variance.
 MOST_UNEXPLAINED = 0.1
+
+_BLOCK_ROWS = 1024
 
 
 class Verdict(StrEnum):
@@ -40,6 +43,16 @@ class Design:
     # Rows of one stratum have subdomains of about the same physical shape.
     strata: Integers
     overlap: Overlap
+
+    @cached_property
+    def trends(self) -> Floats:
+        """(row, column): an orthonormal basis of the mean and of any trend along one axis."""
+        ones = self.ones[:, None]
+        axes = [column for column in self.places.T if column.any()]
+        # Trends must leave something to judge by.
+        enough = len(axes) > 1 and len(ones) > 4 * sum(column.max() + 1 for column in axes)
+        bins = [np.eye(column.max() + 1)[column] * ones for column in axes] if enough else [ones]
+        return np.asarray(linalg.orth(np.hstack(bins), rcond=1e-8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +133,25 @@ def flat(array: Floats) -> Floats:
     return array.reshape(-1, array.shape[-1])
 
 
-def variation(array: Floats, design: Design) -> Floats:
-    """(component, row, term) less each column's mean and its trend along each axis.
+def gram(array: Floats, weights: Floats) -> Floats:
+    """(term, term) of the weighted rows; in blocks, since a weighted copy can be large."""
+    rows, factors = flat(array), weights.reshape(-1, 1)
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for start in range(0, len(rows), _BLOCK_ROWS):
+        block = rows[start : start + _BLOCK_ROWS] * factors[start : start + _BLOCK_ROWS]
+        total += block.T @ block
+    return total
+
+
+def variation(array: Floats, weights: Floats, design: Design) -> Floats:
+    """(term,): the weighted sum of squares that is left beyond a mean and a trend along each axis.
 
     A mean profile is one curve, and almost any few terms can be fitted to one curve.
     """
-    ones = design.ones[:, None]
-    axes = [column for column in design.places.T if column.any()]
-    # Trends must leave something to judge by.
-    enough = len(axes) > 1 and len(ones) > 4 * sum(column.max() + 1 for column in axes)
-    bins = [np.eye(column.max() + 1)[column] * ones for column in axes] if enough else [ones]
-    basis, values, _ = np.linalg.svd(np.hstack(bins), full_matrices=False)
-    basis = basis[:, values > 1e-8 * values[0]]
-    return np.asarray(array - basis @ (basis.T @ array))
+    trends, total = design.trends, np.zeros(array.shape[-1])
+    for part, weight in zip(array, weights, strict=True):
+        fitted = trends.T @ part
+        for start in range(0, len(part), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            total += weight[rows] ** 2 @ np.square(part[rows] - trends[rows] @ fitted)
+    return total
