@@ -58,7 +58,7 @@ def reading_seconds(store: Path) -> float:
 def peer_seconds(python: str, store: Path) -> float:
     """For one subdomain. Every subdomain costs it the same, wherever it lies."""
     file = store.with_suffix(".npy")
-    np.save(file, xr.open_zarr(store)[list("puvw")].to_array().values)
+    np.save(file, xr.open_zarr(store)[list("puvw")].to_dataarray().values)
     command = [python, str(Path(__file__).with_name("peer.py")), str(file), str(PEER_SUBDOMAINS)]
     output = subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT, text=True)
     return json.loads(output.splitlines()[-1])["seconds_per_subdomain"]

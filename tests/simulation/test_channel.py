@@ -33,7 +33,7 @@ def size(values):
 
 @pytest.mark.parametrize("frame", [4, 24, 43])
 def test_the_equations_hold_at_every_point_and_every_term_matters(flow, frame):
-    frames = flow[["u", "v", "w"]].isel(t=slice(frame - 4, frame + 5)).to_array().values
+    frames = flow[["u", "v", "w"]].isel(t=slice(frame - 4, frame + 5)).to_dataarray().values
     u = frames[:, 4].astype(float)
     grad_u = gradient(u, flow)
     grad_p = gradient(flow.p.values[frame].astype(float), flow)
@@ -56,7 +56,7 @@ def test_the_dataset_tells_of_its_walls_and_mean_gradient(flow):
     [source] = open_sources(flow)
     assert source.layout.walls == ("y-min", "y-max")
     assert source.layout.mean_gradients == {"p": {"x": MEAN_GRADIENT}}
-    assert not flow[["u", "v", "w"]].sel(y=[-1, 1]).to_array().any()
+    assert not flow[["u", "v", "w"]].sel(y=[-1, 1]).to_dataarray().any()
 
 
 def test_the_seed_alone_decides_the_eddies():

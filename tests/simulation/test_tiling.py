@@ -9,7 +9,7 @@ from spider_dask.simulation import simulate, tiling
 
 
 def test_a_tiled_store_repeats_the_box_on_an_even_grid(flow, client, tmp_path, monkeypatch):
-    box = flow[["p", "u", "v", "w"]].to_array().values
+    box = flow[["p", "u", "v", "w"]].to_dataarray().values
     monkeypatch.setattr(tiling, "channel_values", lambda seed: box)
     store = tmp_path / "flow.zarr"
     assert main(["simulate", str(store), "--tile", "2,1"]) == 0
