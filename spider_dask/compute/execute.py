@@ -5,12 +5,14 @@ import pickle
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed, delayed
 from distributed import Client
+from numpy.typing import NDArray
 
 from spider_dask.cluster import run_tasks
 from spider_dask.compute.checkpoints import Checkpoints
@@ -31,6 +33,11 @@ class Totals:
     moments: Floats  # (source, component, probe, [count, mean, squared deviations])
     magnitudes: Floats  # (field, [count, sum])
     damage: set[str] = field(default_factory=set)
+
+    @cached_property
+    def whole(self) -> NDArray[np.bool_]:
+        """(subdomain,): those that touch no hole. Ask only once every task is added."""
+        return np.asarray(np.isfinite(self.features).all(axis=(1, 2)))
 
     def add(self, task: Task, outcome: Outcome) -> None:
         for piece, rows, partial in zip(

@@ -83,7 +83,7 @@ def measure(client: Client, study: Study, checkpoints: Path | None) -> Measureme
     accesses, noise = look_ahead(client, study)
     passes = design_passes(study, accesses, noise)
     sums = _run(client, study, passes, budget, checkpoints)
-    if np.isfinite(sums[0].features).all(axis=(1, 2)).mean() < _LEAST_LEFT:
+    if sums[0].whole.mean() < _LEAST_LEFT:
         smaller = design_passes(study, accesses, noise, smallest=True)
         if smaller[0].sample.size != passes[0].sample.size:
             log.info("Most subdomains touch holes, so smaller ones are tried.")
@@ -91,7 +91,7 @@ def measure(client: Client, study: Study, checkpoints: Path | None) -> Measureme
     warnings = [text for source in study.sources for text in source.layout.warnings]
     warnings += _noise_warnings(study, noise, passes[0])
     for each, totals in list(zip(passes, sums, strict=True))[1:]:
-        if not np.isfinite(totals.features).all(axis=(1, 2)).any():
+        if not totals.whole.any():
             warnings.append(f"All {describe_pass(each)} touch holes, so that wall is left out.")
             passes.remove(each)
             sums.remove(totals)
@@ -173,7 +173,7 @@ def noise_variances(totals: Totals, noise: NoiseReading) -> Floats:
 def reduce_pass(each: Pass, totals: Totals, variances: Floats) -> tuple[Rows, Floats, int]:
     """The rows without holes, their outputs as (signal or twin, row, output), and the loss."""
     job, sample = each.job, each.sample
-    whole = np.flatnonzero(np.isfinite(totals.features).all(axis=(1, 2)))
+    whole = np.flatnonzero(totals.whole)
     if not len(whole):
         raise SpiderError(
             f"All {describe_pass(each)} touch missing values; "

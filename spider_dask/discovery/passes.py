@@ -12,7 +12,6 @@ from spider_dask.compute.reading import Access
 from spider_dask.compute.sampling import Sample, dense_count, lattice_sample, random_sample
 from spider_dask.discovery.noise import NoiseReading
 from spider_dask.discovery.study import Study, least_size
-from spider_dask.fields import Layout
 from spider_dask.terms.corrections import in_stored_fields
 from spider_dask.terms.polynomial import AXES, ONE, Jet, Polynomial
 from spider_dask.terms.term import Library
@@ -92,13 +91,11 @@ def _pass(
     settings, layout = study.settings, study.layout
     libraries = tuple(library for library in study.libraries if library.wall == wall)
     # The bulk supplies the spread of every jet, for the walls too.
-    jets = _with_drift(
-        {jet for each in study.libraries for t in each.terms for jet in t.jets}, layout
-    )
+    jets = () if wall else _jets(study)
     normal = None if wall is None else (AXES.index(wall[0]), wall.endswith("max"))
     regions, sources = list(study.regions), np.arange(len(study.sources))
     if wall and normal:
-        jets, sources = set(), np.array(study.walls[wall])
+        sources = np.array(study.walls[wall])
         size = (*size[: normal[0]], min(WIDTH, study.room[normal[0]]), *size[normal[0] + 1 :])
         regions = [_next_to_wall(regions[source], size, *normal) for source in sources]
     sample = _sample(study, regions, size, noise)
@@ -115,7 +112,7 @@ def _pass(
         )
         for axis, h in zip(AXES, size, strict=True)
     )
-    outputs = _outputs(study, libraries, sorted(jets))
+    outputs = _outputs(study, libraries, jets)
     fields = [symbol.components for symbol in study.words.symbols]
     job = Job(
         compile_program(outputs, fields, layout.axes, twin),
@@ -127,14 +124,15 @@ def _pass(
         factors=factors,
         wall=Wall(*normal, noise.level > _WORTH_SMOOTHING) if normal else None,
     )
-    return Pass(wall, libraries, tuple(sorted(jets)), job, sample)
+    return Pass(wall, libraries, jets, job, sample)
 
 
-def _with_drift(jets: set[Jet], layout: Layout) -> set[Jet]:
-    """And the jets that a change to a moving frame mixes with them."""
-    drift = dict.fromkeys(layout.space, 1.0)
+def _jets(study: Study) -> tuple[Jet, ...]:
+    """Those of every term, and those that a change to a moving frame mixes with them."""
+    jets = {jet for library in study.libraries for term in library.terms for jet in term.jets}
+    drift = dict.fromkeys(study.layout.space, 1.0)
     mixed = (in_stored_fields({(jet,): 1}, drift, {}) for jet in jets)
-    return {monomial[0] for polynomial in mixed for monomial in polynomial}
+    return tuple(sorted({monomial[0] for polynomial in mixed for monomial in polynomial}))
 
 
 def _next_to_wall(region: Bounds, size: Sequence[int], axis: int, upper: bool) -> Bounds:

@@ -18,18 +18,18 @@ _SIDE = {True: 128, False: 1024}
 
 def take_snapshot(client: Client, study: Study, rows: Rows) -> Snapshot | None:
     source, corner = study.sources[rows.source[0]], rows.corners[0].tolist()
-    layout = source.layout
+    layout, access = source.layout, Access.to(source, skip_damaged=True)
     if len(layout.axes) < 2:
         return None
     horizontal, vertical = (*layout.space, "t")[:2]
     bounds = []
-    for axis, start, count in zip(AXES, corner, Access.to(source, True).shape, strict=True):
+    for axis, start, count in zip(AXES, corner, access.shape, strict=True):
         side = _SIDE[len(layout.axes) > 2] if axis in (horizontal, vertical) else 1
         first = max(min(start, count - side), 0) // ALIGNMENT * ALIGNMENT if side > 1 else start
         bounds.append((first, min(first + side, count)))
     block, variable = tuple(bounds), layout.fields[-1].components[-1]
     reader = source.reader(as_box(block, layout.axes))
-    plane = _Plane(Access.to(source, True), reader, block, layout.components.index(variable))
+    plane = _Plane(access, reader, block, layout.components.index(variable))
     values = client.compute(delayed(plane.read_snapshot, pure=False)()).result()
     across, up = (layout.coords[a][slice(*block[AXES.index(a)])] for a in (horizontal, vertical))
     return Snapshot(variable, horizontal, vertical, across, up, values)
