@@ -19,7 +19,10 @@ import psutil
 from dask.utils import parse_bytes
 from measuring import cluster_of, peak_bytes, worker_pids
 
-from spider_dask.fields import DataOptions, channel, ingest, open_sources
+from spider_dask.api.data import ingest
+from spider_dask.data.jhtdb import channel
+from spider_dask.data.open import open_sources
+from spider_dask.data.options import DataOptions
 
 GRID = {"z": 128, "y": 128, "x": 256}
 COMPONENTS = {"Velocity": 3, "Pressure": 1}

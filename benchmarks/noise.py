@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 import spider_dask as sd
-from spider_dask.fields import open_sources
+from spider_dask.data.open import open_sources
 from spider_dask.simulation import VISCOSITY
 
 Truth = dict[str, dict[str, float]]

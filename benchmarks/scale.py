@@ -16,37 +16,38 @@ from measuring import cluster_of, integration_seconds, peak_bytes, resident_byte
 from threadpoolctl import threadpool_limits
 
 import spider_dask as sd
+from spider_dask.api.discovery import setup_of
 from spider_dask.cluster import expected_task_memory, task_memory
 from spider_dask.cluster.memory import IDLE_WORKER
-from spider_dask.compute.execute import delayed_tasks
-from spider_dask.compute.plan import Plan, plan_tasks
-from spider_dask.compute.sampling import dense_count
-from spider_dask.discovery.measure import plain_accesses
-from spider_dask.discovery.noise import NoiseReading
-from spider_dask.discovery.passes import Pass, design_passes
-from spider_dask.discovery.study import Study
-from spider_dask.fields import Field, Layout, channel
-from spider_dask.fields.store.geometry import CHUNKS_PER_SHARD, choose_geometry
-from spider_dask.fields.store.metadata import write_arrays, write_group
+from spider_dask.data.jhtdb import channel
+from spider_dask.data.source import Field, Layout
+from spider_dask.data.store.geometry import CHUNKS_PER_SHARD, choose_geometry
+from spider_dask.data.store.metadata import write_arrays, write_group
+from spider_dask.integrals.execute import delayed_tasks
+from spider_dask.integrals.integrate import plain_accesses
+from spider_dask.integrals.passes import Pass, design_passes
+from spider_dask.integrals.plan import Plan, plan_tasks
+from spider_dask.integrals.setup import Setup
+from spider_dask.integrals.subdomains import dense_count
+from spider_dask.noise.detect import DetectedNoise
 from spider_dask.regression import auto
 from spider_dask.regression.evidence import Evidence
 from spider_dask.regression.overlap import Overlap
 from spider_dask.regression.problem import Design, Problem
-from spider_dask.runs import study_of
 
 
-def planned(study: Study, budget: int) -> tuple[Pass, Plan]:
-    bulk = design_passes(study, plain_accesses(study), NoiseReading())[0]
+def planned(setup: Setup, budget: int) -> tuple[Pass, Plan]:
+    bulk = design_passes(setup, plain_accesses(setup), DetectedNoise())[0]
     return bulk, plan_tasks(bulk.job, bulk.sample, budget)
 
 
 def cover(store: Path, **settings: object) -> None:
     """Subdomains that cover every point of the region, on two fresh workers of 1 GB."""
     settings |= {"size": 32, "walls": ()}
-    regions = study_of(store, None, settings).regions
+    regions = setup_of(store, None, settings).regions
     settings["subdomains"] = dense_count(regions, (32,) * 4, 1.0)
     with cluster_of(2) as client:
-        _, plan = planned(study_of(store, None, settings), task_memory(client))
+        _, plan = planned(setup_of(store, None, settings), task_memory(client))
         pids = worker_pids(client)
         sd.discover(store, region={"x": (0, 48), "z": (0, 48)}, size=12, subdomains=32)
         idle = max(map(resident_bytes, pids))
@@ -71,7 +72,7 @@ def large_store(folder: Path, tile: tuple[int, int]) -> None:
         store = sd.simulate(folder / "tiled.zarr", tile=tile, cluster=client)
     on_disk = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
     print(f"store of {on_disk / 1e9:.1f} GB on disk")
-    depth = len(study_of(store, None, {}).layout.coords["z"])
+    depth = len(setup_of(store, None, {}).layout.coords["z"])
     cover(store)
     cover(store, region={"z": (0, max(depth // 10, 32))})
 
@@ -86,10 +87,10 @@ def planning(folder: Path) -> None:
     write_arrays(store, layout, np.dtype("f4"), geometry)
     write_group(store, layout, {})
     started = time.perf_counter()
-    study = study_of(store, None, {"subdomains": 100_000, "size": 32})
-    study.sources[0].fingerprint()
-    bulk, plan = planned(study, expected_task_memory(sd.ClusterOptions(memory_limit="2GB")))
-    tasks = list(delayed_tasks(None, plan, range(len(plan.tasks)), study.sources, "integrate"))
+    setup = setup_of(store, None, {"subdomains": 100_000, "size": 32})
+    setup.sources[0].fingerprint()
+    bulk, plan = planned(setup, expected_task_memory(sd.ClusterOptions(memory_limit="2GB")))
+    tasks = list(delayed_tasks(None, plan, range(len(plan.tasks)), setup.sources, "integrate"))
     seconds = time.perf_counter() - started
     graph = len(pickle.dumps(bulk.job)) + sum(len(pickle.dumps(dict(t.dask))) for t in tasks)
     print(f"planning 100,000 subdomains: {seconds:.1f} s, a graph of {graph / 1e6:.1f} MB; {plan}")

@@ -21,9 +21,9 @@ import xarray as xr
 from measuring import cluster_of, integration_seconds
 
 import spider_dask as sd
-from spider_dask.cluster.environment import WORKER_ENVIRONMENT
-from spider_dask.compute.execute import warm_up
-from spider_dask.fields import open_sources
+from spider_dask.cluster.launch.environment import WORKER_ENVIRONMENT
+from spider_dask.data.open import open_sources
+from spider_dask.integrals.execute import warm_up
 from spider_dask.simulation import channel_flow
 
 PEER_SUBDOMAINS = 8

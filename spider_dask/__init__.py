@@ -4,15 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spider_dask.api.data import describe, ingest
+    from spider_dask.api.discovery import discover, load_result, regress
+    from spider_dask.api.matrix import regress_matrix
+    from spider_dask.api.profiles import profile
+    from spider_dask.api.sweeps import sweep
     from spider_dask.cluster import ClusterOptions, connect
-    from spider_dask.discovery.matrix import regress_matrix
-    from spider_dask.discovery.model import Relation
+    from spider_dask.data.jhtdb.download import fetch
+    from spider_dask.data.options import DataOptions
     from spider_dask.errors import SpiderError
-    from spider_dask.fields import DataOptions, describe, fetch, ingest
-    from spider_dask.report.result import Result
-    from spider_dask.runs import discover, load_result, profile, regress
+    from spider_dask.results.relation import Relation
+    from spider_dask.results.result import Result
     from spider_dask.simulation import simulate
-    from spider_dask.sweeps import sweep
+
+__version__ = "0.1.0"
 
 __all__ = [
     "ClusterOptions",
@@ -35,15 +40,18 @@ __all__ = [
 
 # Imported on first use, so that `--help` and workers do not wait for all of them.
 _HOMES = {
+    "api.data": ("describe", "ingest"),
+    "api.discovery": ("discover", "load_result", "regress"),
+    "api.matrix": ("regress_matrix",),
+    "api.profiles": ("profile",),
+    "api.sweeps": ("sweep",),
     "cluster": ("ClusterOptions", "connect"),
-    "discovery.matrix": ("regress_matrix",),
-    "discovery.model": ("Relation",),
+    "data.jhtdb.download": ("fetch",),
+    "data.options": ("DataOptions",),
     "errors": ("SpiderError",),
-    "fields": ("DataOptions", "describe", "fetch", "ingest"),
-    "report.result": ("Result",),
-    "runs": ("discover", "load_result", "profile", "regress"),
+    "results.relation": ("Relation",),
+    "results.result": ("Result",),
     "simulation": ("simulate",),
-    "sweeps": ("sweep",),
 }
 
 
@@ -55,4 +63,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "__version__"]

@@ -4,6 +4,8 @@ import pytest
 from distributed import Client
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+# Outside data, Slurm, a browser and notebooks are for `make test-all`.
+SLOW_FIXTURES = {"shared", "slurm", "opened", "workplace"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -12,6 +14,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         group = "cluster" if item.path.parent.name == "cluster" else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
@@ -47,3 +51,10 @@ def client():
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
     ) as started:
         yield started
+
+
+@pytest.fixture
+def jhtdb(monkeypatch):
+    from tests.data.jhtdb_service import install
+
+    return install(monkeypatch)

@@ -2,13 +2,13 @@ import json
 
 import numpy as np
 
-from spider_dask.discovery.measure import measure
-from spider_dask.runs import study_of
+from spider_dask.api.discovery import setup_of
+from spider_dask.integrals.integrate import integrate_q
 
 
 def measured(client, data, options=None, **settings):
     """Q without the regression."""
-    return measure(client, study_of(data, options, settings), None)
+    return integrate_q(client, setup_of(data, options, settings), None)
 
 
 def physical(measurements, library):
@@ -23,16 +23,26 @@ def assert_same_q(first, second, tolerance=1e-11):
         np.testing.assert_allclose(first.scales[name], second.scales[name], rtol=tolerance)
 
 
-def laws(result, kind="bulk"):
-    """The independent relations, by their leading term."""
-    chosen = [each for each in result.relations if each.kind == kind and not each.derived]
-    found = {each.terms[0].name: each.coefficients for each in chosen}
-    assert len(found) == len(chosen) or kind == "boundary"
+def by_leading_term(relations):
+    found = {each.terms[0].name: each.coefficients for each in relations}
+    assert len(found) == len(relations), "two relations lead with the same term"
     return found
 
 
+def laws(result):
+    """The independent relations of the bulk."""
+    return by_leading_term([r for r in result.relations if not r.wall and not r.derived])
+
+
+def conditions(result):
+    """The independent relations of each wall that has some."""
+    chosen = [each for each in result.relations if each.wall and not each.derived]
+    walls = {each.wall for each in chosen}
+    return {wall: by_leading_term([r for r in chosen if r.wall == wall]) for wall in walls}
+
+
 def derived(result):
-    return {each.terms[0].name: each.coefficients for each in result.relations if each.derived}
+    return by_leading_term([each for each in result.relations if each.derived])
 
 
 def summary(result):
@@ -48,4 +58,6 @@ def energy(nu):
 
 
 PRESSURE_POISSON = {"lap p": 1, "div((u.grad)u)": 1}
+
+
 NO_SLIP = {"u_n": {"u_n": 1}, "tang(u)": {"tang(u)": 1}}

@@ -26,6 +26,7 @@ def commands(page):
     return [shlex.split(line, comments=True) for line in lines]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "channel.zarr" in page.read_text()], ids=lambda p: p.name
 )

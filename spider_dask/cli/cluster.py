@@ -17,6 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from spider_dask.cluster.serving import serve_cluster
+    from spider_dask.cluster.serve import serve_cluster
 
     serve_cluster(cluster_options(arguments), arguments.file)

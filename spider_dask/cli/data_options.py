@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from spider_dask.errors import SpiderError
 
 if TYPE_CHECKING:
-    from spider_dask.fields import DataOptions
+    from spider_dask.data.options import DataOptions
 
 _REPEATED = {
     "--scalar": ("NAME=VAR", "a scalar field; once any field is named, only those named are used"),
@@ -35,7 +35,7 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
 
 
 def data_options(arguments: argparse.Namespace) -> "DataOptions":
-    from spider_dask.fields import DataOptions
+    from spider_dask.data.options import DataOptions
 
     try:
         spacing = {

@@ -34,14 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from spider_dask.api.discovery import discover, setup_of
     from spider_dask.cluster import expected_task_memory, job_script
-    from spider_dask.discovery.measure import outline
-    from spider_dask.runs import discover, study_of
+    from spider_dask.integrals.integrate import outline
 
     reading, cluster = data_options(arguments), cluster_options(arguments)
     chosen = settings.settings(arguments)
     if arguments.dry_run:
-        print(outline(study_of(arguments.data, reading, chosen), expected_task_memory(cluster)))
+        print(outline(setup_of(arguments.data, reading, chosen), expected_task_memory(cluster)))
         if script := job_script(cluster):
             print(f"\nEach worker job runs:\n{script}")
         return

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from spider_dask.fields import fetch
+    from spider_dask.data.jhtdb.download import fetch
 
     given = {
         name: getattr(arguments, name) for name in ("dataset", "quantities", "dt", "max_points")

@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from spider_dask.fields import describe
+    from spider_dask.data.description import describe_sources
+    from spider_dask.data.open import open_sources
 
-    print(describe(arguments.data, data_options=data_options(arguments)))
+    print(describe_sources(open_sources(arguments.data, data_options(arguments))))

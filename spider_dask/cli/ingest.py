@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from spider_dask.fields import ingest
+    from spider_dask.api.data import ingest
 
     options, cluster = data_options(arguments), cluster_options(arguments)
     ingest(arguments.files, arguments.store, data_options=options, cluster=cluster)

@@ -7,7 +7,9 @@ import os
 import sys
 from collections.abc import Sequence
 
+from spider_dask import __version__
 from spider_dask.errors import SpiderError
+from spider_dask.spelling import CommandLineFormatter
 
 # Each names a module here with HELP, add_arguments(parser) and run(arguments).
 COMMANDS: tuple[str, ...] = (
@@ -21,6 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
         prog="spider-dask",
         description="Find the equations that govern gridded space-time data.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in COMMANDS:
         module = importlib.import_module(f"spider_dask.cli.{name}")
@@ -34,13 +37,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     log = logging.getLogger("spider_dask")
     handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(CommandLineFormatter())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         arguments.run(arguments)
         sys.stdout.flush()
     except SpiderError as error:
-        print(f"spider-dask: {error}", file=sys.stderr)
+        print(f"spider-dask: {error.on_command_line}", file=sys.stderr)
         return 2
     except BrokenPipeError:
         # The reader has seen enough. Python would complain again when it flushes at exit.

@@ -36,11 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from spider_dask.report.text import profile_text
-    from spider_dask.runs import profile
+    from spider_dask.api.profiles import profile
+    from spider_dask.results.render.text import profile_text
 
     found = profile(
-        *(arguments.data, arguments.relation, arguments.along),
+        arguments.data,
+        arguments.relation,
+        arguments.along,
         bins=arguments.bins,
         degree=arguments.degree,
         data_options=data_options(arguments),

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from spider_dask.runs import regress
+    from spider_dask.api.discovery import regress
 
     result = regress(arguments.folder, **settings(arguments))
     print(result.to_json() if arguments.json else result)

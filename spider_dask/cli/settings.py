@@ -33,7 +33,7 @@ def add_library_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--direction",
-        type=words,
+        type=comma_separated,
         action="extend",
         metavar="x",
         help="let a constant unit vector appear, for gravity, forcing or drift",
@@ -50,12 +50,17 @@ def add_library_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--wall",
         dest="walls",
-        type=words,
+        type=comma_separated,
         action="extend",
         metavar="y-min",
         help="find boundary conditions there, or 'none' (default: the walls that the data records)",
     )
-    add("--wall-fields", type=words, metavar="u,p", help="fields on walls (default: all but p)")
+    add(
+        "--wall-fields",
+        type=comma_separated,
+        metavar="u,p",
+        help="fields on walls (default: all but p)",
+    )
     add("--wall-order", type=int, metavar="N", help="highest derivative on walls (default 1)")
     add(
         "--legendre",
@@ -126,23 +131,25 @@ def settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return given
 
 
-def words(text: str) -> list[str]:
+def comma_separated(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
 
 
 def whole_numbers(text: str) -> list[int]:
-    return [int(word) for word in words(text)]
+    return [int(word) for word in comma_separated(text)]
 
 
 def size(text: str) -> int | dict[str, int]:
     if "=" not in text:
         return int(text)
-    return {axis: int(points) for axis, points in (word.split("=") for word in words(text))}
+    return {
+        axis: int(points) for axis, points in (word.split("=") for word in comma_separated(text))
+    }
 
 
 def region(text: str) -> list[tuple[str, tuple[int | None, int | None]]]:
     spans = []
-    for axis, span in (word.split("=") for word in words(text)):
+    for axis, span in (word.split("=") for word in comma_separated(text)):
         start, stop = (int(end) if end else None for end in span.split(":"))
         spans.append((axis, (start, stop)))
     return spans

@@ -3,23 +3,17 @@
 from distributed import Client
 
 from spider_dask.cluster.connection import connect, existing_client
-from spider_dask.cluster.local import local_size
+from spider_dask.cluster.launch.local import local_size
 from spider_dask.cluster.memory import task_share
 from spider_dask.cluster.options import ClusterOptions
-from spider_dask.cluster.promise import Promise
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
-from spider_dask.cluster.roster import roster_of
+from spider_dask.cluster.workers import roster_of
 
 
 def task_memory(client: Client) -> int:
     """Bytes that one task may allocate on the smallest worker."""
     workers = roster_of(client).wait_for_workers()
     return min(task_share(worker.memory_limit, worker.threads) for worker in workers)
-
-
-def worker_slots(client: Client) -> int:
-    """Tasks that run at once when every worker that was asked for has arrived."""
-    return max(1, Promise.of(client).slots, sum(client.nthreads().values()))
 
 
 def expected_task_memory(cluster: ClusterOptions | Client | None = None) -> int:

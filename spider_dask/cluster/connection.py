@@ -7,28 +7,47 @@ from pathlib import Path
 
 from distributed import Client, Security
 
-from spider_dask.cluster.credentials import read_access_file
-from spider_dask.cluster.local import local_cluster
+from spider_dask.cluster.launch.credentials import read_access_file
+from spider_dask.cluster.launch.local import local_cluster
+from spider_dask.cluster.launch.signals import exit_on_termination
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.keeper import queue_cluster
-from spider_dask.cluster.quiet import quiet_dask
-from spider_dask.cluster.roster import roster_of
-from spider_dask.cluster.signals import exit_on_termination
+from spider_dask.cluster.workers import roster_of
 from spider_dask.errors import SpiderError
 
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10
 
+NOISY_LOGGERS = ("distributed", "distributed.client", "bokeh", "tornado.application")
+
 
 @contextmanager
 def connect(
     cluster: ClusterOptions | Client | None = None, *, paths: Sequence[str] = ()
 ) -> Iterator[Client]:
-    """Yield a Client once it has a worker, and afterwards stop whatever was started for it.
+    """Start or join a cluster for a `with` block, and afterwards stop whatever was started.
 
-    Runs inside the block that name no cluster of their own use this one. Every worker must be
-    able to see `paths`.
+    Runs inside the block that name no cluster of their own use this one.
+
+    Parameters
+    ----------
+    cluster : ClusterOptions or distributed.Client, optional
+        By default the current Client, or else new workers on this machine.
+    paths : sequence of str, optional
+        Files or folders that every worker must be able to see.
+
+    Yields
+    ------
+    distributed.Client
+        As soon as it has a worker.
+
+    Examples
+    --------
+    >>> import spider_dask as sd
+    >>> with sd.connect() as client:
+    ...     client.submit(abs, -2).result()
+    2
     """
     with ExitStack() as stack:
         client = existing_client(cluster)
@@ -96,3 +115,17 @@ def new_client(address: str, security: Security | None) -> Client:
             client.close()
         raise
     return client
+
+
+@contextmanager
+def quiet_dask() -> Iterator[None]:
+    """What matters reaches the user as a SpiderError. At level DEBUG, everything is shown."""
+    loggers = [] if log.isEnabledFor(logging.DEBUG) else map(logging.getLogger, NOISY_LOGGERS)
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -12,10 +12,22 @@ from spider_dask.errors import SpiderError
 class ClusterOptions:
     """Where tasks run. With nothing set: on the current Client, or else on this machine.
 
-    workers: worker processes to start; by default one a core, or what `file` asks for.
-    memory_limit: of each worker on this machine, as bytes or a size such as "2GB".
-    scheduler: the address of a running scheduler, or the file that `spider-dask cluster` wrote.
-    file: a YAML file that describes worker jobs for Slurm or PBS.
+    Parameters
+    ----------
+    workers : int, optional
+        Worker processes to start; by default one a core, or what `file` asks for.
+    memory_limit : str or int, optional
+        Of each worker on this machine, as bytes or a size such as "2GB".
+    scheduler : str or path, optional
+        The address of a running scheduler, or the file that `spider-dask cluster` wrote.
+    file : path, optional
+        A YAML file that describes worker jobs for Slurm or PBS.
+
+    Examples
+    --------
+    >>> import spider_dask as sd
+    >>> sd.ClusterOptions(workers=2, memory_limit="1GB")
+    ClusterOptions(workers=2, memory_limit='1GB', scheduler=None, file=None)
     """
 
     workers: int | None = None

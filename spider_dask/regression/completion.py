@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from spider_dask.grid import Floats
 from spider_dask.regression.estimate import Estimate, estimate
 from spider_dask.regression.evidence import Evidence
-from spider_dask.regression.problem import LEAST_MAGNITUDE, MOST_UNEXPLAINED, Floats, Terms
+from spider_dask.regression.problem import LEAST_MAGNITUDE, MOST_UNEXPLAINED, Terms
 from spider_dask.regression.proposals import MOST_TERMS, unexplained
 
 # The chance that noise alone adds some term of the library to a relation.

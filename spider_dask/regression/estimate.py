@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from spider_dask.grid import Floats, Integers
 from spider_dask.regression.evidence import Evidence, log_ratio_spread
-from spider_dask.regression.problem import Floats, Integers, Terms
+from spider_dask.regression.problem import Terms
 
 # Standard deviations by which a residual must pass its twin to count as more than noise.
 _EXCESS_SIGMAS = 3.0

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from spider_dask.regression.problem import Floats, Integers, Problem, Terms, flat, gram, variation
+from spider_dask.grid import Floats, Integers
+from spider_dask.regression.problem import Problem, Terms, flat, gram, variation
 
 # Sums of squares in float64 cannot resolve a relative residual much below 1e-7.
 RIDGE = 1e-13

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from spider_dask.regression.problem import Floats, Terms
+from spider_dask.grid import Floats
+from spider_dask.regression.problem import Terms
 
 
 @dataclass(frozen=True, eq=False)

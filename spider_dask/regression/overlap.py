@@ -6,10 +6,8 @@ from functools import reduce
 from math import prod
 
 import numpy as np
-from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
-_Integers = NDArray[np.int64]
+from spider_dask.grid import Floats, Integers
 
 # Rows that lie on no lattice are diagonalised this many at a time.
 _DENSE_ROWS = 1024
@@ -20,11 +18,11 @@ _FIRST_BAND = 48
 class _Pattern:
     """Groups of rows with the same arrangement, and a basis for each axis of their lattice."""
 
-    rows: _Integers  # (group, member)
-    sites: _Integers  # (member,)
-    bases: tuple[_Floats, ...]
+    rows: Integers  # (group, member)
+    sites: Integers  # (member,)
+    bases: tuple[Floats, ...]
     # Of each mode: large for those that are smooth across the lattice.
-    strengths: _Floats
+    strengths: Floats
     # The sum of squared correlations within one group.
     redundancy: float
 
@@ -33,13 +31,13 @@ class Overlap:
     """The eigenvectors of the weights' overlap nearly diagonalise any stationary error."""
 
     def __init__(
-        self, corners: _Integers, degrees: _Integers, groups: _Integers, shapes: Sequence[_Floats]
+        self, corners: Integers, degrees: Integers, groups: Integers, shapes: Sequence[Floats]
     ) -> None:
         """Row i has, along axis a, the weight shapes[a][degrees[i, a]] from corners[i, a] on.
 
         Rows of different `groups` do not overlap; equal ones are adjacent.
         """
-        alike: dict[bytes, list[_Integers]] = {}
+        alike: dict[bytes, list[Integers]] = {}
         for rows in np.split(np.arange(len(groups)), np.flatnonzero(np.diff(groups)) + 1):
             key = (corners[rows] - corners[rows[0]]).tobytes() + degrees[rows].tobytes()
             alike.setdefault(key, []).append(rows)
@@ -52,7 +50,7 @@ class Overlap:
         # How many independent rows would say as much.
         self.independent = len(groups) ** 2 / redundancy
 
-    def bands(self, components: int) -> list[_Integers]:
+    def bands(self, components: int) -> list[Integers]:
         """The numbers of the modes, from smooth to rough, in groups of doubling size."""
         strengths = np.concatenate(
             [np.tile(each.strengths, components * len(each.rows)) for each in self._patterns]
@@ -62,7 +60,7 @@ class Overlap:
         ends = _FIRST_BAND * 2 ** np.arange(32)
         return np.split(np.argsort(-strengths, kind="stable"), ends[1.5 * ends < len(strengths)])
 
-    def modes(self, values: _Floats) -> _Floats:
+    def modes(self, values: Floats) -> Floats:
         """(component, row, column) as (mode, column); sums of products over rows are kept."""
         parts = []
         for pattern in self._patterns:
@@ -78,7 +76,7 @@ class Overlap:
 
 
 def _patterns(
-    rows: _Integers, corners: _Integers, degrees: _Integers, shapes: Sequence[_Floats]
+    rows: Integers, corners: Integers, degrees: Integers, shapes: Sequence[Floats]
 ) -> Iterator[_Pattern]:
     places, orders = corners[rows[0]], degrees[rows[0]]
     grams, picks = [], []
@@ -105,7 +103,7 @@ def _patterns(
             yield from _patterns(rows[:, half], corners, degrees, shapes)
 
 
-def _correlations(starts: _Integers, degrees: _Integers, shapes: _Floats) -> _Floats:
+def _correlations(starts: Integers, degrees: Integers, shapes: Floats) -> Floats:
     size = shapes.shape[1]
     placed = np.zeros((len(starts), int(np.ptp(starts)) + size))
     columns = (starts - starts.min())[:, None] + np.arange(size)

@@ -5,17 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from spider_dask.grid import Floats
 from spider_dask.regression.evidence import Evidence
 from spider_dask.regression.greedy import pareto, smallest, triangle
-from spider_dask.regression.problem import (
-    LEAST_MAGNITUDE,
-    Fit,
-    Floats,
-    Problem,
-    Terms,
-    Verdict,
-    flat,
-)
+from spider_dask.regression.problem import LEAST_MAGNITUDE, Fit, Problem, Terms, Verdict, flat
 
 GAMMA = 1.25
 SINGLE_TERM_BOUND = 1e-3

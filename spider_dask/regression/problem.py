@@ -6,13 +6,11 @@ from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
+from spider_dask.grid import Floats, Integers
 from spider_dask.regression.overlap import Overlap
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 Terms = tuple[int, ...]
 
 # A term this far below the largest says more about the solver than about the physics.
@@ -155,3 +153,30 @@ def variation(array: Floats, weights: Floats, design: Design) -> Floats:
             rows = slice(start, start + _BLOCK_ROWS)
             total += weight[rows] ** 2 @ np.square(part[rows] - trends[rows] @ fitted)
     return total
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """How large a relation's terms are, and what they leave over, as root sums of squares."""
+
+    # Of every column, whether or not the relation holds it.
+    column_norms: Floats
+    term_sizes: Floats
+    residual: float
+    largest: float
+
+    @classmethod
+    def of(cls, fit: Fit, problem: Problem) -> "Balance":
+        rows = flat(problem.matrix)
+        norms = np.linalg.norm(rows, axis=0)
+        sizes = abs(fit.coefficients) * norms[list(fit.terms)]
+        largest = float(sizes.max())
+        if len(fit.terms) == 1:
+            # A lone term has no other to be small beside; Q's scales make sqrt(rows) its size.
+            largest = max(largest, float(np.sqrt(len(rows))))
+        residual = float(np.linalg.norm(rows[:, fit.terms] @ fit.coefficients))
+        return cls(norms, sizes, residual, largest)
+
+    @property
+    def relative_residual(self) -> float:
+        return self.residual / self.largest

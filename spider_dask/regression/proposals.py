@@ -4,9 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
+from spider_dask.grid import Floats, Integers
 from spider_dask.regression.evidence import RIDGE, Evidence
 from spider_dask.regression.greedy import eliminate
-from spider_dask.regression.problem import Floats, Integers, Terms
+from spider_dask.regression.problem import Terms
 
 MOST_TERMS = 14
 _BEAM_WIDTH = 24

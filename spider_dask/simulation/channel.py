@@ -11,11 +11,12 @@ import xarray as xr
 from numpy.polynomial import legendre
 from threadpoolctl import threadpool_limits
 
+from spider_dask.data.attributes import layout_attrs
+from spider_dask.data.source import Field, Layout
 from spider_dask.errors import SpiderError
-from spider_dask.fields import Field, Layout
-from spider_dask.fields.facts import layout_attrs
-from spider_dask.simulation.grid import PERIOD, Array, SpectralGrid
+from spider_dask.grid import Wall
 from spider_dask.simulation.solver import ChannelSolver
+from spider_dask.simulation.spectral import PERIOD, Array, SpectralGrid
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ def channel_layout(tile: tuple[int, int] = (1, 1)) -> Layout:
         },
         fields=(Field("p", 0, ("p",)), Field("u", 1, ("u", "v", "w"))),
         mean_gradients={"p": {"x": MEAN_GRADIENT}},
-        walls=("y-min", "y-max"),
+        walls=(Wall.Y_MIN, Wall.Y_MAX),
     )
 
 

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from spider_dask.simulation.grid import Array, SpectralGrid
+from spider_dask.simulation.spectral import Array, SpectralGrid
 from spider_dask.simulation.stokes import StokesModes
 
 # Fourth-order backward differences for viscosity and extrapolation for the rest, newest first.

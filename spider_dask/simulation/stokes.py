@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import eigh
 
-from spider_dask.simulation.grid import Array, SpectralGrid, along_y
+from spider_dask.simulation.spectral import Array, SpectralGrid, along_y
 
 
 class StokesModes:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement, islice, product
 
 from spider_dask.errors import SpiderError
-from spider_dask.terms.naming import DUMMIES, EPSILON, FREE, UNIT, Factor, product_name
+from spider_dask.terms.notation import DUMMIES, EPSILON, FREE, UNIT, Factor, product_name
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
@@ -57,17 +57,17 @@ _DERIVATIVE = -1
 _FREE_PORT, _EPSILON_PORT = -1, -2
 
 
-def generate(words: Vocabulary, kind: Representation, grammar: Grammar) -> tuple[Term, ...]:
+def generate(vocabulary: Vocabulary, kind: Representation, grammar: Grammar) -> tuple[Term, ...]:
     """Simplest first; one that is a sum of earlier ones is left out."""
     dt = "Dt" if grammar.galilean else "dt"
-    candidates = list(islice(_candidates(words, kind, grammar), _MAX_CANDIDATES))
+    candidates = list(islice(_candidates(vocabulary, kind, grammar), _MAX_CANDIDATES))
     names = dict.fromkeys(product_name(each, dt) for each in candidates)
     if len(candidates) == _MAX_CANDIDATES or len(names) > 2 * MAX_TERMS:
         raise too_many_terms(kind.name)
     texts = (f"{kind.projection}({name})" if kind.projection else name for name in names)
-    terms = (parse_term(text, words) for text in texts)
+    terms = (parse_term(text, vocabulary) for text in texts)
     return independent(
-        sorted(terms, key=lambda t: (t.complexity + t.directions, "eps" in t.name, len(t.name)))
+        sorted(terms, key=lambda t: (t.complexity + t.directions, t.uses_epsilon, len(t.name)))
     )
 
 
@@ -84,14 +84,14 @@ def too_many_terms(library: str) -> SpiderError:
 
 
 def _candidates(
-    words: Vocabulary, kind: Representation, grammar: Grammar
+    vocabulary: Vocabulary, kind: Representation, grammar: Grammar
 ) -> Iterator[list[Factor]]:
-    for atoms in _products(_atoms(words, grammar), grammar.complexity, grammar.max_factors):
-        if not words.isotropic:
-            yield from map(list, product(*(_components(atom, words.space) for atom in atoms)))
+    for atoms in _products(_atoms(vocabulary, grammar), grammar.complexity, grammar.max_factors):
+        if not vocabulary.isotropic:
+            yield from map(list, product(*(_components(atom, vocabulary.space) for atom in atoms)))
             continue
         ports = [(_FREE_PORT, slot) for slot in range(kind.rank)]
-        ports += [(_EPSILON_PORT, 0)] * (len(words.space) * kind.pseudo)
+        ports += [(_EPSILON_PORT, 0)] * (len(vocabulary.space) * kind.pseudo)
         for number, (symbol, _, gradients) in enumerate(atoms):
             ports += [(number, _DERIVATIVE)] * gradients
             ports += [(number, slot) for slot in range(symbol.rank)]
@@ -100,13 +100,13 @@ def _candidates(
                 yield _factors(atoms, pairs)
 
 
-def _atoms(words: Vocabulary, grammar: Grammar) -> list[_Atom]:
+def _atoms(vocabulary: Vocabulary, grammar: Grammar) -> list[_Atom]:
     return [
         (symbol, time, gradients)
-        for symbol in words.symbols
-        for time in range(grammar.complexity if words.has_time else 1)
-        for gradients in range(grammar.complexity - time if words.space else 1)
-        if not (grammar.galilean and symbol == words.velocity and time + gradients == 0)
+        for symbol in vocabulary.symbols
+        for time in range(grammar.complexity if vocabulary.has_time else 1)
+        for gradients in range(grammar.complexity - time if vocabulary.space else 1)
+        if not (grammar.galilean and symbol == vocabulary.velocity and time + gradients == 0)
     ]
 
 

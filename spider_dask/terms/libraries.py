@@ -43,22 +43,22 @@ class Recipe:
     excluded: tuple[str, ...] = ()
 
 
-def bulk_libraries(words: Vocabulary, recipe: Recipe) -> tuple[Library, ...]:
-    if recipe.grammar.galilean and words.velocity is None:
+def bulk_libraries(vocabulary: Vocabulary, recipe: Recipe) -> tuple[Library, ...]:
+    if recipe.grammar.galilean and vocabulary.velocity is None:
         raise SpiderError(
             "--galilean needs a velocity field called u; name it with --vector u=... or drop it."
         )
     groups: dict[Representation, list[Term]] = {kind: [] for kind in REPRESENTATIONS}
-    for term in _paper_terms(words) if recipe.source == "paper" else ():
+    for term in _paper_terms(vocabulary) if recipe.source == "paper" else ():
         groups[_representation(term)].append(term)
-    for term in (_user_term(text, words) for text in recipe.added):
+    for term in (_user_term(text, vocabulary) for text in recipe.added):
         groups[_representation(term)].append(term)
     # The largest first, so that a refusal comes at once.
-    for kind in reversed(_generated_kinds(words, recipe)):
-        groups[kind] += generate(words, kind, recipe.grammar)
+    for kind in reversed(_generated_kinds(vocabulary, recipe)):
+        groups[kind] += generate(vocabulary, kind, recipe.grammar)
     libraries = {kind.name: independent(terms) for kind, terms in groups.items()}
     for text in recipe.excluded:
-        libraries = _excluding(parse_term(text, words), libraries)
+        libraries = _excluding(parse_term(text, vocabulary), libraries)
     for name, terms in libraries.items():
         if len(terms) > MAX_TERMS:
             raise too_many_terms(name)
@@ -68,27 +68,30 @@ def bulk_libraries(words: Vocabulary, recipe: Recipe) -> tuple[Library, ...]:
 
 
 def wall_libraries(
-    words: Vocabulary, fields: Sequence[str], order: int, directions: str = ""
+    vocabulary: Vocabulary, fields: Sequence[str], order: int, directions: str = ""
 ) -> tuple[Library, ...]:
-    """Terms linear in `fields` with up to `order` gradients, on the wall that `words` names."""
-    symbols = tuple(symbol for symbol in words.symbols if symbol.name in fields)
-    static = replace(words, symbols=symbols, has_time=False, isotropic=True)
-    along = directions.replace((words.wall or "n")[0], "")
+    """Terms linear in `fields` with up to `order` gradients, on the wall of `vocabulary`."""
+    symbols = tuple(symbol for symbol in vocabulary.symbols if symbol.name in fields)
+    static = replace(vocabulary, symbols=symbols, has_time=False, isotropic=True)
+    assert vocabulary.wall is not None
+    along = directions.replace(vocabulary.wall.axis, "")
     grammar = Grammar(complexity=order + 1, directions="n" + along, max_factors=1)
     groups = {
-        f"{words.wall} {kind.name}": generate(static, kind, grammar)
+        f"{vocabulary.wall} {kind.name}": generate(static, kind, grammar)
         for kind in WALL_REPRESENTATIONS
     }
-    return tuple(Library(name, terms, words.wall) for name, terms in groups.items() if terms)
+    return tuple(Library(name, terms, vocabulary.wall) for name, terms in groups.items() if terms)
 
 
-def _generated_kinds(words: Vocabulary, recipe: Recipe) -> list[Representation]:
+def _generated_kinds(vocabulary: Vocabulary, recipe: Recipe) -> list[Representation]:
     if recipe.source != "auto":
         return []
-    if not words.isotropic:
+    if not vocabulary.isotropic:
         return [SCALAR]
     # Deduction builds on lower ranks, and on whether a rank-2 field is symmetric.
-    highest = max(*recipe.ranks, recipe.pseudo, *(s.rank * (s.rank == 2) for s in words.symbols))
+    highest = max(
+        *recipe.ranks, recipe.pseudo, *(s.rank * (s.rank == 2) for s in vocabulary.symbols)
+    )
     return [
         kind
         for kind in REPRESENTATIONS
@@ -96,40 +99,32 @@ def _generated_kinds(words: Vocabulary, recipe: Recipe) -> list[Representation]:
     ]
 
 
-def _paper_terms(words: Vocabulary) -> list[Term]:
-    ranks = {symbol.name: symbol.rank for symbol in words.symbols}
+def _paper_terms(vocabulary: Vocabulary) -> list[Term]:
+    ranks = {symbol.name: symbol.rank for symbol in vocabulary.symbols}
     for name, rank, option in (("u", 1, "--vector u=U,V,W"), ("p", 0, "--scalar p=NAME")):
         if ranks.get(name) != rank:
             raise SpiderError(
                 f"--library paper needs the field {name}, which the data lacks; "
                 f"add its file, name it with {option}, or use --library auto."
             )
-    return [parse_term(text, words) for text in PAPER_TERMS if words.has_time or "dt" not in text]
+    terms = (parse_term(text, replace(vocabulary, has_time=True)) for text in PAPER_TERMS)
+    return [term for term in terms if vocabulary.has_time or not term.time_order]
 
 
-def _user_term(text: str, words: Vocabulary) -> Term:
-    term = parse_term(text, words)
+def _user_term(text: str, vocabulary: Vocabulary) -> Term:
+    term = parse_term(text, vocabulary)
     if not term.components:
         raise SpiderError(f"The term '{term.name}' is identically zero here; leave it out.")
     if term.complexity > MAX_COMPLEXITY:
         raise SpiderError(
             f"The term '{term.name}' passes the complexity limit of {MAX_COMPLEXITY}; leave it out."
         )
-    if term.rank == 2 and not term.name.startswith(("skew(", "dev(")):
+    if term.rank == 2 and not term.projection:
         raise SpiderError(
             f"The term '{term.name}' has rank 2; write skew({term.name}) for its antisymmetric "
             f"part or dev({term.name}) for its symmetric trace-free part."
         )
     return term
-
-
-def _representation(term: Term) -> Representation:
-    pseudo = (term.name.count("curl") + term.name.count("eps_")) % 2 == 1 and term.rank < 2
-    return next(
-        kind
-        for kind in REPRESENTATIONS
-        if (kind.rank, kind.pseudo) == (term.rank, pseudo) and term.name.startswith(kind.projection)
-    )
 
 
 def _excluding(
@@ -147,3 +142,11 @@ def _excluding(
             f"The excluded term '{unwanted.name}' is in no library; --dry-run lists the terms."
         )
     return kept
+
+
+def _representation(term: Term) -> Representation:
+    # Rank 2 has no pseudo libraries of its own.
+    own = term.rank, term.projection, term.is_pseudo and term.rank < 2
+    return next(
+        kind for kind in REPRESENTATIONS if (kind.rank, kind.projection, kind.pseudo) == own
+    )

@@ -38,16 +38,33 @@ def parse_term(text: str, vocabulary: Vocabulary) -> Term:
             "dt, grad, div, lap, as in 'dt u' or '(u.grad)u'."
         ) from None
     components = algebra.in_order(value).entries
-    return Term(name, _with_powers(latex), value.rank, components, parser.directions)
+    return Term(
+        name,
+        _with_powers(latex),
+        value.rank,
+        components,
+        directions=parser.directions,
+        is_pseudo=parser.uses_handedness and _changes_sign_in_a_mirror(name, value, vocabulary),
+        uses_advection=parser.uses_advection,
+        uses_epsilon=parser.uses_epsilon,
+    )
+
+
+def _changes_sign_in_a_mirror(text: str, value: Tensor, vocabulary: Vocabulary) -> bool:
+    mirrored, _ = _Parser(text, vocabulary, handedness=-1).sum()
+    return not algebra.add([(1, value), (1, mirrored)]).entries
 
 
 class _Parser:
     """Recursive descent. From loose to tight: sums, products, dots, derivatives, powers."""
 
-    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+    def __init__(self, text: str, vocabulary: Vocabulary, handedness: int = 1) -> None:
         self.tokens: list[str] = _TOKEN.findall(text)
-        self.words = vocabulary
+        self.vocabulary = vocabulary
+        self.handedness = handedness
+        # What the text has used so far.
         self.directions = 0
+        self.uses_handedness = self.uses_advection = self.uses_epsilon = False
 
     def sum(self) -> Typeset:
         parts: list[tuple[Number, Tensor]] = []
@@ -82,8 +99,9 @@ class _Parser:
         if self.tokens[:1] == ["("] and self.tokens[2:5] == [".", "grad", ")"]:
             carrier, text = self._name(self.tokens[1])
             del self.tokens[:5]
+            self.uses_advection = True
             value, latex = self._derivative()
-            advected = algebra.dot(carrier, algebra.gradient(value, self.words.space))
+            advected = algebra.dot(carrier, algebra.gradient(value, self.vocabulary.space))
             return advected, rf"({text}\cdot\nabla){latex}"
         if self.tokens and not self._symbol(self.tokens[0]):
             operator = self._operator(self.tokens[0])
@@ -94,8 +112,8 @@ class _Parser:
         return self._power()
 
     def _operator(self, word: str) -> tuple[Callable[[Tensor], Tensor], str] | None:
-        space = self.words.space
-        if word in ("dt", "Dt") and not self.words.has_time:
+        space = self.vocabulary.space
+        if word in ("dt", "Dt") and not self.vocabulary.has_time:
             raise ValueError("the data has no time axis")
         if match := re.fullmatch(r"d_?([xyzn])|d_([a-su-z])", word):
             letter = match[1] or match[2]
@@ -108,7 +126,7 @@ class _Parser:
             "Dt": (self._material, "D_t "),
             "grad": (lambda v: algebra.gradient(v, space), r"\nabla "),
             "div": (lambda v: algebra.divergence(v, space), r"\nabla\cdot "),
-            "curl": (lambda v: algebra.curl(v, space), r"\nabla\times "),
+            "curl": (lambda v: self._handed(algebra.curl(v, space)), r"\nabla\times "),
             "lap": (lambda v: algebra.divergence(algebra.gradient(v, space), space), r"\nabla^2 "),
             "skew": (algebra.skew_part, r"\mathrm{skew}"),
             "dev": (lambda v: algebra.deviator(v, space), r"\mathrm{dev}"),
@@ -116,11 +134,17 @@ class _Parser:
         }
         return operators.get(word)
 
+    def _handed(self, value: Tensor) -> Tensor:
+        self.uses_handedness = True
+        return algebra.add([(self.handedness, value)])
+
     def _material(self, value: Tensor) -> Tensor:
-        velocity = self.words.velocity
+        velocity = self.vocabulary.velocity
         if velocity is None:
             raise ValueError("Dt needs a velocity field called u")
-        carried = algebra.dot(self._field(velocity, 1), algebra.gradient(value, self.words.space))
+        carried = algebra.dot(
+            self._field(velocity, 1), algebra.gradient(value, self.vocabulary.space)
+        )
         return algebra.add([(1, algebra.partial(value, "t")), (1, carried)])
 
     def _power(self) -> Typeset:
@@ -160,13 +184,15 @@ class _Parser:
             axis, sign = self._direction(word[-1])
             latex = r"\mathbf{n}" if word == "n" else rf"\mathbf{{e}}_{axis}"
             return algebra.summed(UNNAMED, [(axis, sign, ONE)]), latex
-        if re.fullmatch(f"eps_[a-z]{{{len(self.words.space)}}}", word):
-            return self._indexed(algebra.levi_civita(self.words.space), r"\varepsilon", word[4:])
+        if re.fullmatch(f"eps_[a-z]{{{len(self.vocabulary.space)}}}", word):
+            self.uses_epsilon = True
+            epsilon = self._handed(algebra.levi_civita(self.vocabulary.space))
+            return self._indexed(epsilon, r"\varepsilon", word[4:])
         raise ValueError(f"'{word}' is not a field or an operator")
 
     def _symbol(self, word: str) -> tuple[Symbol, str] | None:
         stem, _, indices = word.rpartition("_")
-        named = {symbol.name: symbol for symbol in self.words.symbols}
+        named = {symbol.name: symbol for symbol in self.vocabulary.symbols}
         if word in named:
             return named[word], ""
         if stem in named and named[stem].rank == len(indices) and indices.islower():
@@ -174,7 +200,7 @@ class _Parser:
         return None
 
     def _field(self, symbol: Symbol, rank: int) -> Tensor:
-        indices = ("".join(axes) for axes in product(self.words.space, repeat=rank))
+        indices = ("".join(axes) for axes in product(self.vocabulary.space, repeat=rank))
         pairs = zip(indices, symbol.components, strict=True)
         return Tensor(UNNAMED * rank, {index: {(Jet(number),): 1} for index, number in pairs})
 
@@ -196,9 +222,9 @@ class _Parser:
         return algebra.contract(value), f"{latex}_{{{indices}}}"
 
     def _direction(self, letter: str) -> tuple[str, int]:
-        if (direction := self.words.direction(letter)) is None:
+        if (direction := self.vocabulary.direction(letter)) is None:
             raise ValueError(f"there is no direction {letter} here")
-        self.directions += self.words.isotropic and letter != "n"
+        self.directions += self.vocabulary.isotropic and letter != "n"
         return direction
 
     def _integer(self) -> int:

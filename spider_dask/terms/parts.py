@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import product
 
+from spider_dask.grid import AXES
 from spider_dask.terms.polynomial import (
-    AXES,
     NO_DERIVATIVE,
     Jet,
     Monomial,

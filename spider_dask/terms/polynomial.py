@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-AXES = ("t", "z", "y", "x")
+from spider_dask.grid import AXES
 
 Orders = tuple[int, ...]
 Number = int | Fraction

@@ -4,7 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from spider_dask.terms.polynomial import Jet, Monomial, Number, Polynomial, complexity, total_orders
+from spider_dask.grid import Wall
+from spider_dask.terms.polynomial import (
+    Jet,
+    Monomial,
+    Number,
+    Polynomial,
+    combine,
+    complexity,
+    total_orders,
+)
 
 
 @dataclass(frozen=True)
@@ -23,22 +32,31 @@ class Vocabulary:
     symbols: tuple[Symbol, ...]
     space: tuple[str, ...]
     has_time: bool = True
-    # A face such as "y-min". It defines n, the normal that points into the data.
-    wall: str | None = None
+    # It defines n, the normal that points into the data.
+    wall: Wall | None = None
     # Whether naming an axis in a term breaks a symmetry.
     isotropic: bool = True
 
     def direction(self, letter: str) -> tuple[str, int] | None:
         """The axis and sign that an index stands for, unless it is a running index."""
         if letter == "n" and self.wall:
-            return self.wall[0], 1 if self.wall.endswith("min") else -1
+            return self.wall.axis, -1 if self.wall.is_upper else 1
         return (letter, 1) if letter in self.space else None
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return ("t", *self.space) if self.has_time else self.space
 
     @property
     def velocity(self) -> Symbol | None:
         """The field that a Galilean boost shifts: the one called u."""
         ranks = (1,) if len(self.space) > 1 else (0, 1)
         return next((s for s in self.symbols if s.name == "u" and s.rank in ranks), None)
+
+    @property
+    def pressure(self) -> Symbol | None:
+        """The field called p."""
+        return next((symbol for symbol in self.symbols if symbol.name == "p"), None)
 
 
 @dataclass(frozen=True)
@@ -52,6 +70,11 @@ class Term:
     components: Mapping[str, Polynomial] = field(compare=False, repr=False)
     # How often a direction appears that breaks the symmetry.
     directions: int = field(default=0, compare=False)
+    # Whether it changes sign with the handedness of the axes, as a curl does.
+    is_pseudo: bool = field(default=False, compare=False)
+    # How it is written. Of equal terms, one with (u.grad) is preferred, and one without eps_ijk.
+    uses_advection: bool = field(default=False, compare=False)
+    uses_epsilon: bool = field(default=False, compare=False)
 
     @cached_property
     def vector(self) -> dict[tuple[str, Monomial], Number]:
@@ -76,9 +99,33 @@ class Term:
         return max((jet.orders[0] for jet in self.jets), default=0)
 
     @property
-    def degree(self) -> int:
+    def fewest_factors(self) -> int:
         """The fewest fields that one of its products holds."""
         return min((len(monomial) for _, monomial in self.vector), default=0)
+
+    @property
+    def most_factors(self) -> int:
+        """0 for a constant, and 1 for a term that is linear in the fields."""
+        return max((len(monomial) for _, monomial in self.vector), default=0)
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it holds a bare time derivative, which makes a law an evolution equation."""
+        bare = (monomial[0] for _, monomial in self.vector if len(monomial) == 1)
+        return any(jet.orders[0] and not any(jet.orders[1:]) for jet in bare)
+
+    @property
+    def projection(self) -> str:
+        """For rank 2: "skew" if it is antisymmetric, "dev" if symmetric and free of trace."""
+        if self.rank != 2:
+            return ""
+        transposed = {(index[::-1], m): c for (index, m), c in self.vector.items()}
+        if transposed == {key: -c for key, c in self.vector.items()}:
+            return "skew"
+        trace = combine(
+            (1, part) for index, part in self.components.items() if index[0] == index[1]
+        )
+        return "dev" if transposed == self.vector and not trace else ""
 
 
 @dataclass(frozen=True)
@@ -87,16 +134,20 @@ class Library:
 
     name: str
     terms: tuple[Term, ...]
-    wall: str | None = None
+    wall: Wall | None = None
 
     @property
     def rank(self) -> int:
         return self.terms[0].rank
 
+    @property
+    def is_pseudo(self) -> bool:
+        return self.rank < 2 and self.terms[0].is_pseudo
+
     @cached_property
     def indices(self) -> tuple[str, ...]:
         """The components that give rows. The lower triangle would repeat the upper."""
         every = {index for term in self.terms for index in term.components}
-        if all(term.name.startswith(("skew(", "dev(")) for term in self.terms):
+        if self.rank == 2:
             every = {index for index in every if index[0] <= index[1]}
         return tuple(sorted(every))

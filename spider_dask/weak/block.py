@@ -6,11 +6,12 @@ from math import prod
 
 import numpy as np
 
+from spider_dask.grid import Floats, Integers
 from spider_dask.terms.polynomial import ONE
 from spider_dask.weak import stencils
-from spider_dask.weak.kernel import Axis, Rows, Sums, Values, accumulate
+from spider_dask.weak.kernel import Axis, Contractions, Sums, Values, accumulate
 from spider_dask.weak.program import Program, compile_program
-from spider_dask.weak.stencils import WIDTH, Floats, Integers
+from spider_dask.weak.stencils import WIDTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ def stencil_table(points: Floats, highest: int, stride: int) -> Floats:
         [
             stencils.derivatives(points, highest, stride),
             stencils.derivatives(points, 1, width=3)[1:],
-            stencils.roughness(points)[None],
+            stencils.highest_difference(points)[None],
         ]
     )
 
@@ -91,7 +92,7 @@ class Block:
                 self._row_of * count + windows[:, axis], return_inverse=True
             )
             stages.append(np.stack(np.divmod(codes, count), axis=1))
-        self._rows = Rows(*stages)
+        self._rows = Contractions(*stages)
         tables, height, width = program.tables, len(axes[2].taps), len(axes[3].taps)
         self._sums = Sums(
             planes=np.zeros((program.planes + 1, height, width)),

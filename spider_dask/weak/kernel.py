@@ -11,8 +11,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from spider_dask.grid import Floats, Integers
 from spider_dask.weak.program import ALONG_X, ALONG_Y, COVARIANCE, LOAD, Tables
-from spider_dask.weak.stencils import HALO, WIDTH, Floats, Integers
+from spider_dask.weak.stencils import HALO, WIDTH
 
 Values = NDArray[np.floating[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,7 +34,7 @@ class Axis(NamedTuple):
     spans: Integers  # (window, 2)
 
 
-class Rows(NamedTuple):
+class Contractions(NamedTuple):
     """(parent, window) after each contraction: subdomains share all that they can."""
 
     after_z: Integers
@@ -66,7 +67,7 @@ def accumulate(
     survey_stride: int,
     program: Tables,
     axes: tuple[Axis, Axis, Axis, Axis],
-    rows: Rows,
+    rows: Contractions,
     sums: Sums,
 ) -> None:
     """Add one frame of `ring` (component, t modulo its length, z, y, x) to the integrals."""
@@ -241,7 +242,7 @@ def _contract_z(
 
 @compiled
 def _contract_x_and_t(
-    program: Tables, rows: Rows, x: Axis, t: Axis, frame: int, sums: Sums
+    program: Tables, rows: Contractions, x: Axis, t: Axis, frame: int, sums: Sums
 ) -> None:
     spatial, done = sums.after_x, -1
     for row in range(len(rows.after_t)):

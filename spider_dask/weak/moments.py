@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from spider_dask.grid import Floats
 from spider_dask.weak.kernel import Values
-from spider_dask.weak.stencils import Floats
 
 
 def moments_of(values: Values) -> Floats:

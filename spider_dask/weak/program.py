@@ -1,6 +1,6 @@
 """Compiles polynomials into tables for the kernel, so that nothing is computed twice."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from spider_dask.terms.corrections import NoisePair, noise_pairings
+from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.terms.parts import by_parts
 from spider_dask.terms.polynomial import (
-    AXES,
     NO_DERIVATIVE,
     Jet,
     Monomial,
@@ -20,12 +19,17 @@ from spider_dask.terms.polynomial import (
     Polynomial,
     raised,
 )
-from spider_dask.weak.stencils import Floats, Integers
 
 # Operations that fill a plane: (code, plane, and up to three arguments).
 LOAD, ALONG_Y, ALONG_X, COVARIANCE, MULTIPLY = range(5)
 # Stencils beyond the derivatives, counted from the end of an axis's table.
 SLOPE, ROUGHNESS = -2, -1
+
+# The derivatives of one component in two factors; their noise is correlated.
+NoisePair = tuple[Orders, Orders]
+# Factors replaced by their noise covariance: their components, the pairs, and the other factors.
+Pairing = tuple[tuple[int, ...], tuple[NoisePair, ...], Monomial]
+Pairings = Callable[[Monomial], Iterable[Pairing]]
 
 _Product = tuple[Monomial, tuple[NoisePair, ...]]
 # An output, the components whose noise variances multiply the share, and the weight's derivative.
@@ -79,14 +83,15 @@ def compile_program(
     fields: Sequence[Sequence[int]],
     axes: Sequence[str],
     noise_axis: str | None = None,
+    pairings: Pairings | None = None,
 ) -> Program:
-    """With a `noise_axis`, noise is measured along it and its bias is taken out of products.
+    """Noise is measured along `noise_axis`, and `pairings` take its bias out of products.
 
     The survey covers, for each component: its value, its slope along `axes`, its roughness.
     """
     components = 1 + max(number for field in fields for number in field)
     planes = _Planes(components)
-    integrands = _integrands(outputs, unbiased=noise_axis is not None)
+    integrands = _integrands(outputs, pairings or _unpaired)
     sums, coefficients, factors = [0], [], []
     for products in integrands.values():
         for product, coefficient in products:
@@ -111,9 +116,19 @@ def compile_program(
     operations = _table(planes.operations, 5)
     after_y, after_z, after_x, after_t = (_table(list(stage), 2) for stage in stages)
     tables = Tables(
-        *(operations[:main].copy(), np.array(sums), np.array(coefficients), _table(factors, 3)),
-        *(after_y, after_z, after_x, after_t, operations[main:].copy(), np.array(surveyed)),
-        np.array([np.bincount(field, minlength=components) for field in fields], dtype=float),
+        operations=operations[:main].copy(),
+        sums=np.array(sums),
+        coefficients=np.array(coefficients),
+        factors=_table(factors, 3),
+        after_y=after_y,
+        after_z=after_z,
+        after_x=after_x,
+        after_t=after_t,
+        survey_operations=operations[main:].copy(),
+        surveyed=np.array(surveyed),
+        membership=np.array(
+            [np.bincount(field, minlength=components) for field in fields], dtype=float
+        ),
     )
     shape = (len(after_t), len(outputs))
     return Program(
@@ -126,14 +141,18 @@ def compile_program(
     )
 
 
+def _unpaired(monomial: Monomial) -> list[Pairing]:
+    return [((), (), monomial)]
+
+
 def _integrands(
-    outputs: Sequence[Polynomial], unbiased: bool
+    outputs: Sequence[Polynomial], pairings: Pairings
 ) -> dict[tuple[tuple[_Use, Number], ...], list[tuple[_Product, Number]]]:
     """Products that are always used in the same proportions are summed before any contraction."""
     uses: dict[_Product, dict[_Use, Number]] = {}
     for output, polynomial in enumerate(outputs):
         for (outer, inner), share in by_parts(polynomial).items():
-            for variances, pairs, rest in noise_pairings(inner) if unbiased else [((), (), inner)]:
+            for variances, pairs, rest in pairings(inner):
                 used = uses.setdefault(
                     (rest, tuple(sorted(p for p in pairs if any(p[0] + p[1])))), {}
                 )

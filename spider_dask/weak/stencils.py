@@ -4,10 +4,8 @@ from math import factorial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from spider_dask.grid import Floats, Integers
 
 WIDTH = 9
 HALO = WIDTH // 2
@@ -51,7 +49,7 @@ def differences(points: Floats, order: int) -> Floats:
     return np.asarray(taps / np.linalg.norm(taps, axis=1, keepdims=True))
 
 
-def roughness(points: Floats) -> Floats:
+def highest_difference(points: Floats) -> Floats:
     """(point, tap): the highest of `differences` that fits, on `neighbours`."""
     order = min(len(points), WIDTH) - 1
     taps = differences(points, order)[neighbours(len(points))[:, 0]]

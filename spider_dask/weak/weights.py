@@ -7,7 +7,8 @@ from math import comb, perm
 import numpy as np
 from numpy.polynomial import Legendre, legendre
 
-from spider_dask.weak.stencils import Floats, derivatives
+from spider_dask.grid import Floats
+from spider_dask.weak.stencils import derivatives
 
 
 @dataclass(frozen=True)
@@ -67,17 +68,6 @@ def averaging(points: Floats, weight: Weight, highest: int, corrected: bool) -> 
     nodes, quadrature = _gauss(weight.beta + 1)
     volume = quadrature @ Weight(weight.beta)(nodes)
     return np.asarray(rule * ((-1 / half) ** np.arange(highest + 1))[:, None] / volume)
-
-
-def alternating(rule: Floats, points: Floats, first: int) -> Floats:
-    """The noise twin of `rule`: its sign flips at every point, counting from point `first`.
-
-    What little it would still see of a smooth signal is projected out.
-    """
-    flipped = rule * (-1.0) ** np.arange(first, first + len(points))
-    s = np.interp(points, points[[0, -1]], (-1, 1))
-    smooth = np.linalg.qr(legendre.legvander(s, len(points) // 4))[0]
-    return np.asarray(flipped - flipped @ smooth @ smooth.T)
 
 
 def on_wall(points: Floats, highest: int, upper: bool, smoothing: bool = False) -> Floats:

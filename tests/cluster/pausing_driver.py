@@ -20,5 +20,5 @@ if __name__ == "__main__":
             os.kill(os.getpid(), signal.SIGSTOP)
 
     sys.addaudithook(pause)
-    with mock.patch("spider_dask.compute.plan._TASK_PIECES", 1):
+    with mock.patch("spider_dask.integrals.plan._TASK_PIECES", 1):
         sys.exit(main(arguments))

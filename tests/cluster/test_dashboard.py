@@ -16,6 +16,8 @@ TASK_STREAM = """() => [...Bokeh.documents[0].all_models]
     .flatMap(model => [...model.data.name])"""
 OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def page():

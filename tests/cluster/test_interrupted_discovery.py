@@ -5,10 +5,13 @@ import signal
 import subprocess
 
 import psutil
+import pytest
 
 from spider_dask.cli.main import main
 from tests.cluster.discovery_runs import tasks_reused
 from tests.cluster.support import queued_jobs, wait_until, write_cluster_file
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_slurm_job_is_cancelled_halfway(slurm, run, undisturbed, tmp_path):

@@ -14,7 +14,6 @@ from spider_dask.cluster import (
     expected_task_memory,
     run_tasks,
     task_memory,
-    worker_slots,
 )
 from spider_dask.errors import SpiderError
 from tests.cluster.support import Driver, is_running, wait_until
@@ -80,7 +79,7 @@ class TestOneCluster:
     def test_inner_runs_share_it(self, local):
         with connect() as inner:
             assert inner is local
-        assert worker_slots(local) == 2
+        assert sum(local.nthreads().values()) == 2
 
     def test_a_task_can_use_the_memory_it_was_promised(self, local):
         size = task_memory(local)

@@ -3,7 +3,8 @@ import argparse
 import pytest
 
 from spider_dask.cli.cluster_options import add_cluster_options, cluster_options
-from spider_dask.cluster import ClusterOptions, connect, expected_task_memory, local
+from spider_dask.cluster import ClusterOptions, connect, expected_task_memory
+from spider_dask.cluster.launch import local
 from spider_dask.errors import SpiderError
 
 
@@ -15,7 +16,7 @@ from spider_dask.errors import SpiderError
         ({"memory_limit": "plenty"}, "not an amount of memory"),
         ({"memory_limit": "2"}, "at least 400MB"),
         ({"memory_limit": "300MB"}, "at least 400MB"),
-        ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "leave out --workers"),
+        ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "leave out `workers`"),
         ({"scheduler": ""}, "empty string"),
         ({"file": "a.yaml", "memory_limit": "2GB"}, "set in a.yaml"),
     ],

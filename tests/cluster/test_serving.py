@@ -10,7 +10,7 @@ from distributed import Client
 
 from spider_dask.cli.main import main
 from spider_dask.cluster import ClusterOptions, connect, connection, run_tasks
-from spider_dask.cluster.credentials import Credentials
+from spider_dask.cluster.launch.credentials import Credentials
 from spider_dask.errors import SpiderError
 from tests.cluster.support import command
 

@@ -14,7 +14,6 @@ from spider_dask.cluster import (
     expected_task_memory,
     run_tasks,
     task_memory,
-    worker_slots,
 )
 from spider_dask.errors import SpiderError
 from tests.cluster.support import command, queued_jobs, write_cluster_file
@@ -29,7 +28,7 @@ def test_work_starts_with_one_job_and_goes_on_when_it_retires(tmp_path):
     settings["shared-temp-directory"] = str(folder)
     options = ClusterOptions(file=write_cluster_file(tmp_path, **settings), workers=2)
     with connect(options) as client:
-        assert len(client.nthreads()) == 1 and worker_slots(client) == 2
+        assert len(client.nthreads()) == 1
         assert task_memory(client) == expected_task_memory(options)
         assert client.scheduler.address.startswith("tls://")
         listening = client.run(lambda dask_worker: dask_worker.listen_address)

@@ -3,8 +3,8 @@ import time
 import pytest
 from dask import delayed
 
-from spider_dask.cluster import ClusterOptions, connect, inspection, run_tasks, worker_slots
-from spider_dask.cluster.tasks import TASKS_PER_SLOT
+from spider_dask.cluster import ClusterOptions, connect, run_tasks, workers
+from spider_dask.cluster.stream import TASKS_PER_SLOT
 from spider_dask.errors import SpiderError
 from tests.cluster.support import wait_until
 
@@ -35,7 +35,7 @@ def test_only_a_window_of_tasks_exists_at_a_time(client):
 
     for result in run(client, tasks(), 60):
         results.append(result)
-        assert len(made) - len(results) <= 2 * TASKS_PER_SLOT * worker_slots(client)
+        assert len(made) - len(results) <= 2 * TASKS_PER_SLOT * sum(client.nthreads().values())
     assert sorted(results) == list(range(60))
     wait_until(lambda: known_tasks(client) == 0)
 
@@ -80,8 +80,8 @@ def test_a_path_that_workers_cannot_see(client, tmp_path):
 
 def test_other_versions_stop_the_run_or_are_warned_of(caplog):
     def check(**versions):
-        facts = inspection.WorkerFacts(1, 10**9, inspection.installed_versions() | versions, ())
-        inspection.check_worker("there", facts)
+        facts = workers.WorkerInfo(1, 10**9, workers.installed_versions() | versions, ())
+        workers.check_worker("there", facts)
 
     with pytest.raises(SpiderError, match=r"has dask 1\.0 where .* same Python environment"):
         check(dask="1.0")

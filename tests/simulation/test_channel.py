@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.polynomial import chebyshev
 
-from spider_dask.fields import open_sources
+from spider_dask.data.open import open_sources
 from spider_dask.simulation import MEAN_GRADIENT
 from spider_dask.simulation.channel import initial_velocity
-from spider_dask.simulation.grid import SpectralGrid
+from spider_dask.simulation.spectral import SpectralGrid
 
 EIGHTH_ORDER = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import brentq
 
 from spider_dask.simulation.channel import initial_velocity
-from spider_dask.simulation.grid import PERIOD, SpectralGrid
 from spider_dask.simulation.solver import ChannelSolver
+from spider_dask.simulation.spectral import PERIOD, SpectralGrid
 from spider_dask.simulation.stokes import StokesModes
 
 

@@ -4,13 +4,14 @@ from fractions import Fraction
 
 import pytest
 
-from spider_dask.terms.corrections import in_stored_fields
+from spider_dask.grid import AXES
 from spider_dask.terms.deduce import cheapest_forms, implied, stencil_parts
 from spider_dask.terms.generate import REPRESENTATIONS, Grammar, generate
+from spider_dask.terms.moving_frame import in_stored_fields
 from spider_dask.terms.parts import by_parts
-from spider_dask.terms.polynomial import AXES, combine, differentiate
+from spider_dask.terms.polynomial import combine, differentiate
 from spider_dask.terms.term import Library
-from tests.terms.words import CONTINUITY, FLUID, MOMENTUM, law, term
+from tests.terms.vocabularies import CONTINUITY, FLUID, MOMENTUM, law, term
 
 
 def library(*texts):

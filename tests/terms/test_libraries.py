@@ -3,12 +3,13 @@ from dataclasses import replace
 import pytest
 
 from spider_dask import SpiderError
-from spider_dask.terms import naming
+from spider_dask.grid import Wall
+from spider_dask.terms import notation
 from spider_dask.terms.generate import REPRESENTATIONS, Grammar, generate, independent
 from spider_dask.terms.libraries import Recipe, bulk_libraries, wall_libraries
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, differentiate, raised, substitute
 from spider_dask.terms.term import Symbol, Vocabulary
-from tests.terms.words import FLUID, PLANE, term
+from tests.terms.vocabularies import FLUID, PLANE, term
 
 SCALAR, VECTOR, SKEW, SYMMETRIC, _, PSEUDOVECTOR = REPRESENTATIONS
 
@@ -50,7 +51,7 @@ def test_rank_two_fields_are_contracted_in_every_way():
 @pytest.mark.parametrize("grammar", [Grammar(4), Grammar(3, "y")], ids=["isotropic", "directed"])
 def test_vector_notation_names_the_same_terms_as_index_notation(monkeypatch, kind, words, grammar):
     readable = generate(words, kind, grammar)
-    monkeypatch.setattr(naming, "_vector_notation", lambda factors, dt: None if factors else "1")
+    monkeypatch.setattr(notation, "_vector_notation", lambda factors, dt: None if factors else "1")
     indexed = generate(words, kind, grammar)
     assert len(readable) == len(indexed) == len(independent([*readable, *indexed])) > 0
 
@@ -82,7 +83,7 @@ def test_no_symmetry_gives_every_product_of_jets():
 
 
 def test_wall_libraries_are_the_papers():
-    normal, tangential = wall_libraries(replace(FLUID, wall="y-min"), ["u"], 1)
+    normal, tangential = wall_libraries(replace(FLUID, wall=Wall.Y_MIN), ["u"], 1)
     assert set(names(normal.terms)) == {"1", "u_n", "div u", "dn u_n"}
     assert set(names(tangential.terms)) == {"tang(u)", "tang(dn u)", "tang(grad u_n)"}
 
@@ -106,3 +107,22 @@ def test_terms_are_added_and_excluded_however_spelt():
 def test_refusals(recipe, cause):
     with pytest.raises(SpiderError, match=cause):
         bulk_libraries(FLUID, recipe)
+
+
+@pytest.mark.parametrize(
+    ("text", "library"),
+    [
+        ("(curl u)^2", "scalar"),
+        ("u.curl u", "pseudoscalar"),
+        ("curl curl u", "vector"),
+        ("curl u + p curl u", "pseudovector"),
+        ("eps_ijk d_j u_k", "pseudovector"),
+        ("curly", "scalar"),
+        ("grad u - (grad u)^T", "antisymmetric"),
+        ("p dev(grad u)", "symmetric"),
+    ],
+)
+def test_a_term_joins_the_library_that_transforms_as_it_does(text, library):
+    vocabulary = replace(FLUID, symbols=(*FLUID.symbols, Symbol("curly", 0, (4,))))
+    (found,) = bulk_libraries(vocabulary, Recipe("none", Grammar(3), (0, 1), added=(text,)))
+    assert (found.name, found.is_pseudo) == (library, library.startswith("pseudo"))

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spider_dask import SpiderError
-from tests.terms.words import FLUID, term
+from spider_dask.grid import Wall
+from tests.terms.vocabularies import FLUID, term
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,7 @@ def test_identities_of_vector_calculus(left, right):
 
 
 def test_the_normal_points_into_the_data():
-    lower, upper = (replace(FLUID, wall=wall) for wall in ("y-min", "y-max"))
+    lower, upper = (replace(FLUID, wall=Wall(wall)) for wall in ("y-min", "y-max"))
     assert term("tang(dn u)", lower).vector == term("dy u - e_y dy u_y").vector
     assert term("u_n", upper).vector == term("-u_y").vector
 

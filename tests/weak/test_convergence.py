@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import Polynomial, legendre
 
-from spider_dask.fields.channel import channel_points
+from spider_dask.data.jhtdb.channel import channel_points
 from spider_dask.weak import stencils
 from spider_dask.weak.weights import Weight, averaging, legendre_weight, on_wall
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from distributed import Client
 
-from spider_dask.cluster.credentials import Credentials
-from spider_dask.cluster.environment import WORKER_ENVIRONMENT
+from spider_dask.cluster.launch.credentials import Credentials
+from spider_dask.cluster.launch.environment import WORKER_ENVIRONMENT
+from spider_dask.cluster.launch.scheduler import LOOPBACK
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
 from spider_dask.cluster.queue.request import JobRequest
-from spider_dask.cluster.scheduler import LOOPBACK
 from spider_dask.errors import SpiderError
 
 

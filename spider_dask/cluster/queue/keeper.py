@@ -12,16 +12,15 @@ from typing import Any
 
 from distributed import Client
 
-from spider_dask.cluster.credentials import Credentials
-from spider_dask.cluster.inspection import warn_once
+from spider_dask.cluster.launch.credentials import Credentials
+from spider_dask.cluster.launch.scheduler import address_of, scheduler_of, start_scheduler
+from spider_dask.cluster.launch.signals import uninterrupted
 from spider_dask.cluster.options import ClusterOptions
-from spider_dask.cluster.promise import Promise
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
 from spider_dask.cluster.queue.diagnosis import advice_on_waiting, explain_failure, explain_refusal
 from spider_dask.cluster.queue.jobs import make_job
 from spider_dask.cluster.queue.request import JobRequest
-from spider_dask.cluster.scheduler import address_of, scheduler_of, start_scheduler
-from spider_dask.cluster.signals import uninterrupted
+from spider_dask.cluster.workers import ExpectedWorkers, warn_once
 from spider_dask.errors import SpiderError
 
 log = logging.getLogger(__name__)
@@ -69,12 +68,11 @@ class JobKeeper(threading.Thread):
         self._keys = keys
         self._scheduler = scheduler_of(client)
         self._address = address_of(client)
-        self._promise = Promise(
-            slots=request.jobs * request.processes * request.threads,
+        self._expected = ExpectedWorkers(
             patience=request.patience,
             advice=advice_on_waiting(request, self._address),
         )
-        self._promise.publish(client)
+        self._expected.publish(client)
         self._jobs: dict[str, Submitted] = {}
         self._working: set[str] = set()
         self._names = (f"job{number}" for number in count())
@@ -103,10 +101,11 @@ class JobKeeper(threading.Thread):
                     self._drop_ended()
                     self._top_up()
         except Exception as error:
-            failure = str(error)
-            if not isinstance(error, SpiderError):
+            if isinstance(error, SpiderError):
+                failure = error.on_command_line
+            else:
                 failure = f"Cannot manage worker jobs ({error}); check {self._request.file}."
-            replace(self._promise, failure=failure).publish(self._client)
+            replace(self._expected, failure=failure).publish(self._client)
 
     def _top_up(self) -> None:
         added = []

@@ -1,0 +1,1 @@
+"""The public functions. Each joins the layers below it for one job."""

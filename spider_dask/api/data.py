@@ -1,0 +1,99 @@
+"""The public functions that look at data or copy it, and find no laws."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Unpack
+
+from distributed import Client
+
+from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.data.description import describe_sources
+from spider_dask.data.open import Data, open_sources
+from spider_dask.data.options import DataOptions
+from spider_dask.data.store.writing import write_store
+from spider_dask.errors import SpiderError
+from spider_dask.spelling import in_python, warn
+
+log = logging.getLogger(__name__)
+
+
+@spelt_out
+def describe(
+    data: Data, *, data_options: DataOptions | None = None, **keywords: Unpack[DataKeywords]
+) -> str:
+    """Say what is understood of some data, to be checked before cluster time is spent.
+
+    Parameters
+    ----------
+    data : path, xarray.Dataset, or a list of them
+        Stores, files, folders or Datasets.
+    data_options : DataOptions, optional
+        How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
+
+    Returns
+    -------
+    str
+        The fields, axes, chunks, walls and corrections of each cutout.
+
+    Examples
+    --------
+    >>> import numpy as np, spider_dask as sd
+    >>> np.savez("line.npz", x=np.arange(30) / 10, c=np.ones((20, 30)))
+    >>> print(sd.describe("line.npz", dt=0.5))  # doctest: +ELLIPSIS
+    line.npz
+      fields       c: scalar
+      axes         x: 30 points from 0 to 2.9, step 0.1
+                   t: 20 points from 0 to 9.5, step 0.5
+    ...
+    """
+    return in_python(describe_sources(open_sources(data, with_keywords(data_options, keywords))))
+
+
+@spelt_out
+def ingest(
+    files: Data,
+    store: str | os.PathLike[str],
+    *,
+    data_options: DataOptions | None = None,
+    cluster: ClusterOptions | Client | None = None,
+    **keywords: Unpack[DataKeywords],
+) -> Path:
+    """Copy one cutout into a chunked Zarr store. Called again, it goes on where it stopped.
+
+    Parameters
+    ----------
+    files : path, xarray.Dataset, or a list of them
+        The parts of one cutout, in any order.
+    store : path
+        The folder to create. Nothing is ever overwritten.
+    data_options : DataOptions, optional
+        How to read `files`. Each of its options, such as ``dt=0.01``, is also a keyword here.
+    cluster : ClusterOptions or distributed.Client, optional
+        Where tasks run. By default on the current Client, or else on this machine.
+
+    Returns
+    -------
+    pathlib.Path
+        The store.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, spider_dask as sd
+    >>> np.savez("line.npz", x=np.arange(30) / 10, c=np.ones((20, 30)))
+    >>> store = sd.ingest("line.npz", "line.zarr", dt=0.5)
+    >>> dict(xr.open_zarr(store).c.sizes)
+    {'t': 20, 'x': 30}
+    """
+    source, *others = open_sources(files, with_keywords(data_options, keywords))
+    if others:
+        reason = others[0].why_separate or f"{source.name} and {others[0].name} are separate"
+        raise SpiderError(
+            f"{reason.rstrip('.')}, and a store holds only one of the {len(others) + 1}; add any "
+            "missing files, ingest each alone, or give them all straight to discover, which pools "
+            "them."
+        )
+    for warning in source.layout.warnings:
+        warn(log, warning)
+    return write_store(source, store, cluster)

@@ -1,0 +1,238 @@
+"""Discovery from start to end, and again from a run folder."""
+
+import logging
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from distributed import Client
+from threadpoolctl import threadpool_limits
+
+from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.data.open import Data, open_sources
+from spider_dask.data.options import DataOptions
+from spider_dask.errors import SpiderError
+from spider_dask.integrals.execute import warm_up
+from spider_dask.integrals.integrate import integrate_q
+from spider_dask.integrals.setup import Setup, prepare
+from spider_dask.integrals.snapshot import take_snapshot
+from spider_dask.qmatrix import QMatrix
+from spider_dask.results.presentation import as_model
+from spider_dask.results.relation import Model
+from spider_dask.results.result import Result, summarise
+from spider_dask.results.run_folder import FORMAT, RunFolder, versions
+from spider_dask.selection.select import select_laws
+from spider_dask.settings import Settings
+from spider_dask.spelling import warn
+
+log = logging.getLogger(__name__)
+
+Cluster = ClusterOptions | Client | None
+Folder = str | os.PathLike[str]
+
+
+@spelt_out
+def discover(
+    data: Data,
+    *,
+    out: Folder | None = None,
+    data_options: DataOptions | None = None,
+    cluster: Cluster = None,
+    **keywords: Unpack[DiscoverKeywords],
+) -> Result:
+    """Find the equations, constraints and boundary conditions that `data` obeys.
+
+    Parameters
+    ----------
+    data : path, xarray.Dataset, or a list of them
+        Stores, files, folders or Datasets. Separate cutouts and runs are pooled.
+    out : path, optional
+        A run folder. The same call goes on from whatever an interrupted one left there. Without
+        it, nothing is written.
+    data_options : DataOptions, optional
+        How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
+    cluster : ClusterOptions or distributed.Client, optional
+        Where tasks run. By default on the current Client, or else on this machine.
+    library : {"auto", "paper", "none"}, default "auto"
+        Terms generated from symmetry, the paper's, or only those of `terms`.
+    complexity : int, optional
+        The most fields and derivatives in a term: 3, or 5 for one field on a line.
+    rank : int or sequence of int, optional
+        The tensor ranks of the relations: 0 and 1, and 2 if a field has that rank.
+    pseudo : bool, default False
+        Also search pseudo-scalars and pseudo-vectors.
+    symmetry : {"full", "none"}, optional
+        "none" treats components and derivatives singly, and is the default on a line.
+    direction : sequence of str, optional
+        Axes whose unit vectors may appear in terms, for gravity, forcing or drift.
+    galilean : bool, default False
+        Only terms that a boost of the velocity u leaves alone.
+    terms, exclude : sequence of str, optional
+        Terms to add to the libraries or to leave out, such as ``"(u.grad)u"``.
+    walls : sequence of str, optional
+        Faces such as ``"y-min"`` on which to find boundary conditions. By default those that the
+        data records.
+    wall_fields : sequence of str, optional
+        The fields in boundary conditions; by default all but p.
+    wall_order : int, default 1
+        The highest derivative in boundary conditions.
+    subdomains : int, optional
+        How many to integrate over: 256, and more under noise.
+    size : int or dict, optional
+        Grid points along each side of a subdomain, or by axis. By default the data decides.
+    beta : int, default 8
+        The power in the weight (1 - s^2)^beta.
+    legendre : int, optional
+        The highest degree of the Legendre factors that give one subdomain many weights: 0, and
+        more for under 32 subdomains.
+    quadrature : {"corrected", "trapezoid"}, optional
+        The corrected trapezoid rule, or with ``method="paper"`` the plain one.
+    sampling : {"lattice", "random"}, default "lattice"
+        Corners on lattices that share reads, or uniformly random ones.
+    region : dict, optional
+        By axis, the grid indices to sample, as in ``{"y": (0, 64)}``.
+    seed : int, default 0
+        Of the sample and of the added noise.
+    noise : float, default 0
+        Add uniform noise of this amplitude, in units of each component's standard deviation.
+    method : {"auto", "paper"}, default "auto"
+        Test relations against the measured errors, or choose them by the paper's rule.
+    gamma : float, default 1.25
+        The ratio in the paper's rule.
+    damaged : {"stop", "skip"}, default "stop"
+        On meeting damaged data, stop or drop the subdomains that touch it.
+
+    Returns
+    -------
+    Result
+        The relations, with their coefficients, uncertainties and verdicts.
+
+    Raises
+    ------
+    SpiderError
+        If the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, spider_dask as sd
+    >>> t, x = np.linspace(0, 2, 96), np.linspace(0, 6, 128)
+    >>> c = sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * x + k**2) for k in range(1, 6))
+    >>> heat = xr.Dataset({"c": (("t", "x"), c)}, {"t": t, "x": x})
+    >>> (law,) = sd.discover(heat).relations
+    >>> {name: round(value, 4) for name, value in law.coefficients.items()}
+    {'dt c': 1.0, 'dx dx c': -0.1}
+    """
+    setup = setup_of(data, data_options, keywords)
+    names = [source.name for source in setup.sources]
+    if out is None:
+        return _result_from(_integrated(setup, cluster, None), setup.settings, names)
+    folder = RunFolder(Path(out))
+    with folder.claimed(setup):
+        if folder.has_q and folder.is_finished:
+            log.info("%s already holds this run.", folder.path)
+            return load_result(folder.path)
+        if not folder.has_q:
+            folder.keep_q(_integrated(setup, cluster, folder.checkpoints))
+        result = _result_from(folder.q(), setup.settings, names)
+        folder.keep_result(result.to_json(), result.to_html())
+    return result
+
+
+def regress(run: Folder, *, method: str | None = None, gamma: float | None = None) -> Result:
+    """Find the relations again from the Q in a run folder, without the fields.
+
+    Parameters
+    ----------
+    run : path
+        A folder that `discover` wrote. It is left as it is.
+    method : {"auto", "paper"}, optional
+        By default that of the run.
+    gamma : float, optional
+        The ratio in the paper's rule; by default that of the run.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, spider_dask as sd
+    >>> t, x = np.linspace(0, 2, 96), np.linspace(0, 6, 128)
+    >>> c = sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * x + k**2) for k in range(1, 6))
+    >>> heat = xr.Dataset({"c": (("t", "x"), c)}, {"t": t, "x": x})
+    >>> first = sd.discover(heat, out="run")
+    >>> sd.regress("run").relations == first.relations
+    True
+    """
+    folder = RunFolder(Path(run))
+    q, record = folder.q(), folder.record()
+    given = {"method": method, "gamma": gamma}
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    settings = replace(q.settings, **changes)
+    if gamma is not None and settings.method != "paper":
+        raise SpiderError("--gamma belongs to the paper's rule; add --method paper or drop it.")
+    return _result_from(q, settings, record["data"])
+
+
+def load_result(run: Folder) -> Result:
+    """Open the result in a run folder, as it was found.
+
+    Parameters
+    ----------
+    run : path
+        A folder that `discover` wrote.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, spider_dask as sd
+    >>> t, x = np.linspace(0, 2, 96), np.linspace(0, 6, 128)
+    >>> c = sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * x + k**2) for k in range(1, 6))
+    >>> heat = xr.Dataset({"c": (("t", "x"), c)}, {"t": t, "x": x})
+    >>> _ = sd.discover(heat, out="run")
+    >>> list(sd.load_result("run").relations[0].coefficients)
+    ['dt c', 'dx dx c']
+    """
+    folder = RunFolder(Path(run))
+    saved = folder.result()
+    model = Model.from_json(saved)
+    model_keys = model.as_json().keys()
+    summary = {key: value for key, value in saved.items() if key not in model_keys}
+    return Result(model, summary, folder.q())
+
+
+def setup_of(data: Data, data_options: DataOptions | None, keywords: Mapping[str, Any]) -> Setup:
+    settings, reading = split_keywords(keywords, data_options)
+    return prepare(open_sources(data, reading), settings)
+
+
+def _integrated(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> QMatrix:
+    with connect(cluster, paths=setup.paths) as client:
+        warm_up(client, setup.sources)
+        q = integrate_q(client, setup, checkpoints)
+        return replace(q, snapshot=take_snapshot(client, setup, q.rows[None]))
+
+
+def _result_from(q: QMatrix, settings: Settings, data_names: list[str]) -> Result:
+    started = time.perf_counter()
+    # The matrices are small, and the driver often shares a login node.
+    with threadpool_limits(1):
+        model = as_model(q, select_laws(q, settings.method, settings.gamma))
+    for warning in model.warnings:
+        warn(log, f"Warning: {warning}")
+    summary = {
+        "format": FORMAT,
+        "data": data_names,
+        **summarise(q, settings.as_json()),
+        "timings": {"integrate": q.seconds, "regress": time.perf_counter() - started},
+        "versions": versions(),
+    }
+    return Result(model, summary, q)

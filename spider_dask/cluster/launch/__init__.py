@@ -1,0 +1,1 @@
+"""Starting a scheduler and local workers, and stopping them cleanly."""

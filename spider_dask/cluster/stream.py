@@ -1,0 +1,118 @@
+"""Stream tasks through a cluster, a few at a time."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from dask.delayed import Delayed
+from distributed import Client, Future, KilledWorker
+from distributed.comm.core import CommClosedError
+
+from spider_dask.cluster.progress import Progress
+from spider_dask.cluster.workers import roster_of
+from spider_dask.errors import SpiderError
+
+# Enough that no worker waits for the driver, few enough that the graph stays small.
+TASKS_PER_SLOT = 4
+FETCH_SECONDS = 120
+
+
+def run_tasks(
+    client: Client, tasks: Iterable[Delayed], *, total: int, label: str, done: int = 0
+) -> Iterator[Any]:
+    """Start `tasks` in order and yield their results as they finish.
+
+    `total` includes the `done` tasks that an earlier run finished, which are not in `tasks`.
+    """
+    waiting = iter(tasks)
+    roster = roster_of(client)
+    window = Window(client)
+    progress = Progress(label, total, done)
+    try:
+        finished: list[Future[Any]] = []
+        while True:
+            # Before results are used, so that none comes from a worker that was never inspected.
+            workers = roster.wait_for_workers()
+            room = TASKS_PER_SLOT * sum(worker.threads for worker in workers)
+            window.submit(list(islice(waiting, max(0, room - len(window) + len(finished)))))
+            for result in window.collect(finished):
+                progress.advance()
+                yield result
+            if not window:
+                return
+            progress.show(len(workers))
+            finished = window.wait(seconds=1.0)
+    finally:
+        window.cancel()
+        progress.close()
+
+
+class Window:
+    """The tasks that were submitted and whose results have not been collected."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._futures: dict[int, Future[Any]] = {}
+        self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
+        self._submitted = 0
+
+    def __len__(self) -> int:
+        return len(self._futures)
+
+    def submit(self, tasks: list[Delayed]) -> None:
+        for task in tasks:
+            self._submitted += 1
+            with warnings.catch_warnings():
+                # Data that is only in the caller's memory has to travel with its task.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                future = self._client.compute(task, priority=-self._submitted, optimize_graph=False)
+            self._futures[id(future)] = future
+            future.add_done_callback(self._finished.put)
+
+    def wait(self, seconds: float) -> list[Future[Any]]:
+        finished = []
+        with suppress(Empty):
+            finished.append(self._finished.get(timeout=seconds))
+            while True:
+                finished.append(self._finished.get_nowait())
+        return finished
+
+    def collect(self, finished: list[Future[Any]]) -> Iterator[Any]:
+        # Failures last, so that the caller can still save what succeeded.
+        for future in sorted(finished, key=lambda each: each.status != "finished"):
+            try:
+                result = result_of(future)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                # The result died with its worker and is being computed again.
+                future.add_done_callback(self._finished.put)
+                continue
+            self._futures.pop(id(future)).release()
+            yield result
+
+    def cancel(self) -> None:
+        while self._futures:
+            self._futures.popitem()[1].release()
+
+
+def result_of(future: Future[Any]) -> Any:
+    if not future.done():
+        raise TimeoutError
+    try:
+        return future.result(timeout=FETCH_SECONDS)
+    except (CancelledError, CommClosedError) as error:
+        raise SpiderError(
+            f"Task {future.key} was lost, as happens when the scheduler stops or restarts; "
+            "run the same command again to go on from here."
+        ) from error
+    except KilledWorker as error:
+        raise SpiderError(
+            f"Task {error.task} was on {error.allowed_failures + 1} workers when they died, "
+            "most often from lack of memory or wall time; check their logs, give them more "
+            "and run the same command again to go on from here."
+        ) from error

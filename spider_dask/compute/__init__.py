@@ -1,1 +1,0 @@
-"""Sample subdomains, plan tasks, run them with Dask and reduce their sums."""

@@ -1,0 +1,91 @@
+"""What a store records beyond its values, in attributes that survive xarray's indexing."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import product
+from typing import Any
+
+from spider_dask.data.source import Layout
+from spider_dask.errors import SpiderError
+
+FORMAT = 1
+FORMAT_KEY = "spider_dask_format"
+ATTRIBUTES_KEY = "spider_dask"
+
+
+@dataclass(frozen=True)
+class StoreAttributes:
+    # Field -> component ("", "x", "xy") -> variable.
+    fields: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    grid_velocity: Mapping[str, float] = field(default_factory=dict)
+    # Variable -> axis -> gradient.
+    mean_gradients: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    # Axis -> positions, so that a wall is forgotten when a slice leaves it out.
+    walls: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    frame_time: float | None = None
+    warnings: Sequence[str] = ()
+
+
+def component_labels(space: Sequence[str], rank: int) -> list[str]:
+    return ["".join(axes) for axes in product(space, repeat=rank)]
+
+
+def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
+    """All is in one JSON string, since NetCDF could not hold nested attributes."""
+    walls: dict[str, list[float]] = {}
+    for wall in layout.walls:
+        position = layout.coords[wall.axis][-1 if wall.is_upper else 0]
+        walls.setdefault(wall.axis, []).append(float(position))
+    recorded = StoreAttributes(
+        fields={
+            f.name: dict(zip(component_labels(layout.space, f.rank), f.components, strict=True))
+            for f in layout.fields
+        },
+        grid_velocity=dict(layout.grid_velocity),
+        mean_gradients={
+            each.components[0]: dict(layout.mean_gradients[each.name])
+            for each in layout.fields
+            if each.name in layout.mean_gradients
+        },
+        walls=walls,
+        frame_time=layout.frame_time,
+        warnings=layout.warnings if warnings else (),
+    )
+    return {FORMAT_KEY: FORMAT, ATTRIBUTES_KEY: json.dumps(asdict(recorded))}
+
+
+def read_attributes(origin: str, attrs: Mapping[str, Any]) -> StoreAttributes:
+    if FORMAT_KEY not in attrs:
+        return StoreAttributes()
+    if attrs[FORMAT_KEY] != FORMAT:
+        raise SpiderError(
+            f"{origin} is in store format {attrs[FORMAT_KEY]} and this version reads format "
+            f"{FORMAT}; upgrade spider-dask."
+        )
+    try:
+        return StoreAttributes(**json.loads(attrs[ATTRIBUTES_KEY]))
+    except (KeyError, TypeError, ValueError):
+        raise SpiderError(
+            f"The attribute {ATTRIBUTES_KEY} of {origin} is damaged; ingest the data again."
+        ) from None
+
+
+def merge_attributes(origin: str, several: Sequence[StoreAttributes]) -> StoreAttributes:
+    first = several[0]
+    if any(each.grid_velocity != first.grid_velocity for each in several):
+        raise SpiderError(
+            f"The parts of {origin} record different grid velocities; "
+            "ingest them all with the same preset."
+        )
+    return StoreAttributes(
+        fields={name: parts for each in several for name, parts in each.fields.items()},
+        grid_velocity=first.grid_velocity,
+        mean_gradients={name: g for each in several for name, g in each.mean_gradients.items()},
+        walls={
+            axis: [position for each in several for position in each.walls.get(axis, ())]
+            for axis in "xyz"
+        },
+        frame_time=first.frame_time,
+        warnings=[warning for each in several for warning in each.warnings],
+    )

@@ -1,0 +1,96 @@
+"""Records what the stored values leave out: a moving grid, mean gradients and walls.
+
+Each is set and never added, so that giving a preset twice does no harm.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from spider_dask.data.attributes import StoreAttributes
+from spider_dask.data.combine.join import Cutout
+from spider_dask.data.infer.fields import is_pressure
+from spider_dask.data.infer.rounding import float32_error, matching_greville
+from spider_dask.data.jhtdb import channel
+from spider_dask.data.options import DataOptions
+from spider_dask.data.source import Layout
+from spider_dask.errors import SpiderError
+from spider_dask.grid import Wall
+
+
+def with_corrections(
+    layout: Layout,
+    cutout: Cutout,
+    recorded: StoreAttributes,
+    scalars: Mapping[str, str],
+    options: DataOptions,
+) -> Layout:
+    """`scalars` gives the variable behind each scalar field."""
+    velocity, walls = recorded.grid_velocity, recorded.walls
+    gradients = {
+        n: recorded.mean_gradients[v] for n, v in scalars.items() if v in recorded.mean_gradients
+    }
+    warnings = [*layout.warnings, *_check_jhtdb(layout, cutout, options)]
+    if options.preset:
+        velocity, walls = channel.GRID_VELOCITY, channel.WALLS
+        for name, variable in scalars.items():
+            if name == "p" or is_pressure(variable):
+                gradients[name] = channel.PRESSURE_GRADIENT
+        warnings = [each for each in warnings if each != channel.NO_PRESET_WARNING]
+    if "t" in layout.axes:
+        warnings += [
+            f"The grid moves in {axis}, an axis that the data lack, so time derivatives are those "
+            "seen from the moving grid."
+            for axis in velocity
+            if axis not in layout.axes
+        ]
+    return replace(
+        layout,
+        grid_velocity=_on_grid(velocity, layout),
+        mean_gradients={n: kept for n, g in gradients.items() if (kept := _on_grid(g, layout))},
+        walls=_faces(walls, layout),
+        warnings=tuple(warnings),
+    )
+
+
+def _on_grid(by_axis: Mapping[str, float], layout: Layout) -> dict[str, float]:
+    return {axis: value for axis, value in by_axis.items() if axis in layout.axes}
+
+
+def _check_jhtdb(layout: Layout, cutout: Cutout, options: DataOptions) -> list[str]:
+    """Refuse what JHTDB's files cannot mean, and warn of a forgotten preset."""
+    cutouts = [file.contents for file in cutout.files if file.contents.is_jhtdb]
+    if not cutouts:
+        return []
+    dataset = str(cutouts[0].attrs.get("dataset", "")).lower()
+    if options.preset:
+        if dataset not in ("", channel.DATASET):
+            raise SpiderError(
+                f"{cutout.name} comes from JHTDB's {dataset}, to which --preset {channel.PRESET} "
+                "does not apply; give its time step with --dt instead."
+            )
+        return []
+    is_channel = dataset == channel.DATASET or (
+        not dataset and "y" in layout.axes and matching_greville(layout.coords["y"]) is not None
+    )
+    if "t" in layout.axes and options.dt is None:
+        advice = "give it with --dt"
+        if is_channel:
+            advice = (
+                f"it looks like a channel cutout, so say --preset {channel.PRESET}, which also "
+                "corrects for the moving grid and the mean pressure gradient, or else give --dt"
+            )
+        raise SpiderError(f"{cutout.name} does not store the time per frame; {advice}.")
+    return [channel.NO_PRESET_WARNING] if is_channel else []
+
+
+def _faces(positions: Mapping[str, Sequence[float]], layout: Layout) -> tuple[Wall, ...]:
+    """The faces of the grid that lie at one of the walls' `positions`."""
+    faces = []
+    for wall in Wall:
+        if wall.axis in layout.space:
+            points = layout.coords[wall.axis]
+            end, inner = points[[-1, -2]] if wall.is_upper else points[:2]
+            tolerance = min(float32_error(points), abs(end - inner) / 4)
+            if any(abs(end - position) <= tolerance for position in positions.get(wall.axis, ())):
+                faces.append(wall)
+    return tuple(faces)

@@ -1,0 +1,65 @@
+"""What a format's reader found in one file, before any of it is interpreted."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spider_dask.data.arrays import Array, MemoryArray
+from spider_dask.errors import SpiderError
+
+
+@dataclass(frozen=True)
+class Variable:
+    array: Array
+    # None where the format does not name dimensions.
+    dims: tuple[str, ...] | None = None
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    # Where the format states the rank: the axis of each index of each component dimension.
+    component_axes: tuple[str, ...] | None = None
+    # The format calls it a field although it may be constant along some axes.
+    is_field: bool = False
+    # The end of a sentence that says why its values cannot be used.
+    defect: str | None = None
+    # A sentence for those who use it.
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
+class Contents:
+    origin: str
+    variables: Mapping[str, Variable]
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    # Variables that the format says are nonzero in holes.
+    masks: tuple[str, ...] = ()
+    # A data set of its own, not a part of a larger one.
+    is_whole: bool = False
+    # Times are JHTDB's frame numbers, counted from 0.
+    is_jhtdb: bool = False
+
+
+def coordinate(dimension: str, values: Any) -> Variable:
+    return Variable(MemoryArray(np.asarray(values)), (dimension,))
+
+
+def find_name(wanted: str, names: Collection[str]) -> str | None:
+    """The name spelt `wanted`, or else the only one that differs from it in letter case alone."""
+    if wanted in names:
+        return wanted
+    alike = [name for name in names if name.lower() == wanted.lower()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def require_name(wanted: str, names: Collection[str], origin: str) -> str:
+    found = find_name(wanted, names)
+    if found is None:
+        raise SpiderError(
+            f"{origin} has no variable {wanted}; choose among {', '.join(sorted(names))}."
+        )
+    return found
+
+
+def require_sound(name: str, variable: Variable, origin: str) -> None:
+    if variable.defect:
+        raise SpiderError(f"{name} in {origin} {variable.defect}.")

@@ -1,0 +1,153 @@
+"""Zarr 2 and 3 groups, local or behind an fsspec URL."""
+
+import base64
+import dataclasses
+import hashlib
+import math
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+import fsspec
+import numpy as np
+import zarr
+
+from spider_dask.data.arrays import Array, Values, path_stamp
+from spider_dask.data.attributes import FORMAT_KEY
+from spider_dask.data.combine.placed_array import first_line
+from spider_dask.data.contents import Contents, Variable
+from spider_dask.data.options import DataOptions
+from spider_dask.data.packing import listed
+from spider_dask.data.source import Box, DamagedDataError
+from spider_dask.data.store.metadata import UNFINISHED, has_own_codecs
+from spider_dask.data.store.shards import ShardedArray
+from spider_dask.errors import SpiderError
+
+
+class ZarrArray(Array):
+    """Any Zarr array, through zarr-python, which by itself reads absent chunks as a fill value."""
+
+    def __init__(self, location: str, array: Any, *, may_be_sparse: bool) -> None:
+        dtype = array.dtype if isinstance(array.dtype, np.dtype) else np.dtype(object)
+        super().__init__(array.shape, dtype, array.chunks)
+        self.location, self.name, self.version = location, array.path, array.metadata.zarr_format
+        self.may_be_sparse = may_be_sparse or dtype.kind not in "iufc"
+        self.path = None if "://" in location else location
+
+    def read(self, box: Box) -> Values:
+        array = zarr.open_array(self.location, path=self.name, mode="r", zarr_format=self.version)
+        values = np.asarray(array[box])
+        if not self.may_be_sparse and values.size and all(s.step in (None, 1) for s in box):
+            self._require_stored(array, box, values)
+        return values
+
+    def stamp(self) -> str:
+        if self.path:
+            return path_stamp(f"{self.path}/{self.name}")
+        system, root = fsspec.url_to_fs(self.location)
+        try:
+            listing = system.find(f"{root}/{self.name}", detail=True)
+        except (OSError, NotImplementedError):  # A plain web server lists nothing.
+            listing = {}
+        marks = ("size", "mtime", "created", "ETag", "etag", "LastModified", "updated")
+        lines = [[name, *(str(listing[name].get(m)) for m in marks)] for name in sorted(listing)]
+        return hashlib.sha256(f"{self.location} {lines}".encode()).hexdigest()
+
+    def _require_stored(self, array: Any, box: Box, values: Values) -> None:
+        """A chunk that is all fill value is absent if it follows a change of the fill value."""
+        fill = array.fill_value or 0
+        is_fill = np.isnan(values) if np.isnan(fill) else values == fill
+        if not is_fill.any():
+            return
+        starts = [
+            np.unique([each.start, *range(each.start + -each.start % size, each.stop, size)])
+            for each, size in zip(box, self.chunks, strict=True)
+        ]
+        for dimension, (each, at) in enumerate(zip(box, starts, strict=True)):
+            is_fill = np.logical_and.reduceat(is_fill, at - each.start, axis=dimension)
+        other = self.dtype.type(fill == 0)
+        metadata = dataclasses.replace(array.metadata, fill_value=other)
+        probe: Any = zarr.Array(zarr.AsyncArray(metadata, array.store_path))
+        for cell in np.argwhere(is_fill):
+            point = tuple(int(at[index]) for at, index in zip(starts, cell, strict=True))
+            if probe[point] == other:
+                chunk = tuple(at // size for at, size in zip(point, self.chunks, strict=True))
+                raise DamagedDataError(
+                    f"Chunk {chunk} of {self.name} in {self.location} is missing; restore it, or "
+                    f"say --sparse if absent chunks are meant to be {fill}."
+                )
+
+
+def is_zarr(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray", UNFINISHED))
+
+
+def read(origin: str, options: DataOptions) -> Contents:
+    is_local = "://" not in origin
+    location = str(Path(origin).absolute()) if is_local else origin
+    if is_local and Path(origin, UNFINISHED).exists() and not Path(origin, "zarr.json").exists():
+        raise SpiderError(
+            f"{origin} is only half written; run the command that began it again to finish it."
+        )
+    group = _open_group(origin, location)
+    attrs = dict(group.attrs)
+    is_ours = FORMAT_KEY in attrs and not options.sparse
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")
+        arrays = dict(sorted(group.arrays()))
+    variables = {
+        name: _variable(location, array, options, is_ours=is_ours and has_own_codecs(array))
+        for name, array in arrays.items()
+    }
+    return Contents(origin, variables, attrs, is_whole=is_ours)
+
+
+def _open_group(origin: str, location: str) -> Any:
+    try:
+        group = zarr.open_group(location, mode="r")
+        # Consolidated metadata go stale when arrays are resized, so prefer the arrays' own.
+        if "://" not in location and FORMAT_KEY not in group.attrs:
+            return zarr.open_group(location, mode="r", use_consolidated=False)
+        return group
+    except ImportError as error:
+        raise SpiderError(f"{origin} needs another package: {first_line(error)}.") from error
+    except (OSError, ValueError) as error:
+        raise SpiderError(
+            f"{origin} cannot be opened as a Zarr group ({first_line(error)}); give the group "
+            "that holds the fields and coordinates, and download files of other formats first."
+        ) from error
+
+
+def _variable(location: str, array: Any, options: DataOptions, *, is_ours: bool) -> Variable:
+    attrs = dict(array.attrs)
+    fill = array.fill_value
+    dims = attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None)
+    dims = tuple(dims) if dims and all(dims) else None
+    if is_ours and "://" not in location:
+        return Variable(ShardedArray(location, array), dims, attrs)
+    if isinstance(attrs.get("_FillValue"), str) and array.dtype.kind == "f":  # As xarray writes it.
+        (attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(attrs["_FillValue"]))
+    elif array.dtype.kind not in "iuf":
+        attrs.pop("_FillValue", None)
+    # In Zarr 2 the fill value also marks holes, unless it is merely the default of zero.
+    is_marker = array.dtype.kind in "iuf" and (fill or "scale_factor" in attrs)
+    if array.metadata.zarr_format == 2 and is_marker:
+        attrs.setdefault("_FillValue", fill)
+    is_hole = fill != fill or fill in listed(attrs, "_FillValue")
+    # A lone coordinate of zero is left out by writers as a chunk of fill values.
+    is_single = array.size == 1 or (array.ndim == 1 and array.chunks == (1,))
+    may_be_sparse = (options.sparse or is_hole or is_single) and not is_ours
+    stored = ZarrArray(location, array, may_be_sparse=may_be_sparse)
+    warning = _absent_chunk(stored.path, array) if is_hole and stored.path else None
+    return Variable(stored, dims, attrs, warning=warning)
+
+
+def _absent_chunk(folder: str, array: Any) -> str | None:
+    """Writers leave out chunks that are all hole, and those cannot be told from lost ones."""
+    sizes = zip(array.shape, array.shards or array.chunks, strict=True)
+    for index in np.ndindex(*(math.ceil(length / size) for length, size in sizes)):
+        path = Path(folder, array.path, array.metadata.encode_chunk_key(index))
+        if not path.exists():
+            return f"The chunk {path} is missing; it and any other absent chunks count as holes."
+    return None

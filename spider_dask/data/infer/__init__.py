@@ -1,0 +1,1 @@
+"""What one file means: its coordinates, the axes of its arrays, and its fields."""

@@ -1,0 +1,174 @@
+"""Decides what each dimension of an array runs along: an axis, components or variables."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import permutations
+
+from spider_dask.data.arrays import Layer
+from spider_dask.data.contents import Contents, Variable
+from spider_dask.data.infer.coordinates import Coordinate, axis_called
+from spider_dask.data.options import DataOptions
+from spider_dask.errors import SpiderError
+
+# For each dimension its axis, or None for components and for dimensions of length 1.
+Axes = tuple[str | None, ...]
+
+MOST_COMPONENTS = 3
+
+
+class Dimensions:
+    """The grid of one file, against which its arrays are matched."""
+
+    def __init__(self, origin: str, found: Mapping[str, Coordinate], options: DataOptions) -> None:
+        self.origin, self.found, self.order = origin, found, tuple(options.axes)
+        self.lengths = {axis: len(c.values) for axis, c in found.items() if len(c.values) > 1}
+        # Axes that have a step in place of coordinates, and so fit any length.
+        stepped = [*options.spacing, *(["t"] if options.dt else [])]
+        self.stepped = [axis for axis in stepped if axis not in found]
+        self.by_dimension: dict[str, str] = {}
+        for axis, each in found.items():
+            if each.dimension is None or axis not in self.lengths:
+                continue
+            if (other := self.by_dimension.setdefault(each.dimension, axis)) != axis:
+                raise SpiderError(
+                    f"{axis} and {other} in {origin} both run along {each.dimension}, so the "
+                    "points are scattered; interpolate the data to a rectilinear grid."
+                )
+
+    def match(self, name: str, variable: Variable, *, may_lack_time: bool) -> Axes | None:
+        """None for an array that does not lie on the grid."""
+        shape = variable.array.shape
+        if variable.dims is not None:
+            pairs = zip(variable.dims, shape, strict=True)
+            return tuple(self._named(name, dimension, length) for dimension, length in pairs)
+        axes = [*self.lengths, *self.stepped]
+        fits = self._fits(shape, axes)
+        if not fits and may_lack_time:
+            fits = self._fits(shape, [axis for axis in axes if axis != "t"])
+        if len(fits) > 1:
+            example = ",".join(axis for axis in fits[0] if axis)
+            raise SpiderError(
+                f"The axes of {name} {shape} in {self.origin} cannot be told apart by their "
+                f"lengths; give their order, as in --axes {example}."
+            )
+        return fits[0] if fits else None
+
+    def refuse_if_near_grid(self, name: str, variable: Variable, axes: Axes | None) -> None:
+        """Ignoring an array that just misses the grid would silently lose a field."""
+        shape = variable.array.shape
+        if axes is None:
+            sizes = sorted(length for length in shape if length > MOST_COMPONENTS)
+            wanted = sorted(self.lengths.values())
+        else:
+            pairs = zip(shape, axes, strict=True)
+            sizes = sorted(n for n, axis in pairs if not axis and n > MOST_COMPONENTS)
+            wanted = sorted(n for axis, n in self.lengths.items() if axis not in axes)
+        if not sizes or len(sizes) != len(wanted) or len(shape) < 2:
+            return
+        if axes is None and sizes == wanted:
+            raise self.mismatch(name, shape)
+        if all(abs(size - length) <= 1 for size, length in zip(sizes, wanted, strict=True)):
+            raise SpiderError(
+                f"{name} {variable.dims or shape} in {self.origin} is on other points than the "
+                f"grid ({self._sizes()}), as in a staggered grid; interpolate every field to the "
+                "same points, or name the fields to use."
+            )
+
+    def mismatch(self, name: str, shape: tuple[int, ...]) -> SpiderError:
+        order = f" in the order {','.join(self.order)}" if self.order else ""
+        return SpiderError(
+            f"{name} {shape} in {self.origin} does not fit the coordinates ({self._sizes()})"
+            f"{order}; name them with --coord, give steps with --spacing and --dt, or "
+            "interpolate scattered points to a rectilinear grid."
+        )
+
+    def _sizes(self) -> str:
+        return ", ".join(f"{n} in {axis}" for axis, n in self.lengths.items()) or "none found"
+
+    def _named(self, name: str, dimension: str, length: int) -> str | None:
+        if length == 1:
+            return None
+        axis = self.by_dimension.get(dimension)
+        if axis is None and (called := axis_called(dimension)):
+            if called not in self.found:
+                return called
+            axis = called if self.found[called].dimension is None else None
+        if axis and length != self.lengths.get(axis):
+            raise SpiderError(
+                f"{name} in {self.origin} has {length} points along {axis}, unlike its "
+                "coordinate, so the file was cut short; write it again."
+            )
+        return axis
+
+    def _fits(self, shape: tuple[int, ...], axes: list[str]) -> list[Axes]:
+        long = [dimension for dimension, length in enumerate(shape) if length > 1]
+        fits = []
+        for dimensions in permutations(long, len(axes)) if len(long) <= len(axes) + 2 else ():
+            placed = dict(zip(dimensions, axes, strict=True))
+            fit = tuple(placed.get(dimension) for dimension in range(len(shape)))
+            if all(self._allows(fit[each], each, shape) for each in long):
+                fits.append(fit)
+        return [
+            fit
+            for fit in fits
+            if [a for a in fit if a in self.order] == [a for a in self.order if a in fit]
+        ]
+
+    def _allows(self, axis: str | None, dimension: int, shape: tuple[int, ...]) -> bool:
+        length = shape[dimension]
+        if axis is None:
+            return length <= MOST_COMPONENTS
+        if axis in self.stepped:
+            return length > MOST_COMPONENTS
+        if mesh := self.found[axis].mesh:
+            # An array that contains a meshgrid's shape is laid out as the meshgrid is.
+            inner, along = mesh
+            starts = [at for at in range(len(shape)) if shape[at : at + len(inner)] == inner]
+            if starts:
+                return dimension - along in starts
+        return length == self.lengths[axis]
+
+
+def _labels(contents: Contents, dimension: str) -> list[str] | None:
+    variable = contents.variables.get(dimension)
+    if variable is None or variable.array.dtype.kind not in "SUTO":
+        return None
+    labels = variable.array.read_all().tolist()
+    if not all(isinstance(label, str | bytes) for label in labels):
+        return None
+    return [label.decode() if isinstance(label, bytes) else label for label in labels]
+
+
+def component_axes(contents: Contents, dimension: str) -> str | None:
+    """Labels such as x, y or u, v or B_x, B_y, as a string of axes."""
+    labels = _labels(contents, dimension) or []
+    axes = "".join(label[-1:].lower() for label in labels)
+    axes = axes.translate(str.maketrans("uvw", "xyz"))
+    stems = {label[:-1] for label in labels}
+    return (
+        axes
+        if len(stems) == 1 and set(axes) <= set("xyz") and len(set(axes)) == len(axes)
+        else None
+    )
+
+
+def split_labelled(contents: Contents) -> Contents:
+    """Make a variable of each layer along a dimension with labels such as u, v, p."""
+    variables = dict(contents.variables)
+    for name, variable in contents.variables.items():
+        dims = variable.dims or ()
+        for at, dimension in enumerate(dims if len(dims) > 1 else ()):
+            labels = _labels(contents, dimension)
+            if (
+                labels
+                and not component_axes(contents, dimension)
+                and len({*labels} - {*variables}) == len(labels)
+            ):
+                del variables[name]
+                rest = dims[:at] + dims[at + 1 :]
+                for index, label in enumerate(labels):
+                    variables[label] = replace(
+                        variable, array=Layer(variable.array, at, index), dims=rest
+                    )
+                break
+    return replace(contents, variables=variables)

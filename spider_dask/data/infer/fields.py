@@ -1,0 +1,173 @@
+"""Recognising tensor fields among variables, by the user's word or by their names."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spider_dask.data.attributes import StoreAttributes, component_labels
+from spider_dask.data.contents import find_name, require_name
+from spider_dask.data.infer.gridded_file import GriddedVariable
+from spider_dask.data.options import RESERVED_NAMES, DataOptions, named_fields
+from spider_dask.errors import SpiderError
+
+_OPTION = ("--scalar", "--vector", "--tensor")
+_VELOCITY_NAMES = ("u", "velocity", "vel", "v", "uvw", "uv")
+_SCALAR_NAMES = {"p": ("p", "pressure", "pres", "press"), "u": ("u", "usol", "uu")}
+
+# A variable, and an index along its component dimensions.
+StoredComponent = tuple[str, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class FoundField:
+    name: str
+    # By component: "" for a scalar, "x" for a vector, "xy" for rank 2.
+    parts: Mapping[str, StoredComponent]
+
+    @property
+    def rank(self) -> int:
+        return len(next(iter(self.parts)))
+
+
+def is_pressure(name: str) -> bool:
+    return name.lower() in _SCALAR_NAMES["p"]
+
+
+def find_fields(
+    origin: str,
+    variables: Mapping[str, GriddedVariable],
+    space: str,
+    recorded: StoreAttributes,
+    options: DataOptions,
+) -> list[FoundField]:
+    finder = _Finder(origin, variables, space, recorded)
+    return [finder.chosen(*each) for each in named_fields(options)] or finder.recognised()
+
+
+@dataclass(frozen=True)
+class _Finder:
+    origin: str
+    variables: Mapping[str, GriddedVariable]
+    space: str
+    recorded: StoreAttributes
+
+    def chosen(self, name: str, rank: int, wanted: tuple[str, ...]) -> FoundField:
+        if len(wanted) == 1:
+            found = find_name(wanted[0], self.variables)
+            if found and len(self.variables[found].components) == rank:
+                return FoundField(name, self._along_dimensions(found))
+            if not found or (rank and len(self.space) > 1):
+                for each in self.recognised():
+                    if (each.name, each.rank) == (wanted[0], rank):
+                        return replace(each, name=name)
+        names = [require_name(each, self.variables, self.origin) for each in wanted]
+        if not any(self.variables[each].components for each in names):
+            for axes in (self.space, "xyz"):
+                labels = component_labels(axes, rank)
+                if len(labels) == len(names):
+                    return FoundField(
+                        name, {c: (n, ()) for c, n in zip(labels, names, strict=True)}
+                    )
+        raise SpiderError(
+            f"{_OPTION[rank]} {name}={','.join(wanted)} does not give the "
+            f"{len(self.space) ** rank} component(s) that it needs in {', '.join(self.space)}; "
+            "list one variable for each, or a single variable that holds them all."
+        )
+
+    def recognised(self) -> list[FoundField]:
+        in_store = [
+            FoundField(name, parts)
+            for name, listed in self.recorded.fields.items()
+            if (parts := {c: (n, ()) for c, n in listed.items() if n in self.variables})
+            and (len(parts) > 1 or len(listed) == 1)
+        ]
+        rest = [name for name in self.variables if name not in _variables_of(in_store)]
+        plain = [name for name in rest if not self.variables[name].components]
+        tensors = [self._with_dimensions(name) for name in rest if name not in plain]
+        for grouping in (self._by_suffix, self._by_letter) if len(self.space) > 1 else ():
+            tensors += list(grouping([n for n in plain if n not in _variables_of(tensors)]))
+        grouped = _variables_of(tensors)
+        tensors += [FoundField(name, {"": (name, ())}) for name in plain if name not in grouped]
+        return in_store + _conventionally_named(tensors, [each.name for each in in_store])
+
+    def _with_dimensions(self, name: str) -> FoundField:
+        placed = self.variables[name]
+        telling = _VELOCITY_NAMES if placed.is_tensor is None else ("velocity", "vel")
+        if not placed.is_tensor and (name.lower() not in telling or len(self.space) == 1):
+            raise SpiderError(
+                f"{name} in {self.origin} has a dimension of length {placed.components[0][0]} "
+                f"besides the grid's; say {_OPTION[len(placed.components)]} {name}={name} if it "
+                "holds components, or else select one index of it."
+            )
+        return FoundField(name, self._along_dimensions(name))
+
+    def _along_dimensions(self, name: str) -> dict[str, StoredComponent]:
+        components = self.variables[name].components
+        axes = [
+            labels or (self.space if length == len(self.space) else "xyz"[:length])
+            for length, labels in components
+        ]
+        return {
+            "".join(labels[at] for labels, at in zip(axes, index, strict=True)): (name, index)
+            for index in np.ndindex(*(length for length, _ in components))
+        }
+
+    def _by_suffix(self, names: Sequence[str]) -> Iterator[FoundField]:
+        """Names such as ux, Velocity_X, u1 and S_xy."""
+        families: dict[tuple[str, int], dict[str, StoredComponent]] = {}
+        for name in names:
+            if found := re.fullmatch(r"(.+?)[_. -]?([xyz]{1,2})", name, re.IGNORECASE):
+                stem, label = found[1], found[2].lower()
+            elif found := re.fullmatch(r"(u|vel|velocity)_?([123])", name, re.IGNORECASE):
+                stem, label = found[1], "xyz"[int(found[2]) - 1]
+            else:
+                continue
+            # Beside a variable u, u_x is its derivative.
+            if stem not in self.variables:
+                families.setdefault((stem, len(label)), {})[label] = (name, ())
+        for (stem, _), parts in families.items():
+            if len(parts) > 1:
+                mirrored = {label[::-1]: part for label, part in parts.items()}
+                yield FoundField(stem, mirrored | parts)
+
+    def _by_letter(self, names: Sequence[str]) -> Iterator[FoundField]:
+        found = {axis: find_name(letter, names) for axis, letter in zip("xyz", "uvw", strict=True)}
+        parts: dict[str, StoredComponent] = {
+            axis: (name, ()) for axis, name in found.items() if name
+        }
+        if len(parts) > 1:
+            yield FoundField("u", parts)
+
+
+def _variables_of(tensors: Sequence[FoundField]) -> set[str]:
+    return {variable for each in tensors for variable, _ in each.parts.values()}
+
+
+def _conventionally_named(tensors: list[FoundField], taken: list[str]) -> list[FoundField]:
+    """Call the velocity u and the pressure p, and make every name usable and distinct."""
+    renamed: dict[int, str] = {}
+    for name, rank, aliases in (
+        ("u", 1, _VELOCITY_NAMES),
+        *((name, 0, aliases) for name, aliases in _SCALAR_NAMES.items()),
+    ):
+        if name not in [*taken, *renamed.values(), *(each.name for each in tensors)]:
+            alike = [
+                at for at, t in enumerate(tensors) if t.rank == rank and t.name.lower() in aliases
+            ]
+            if len(alike) == 1:
+                renamed[alike[0]] = name
+    named = []
+    for at, each in enumerate(tensors):
+        name = re.sub(r"[^A-Za-z0-9_]+", "_", renamed.get(at, each.name)).strip("_")
+        name = unused_name(name if name[:1].isalpha() else f"f{name}", taken)
+        taken = [*taken, name]
+        named.append(replace(each, name=name))
+    return named
+
+
+def unused_name(name: str, taken: Sequence[str]) -> str:
+    while name in taken or name in RESERVED_NAMES:
+        name += "_"
+    return name

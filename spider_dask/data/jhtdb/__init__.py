@@ -1,0 +1,1 @@
+"""The Johns Hopkins Turbulence Database: what is known of its channel, and downloading."""

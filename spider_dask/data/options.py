@@ -1,0 +1,110 @@
+"""What the user says about data that the files leave open."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from spider_dask.data.jhtdb.channel import PRESET
+from spider_dask.errors import SpiderError
+from spider_dask.grid import AXES
+
+# Words of the language in which terms are printed.
+RESERVED_NAMES = ("x", "y", "z", "t", "n", "dt", "dx", "dy", "dz", "grad", "div", "lap")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """How to read data. Each option is also a plain keyword of the functions that read data.
+
+    Once any field is named in `scalars`, `vectors` or `tensors`, only the named ones are used.
+
+    Parameters
+    ----------
+    preset : {"jhtdb-channel"}, optional
+        Supplies that data set's time step, moving grid, mean pressure gradient and walls.
+    dt : float, optional
+        The time per frame number.
+    scalars : dict, optional
+        For the name of each scalar field, the variable that holds it.
+    vectors, tensors : dict, optional
+        For the name of each field of rank 1 or 2, a variable for each component (row by row), or
+        one variable that holds them all.
+    coords : dict, optional
+        For an axis (x, y, z or t), the variable that holds its coordinates.
+    spacing : dict, optional
+        For a spatial axis, its even step, where coordinates are absent or rounded.
+    axes : sequence of str, optional
+        The order of axes in arrays that do not name theirs, such as ``("x", "y", "t")``.
+    mask, valid : str, optional
+        A variable that is nonzero in holes, or one that is nonzero outside them.
+    missing : float, optional
+        A stored value that marks a hole.
+    sparse : bool, default False
+        Chunks that were never written hold the file's fill value, and are not damage.
+
+    Examples
+    --------
+    >>> import numpy as np, spider_dask as sd
+    >>> np.savez("frames.npz", picture=np.ones((20, 30)))
+    >>> camera = sd.DataOptions(scalars={"c": "picture"}, axes="tx", dt=0.5, spacing={"x": 0.1})
+    >>> "t: 20 points from 0 to 9.5" in sd.describe("frames.npz", data_options=camera)
+    True
+    """
+
+    preset: str | None = None
+    dt: float | None = None
+    scalars: Mapping[str, str] = field(default_factory=dict)
+    vectors: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    tensors: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    coords: Mapping[str, str] = field(default_factory=dict)
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    axes: Sequence[str] = ()
+    mask: str | None = None
+    valid: str | None = None
+    missing: float | None = None
+    sparse: bool = False
+
+    def __post_init__(self) -> None:
+        if self.preset not in (None, PRESET):
+            raise SpiderError(f"There is no preset {self.preset!r}; the only one is {PRESET}.")
+        if isinstance(self.axes, str):
+            object.__setattr__(self, "axes", tuple(self.axes.replace(",", "")))
+        self._check_axes()
+        self._check_names()
+
+    def _check_axes(self) -> None:
+        for option, given, allowed in (
+            ("--coord", self.coords, AXES),
+            ("--axes", self.axes, AXES),
+            ("--spacing", self.spacing, AXES[1:]),
+        ):
+            if not set(given) <= set(allowed) or len(set(given)) < len(given):
+                raise SpiderError(
+                    f"{option} got {', '.join(given)}; "
+                    f"use each of {', '.join(sorted(allowed))} at most once."
+                )
+        for option, step in [("--dt", self.dt), *(("--spacing", h) for h in self.spacing.values())]:
+            if step is not None and not (math.isfinite(step) and step > 0):
+                raise SpiderError(f"{option} must be a positive number, not {step}.")
+
+    def _check_names(self) -> None:
+        names = [*self.scalars, *self.vectors, *self.tensors]
+        for name in names:
+            if name in RESERVED_NAMES or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+                raise SpiderError(
+                    f"A field cannot be called {name!r}; use a letter followed by letters, digits "
+                    f"or underscores, other than {', '.join(RESERVED_NAMES)}."
+                )
+            if names.count(name) > 1:
+                raise SpiderError(f"Two fields are called {name}; give each its own name.")
+
+
+def named_fields(options: DataOptions) -> list[tuple[str, int, tuple[str, ...]]]:
+    """The name, rank and variables of each field that the user chose."""
+    by_rank = (options.scalars, options.vectors, options.tensors)
+    return [
+        (name, rank, tuple(variables.split(",") if isinstance(variables, str) else variables))
+        for rank, fields in enumerate(by_rank)
+        for name, variables in fields.items()
+    ]

@@ -1,0 +1,96 @@
+"""A data set as the rest of the package sees it: its layout, and readers of its values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spider_dask.errors import SpiderError
+from spider_dask.grid import Wall
+
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A tensor field and the variables that hold it, row-major over `Layout.space`."""
+
+    name: str
+    rank: int
+    components: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A validated rectilinear grid, the fields on it, and what their values leave out."""
+
+    # Strictly ascending float64, at least two points each, keyed in STORAGE_ORDER.
+    coords: Mapping[str, NDArray[np.float64]]
+    fields: tuple[Field, ...]
+    # Velocity of the grid by axis: the true dt is the stored dt - velocity . grad.
+    grid_velocity: Mapping[str, float] = field(default_factory=dict)
+    # By scalar field and axis: a constant gradient that the stored values omit.
+    mean_gradients: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    walls: tuple[Wall, ...] = ()
+    # Sentences about the data that belong in the result.
+    warnings: tuple[str, ...] = ()
+    # The time per frame number, where the times were made from frame numbers.
+    frame_time: float | None = None
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(self.coords)
+
+    @property
+    def space(self) -> tuple[str, ...]:
+        """The spatial axes, in the order of tensor components."""
+        return tuple(axis for axis in "xyz" if axis in self.coords)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(points) for points in self.coords.values())
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return tuple(name for each in self.fields for name in each.components)
+
+
+class DamagedDataError(SpiderError):
+    """A chunk is missing or cannot be decoded. The message names it."""
+
+
+class Reader(ABC):
+    """What a task carries to a worker. For data on disk it pickles to a few hundred bytes."""
+
+    @abstractmethod
+    def read(self, box: Box) -> NDArray[np.floating[Any]]:
+        """A new C-contiguous array (component, *axes) in the source's dtype, with holes as NaN.
+
+        `box` counts from the start of the whole grid, with unit steps, in `Layout.axes` order.
+        """
+
+
+class Source(ABC):
+    """One data set on one grid."""
+
+    name: str
+    layout: Layout
+    # Native float32 or float64.
+    dtype: np.dtype[Any]
+    # Extent along `Layout.axes` of what is decoded as one; 1 where any part can be read alone.
+    chunks: tuple[int, ...]
+    # Files or folders that every worker must be able to see; none for data in memory.
+    paths: tuple[str, ...]
+    # Why it was not joined to the source before it, if its files nearly fitted.
+    why_separate: str | None = None
+
+    @abstractmethod
+    def reader(self, box: Box) -> Reader:
+        """A reader that is good for every box inside `box`."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A digest that changes when the values or the layout do."""

@@ -1,1 +1,0 @@
-"""From sources and settings to Q, and from Q to a model."""

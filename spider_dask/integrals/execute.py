@@ -1,0 +1,112 @@
+"""Runs a plan as dask.delayed tasks and adds up what comes back."""
+
+import logging
+import pickle
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed, delayed
+from distributed import Client
+from numpy.typing import NDArray
+
+from spider_dask.cluster import run_tasks
+from spider_dask.data.source import Reader, Source
+from spider_dask.grid import Floats
+from spider_dask.integrals.bounds import as_box
+from spider_dask.integrals.checkpoints import Checkpoints
+from spider_dask.integrals.plan import Plan, Task
+from spider_dask.integrals.task import Job, Outcome, Piece, integrate_pieces, load_job
+from spider_dask.weak.block import load_kernel
+from spider_dask.weak.moments import pooled
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    features: Floats  # (subdomain, variant, feature)
+    moments: Floats  # (source, component, probe, [count, mean, squared deviations])
+    magnitudes: Floats  # (field, [count, sum])
+    damage: set[str] = field(default_factory=set)
+
+    @cached_property
+    def whole(self) -> NDArray[np.bool_]:
+        """(subdomain,): those that touch no hole. Ask only once every task is added."""
+        return np.asarray(np.isfinite(self.features).all(axis=(1, 2)))
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        for piece, rows, partial in zip(
+            task.pieces, task.subdomains, outcome.partials, strict=True
+        ):
+            self.features[rows] += partial.features.reshape(len(rows), *self.features.shape[1:])
+            both = np.stack([self.moments[piece.source], partial.moments])
+            self.moments[piece.source] = pooled(both)
+            self.magnitudes[:] += partial.magnitudes
+        self.damage.update(outcome.damage)
+
+
+class _Work(list[tuple[Reader, Piece]]):
+    """Dask walks through plain lists and tuples in search of tasks, but not through this."""
+
+
+def delayed_tasks(
+    job: Any, plan: Plan, numbers: Sequence[int], sources: Sequence[Source], label: str
+) -> Iterator[Delayed]:
+    """`job` is a Job or a future of one."""
+    run, integrate = uuid.uuid4().hex[:8], delayed(integrate_pieces, pure=False)
+    for number in numbers:
+        work = _Work()
+        for piece in plan.tasks[number].pieces:
+            source = sources[piece.source]
+            work.append((source.reader(as_box(piece.read, source.layout.axes)), piece))
+        yield integrate(job, number, work, dask_key_name=(f"{label}-{run}", number))
+
+
+def warm_up(client: Client, sources: Sequence[Source]) -> None:
+    """Have the workers that are here load the kernel, so that rates are those of real work."""
+    name, count = f"load_kernel-{uuid.uuid4().hex[:8]}", len(client.nthreads())
+    load = delayed(_load_kernels, pure=False)
+    dtypes = frozenset(source.dtype.name for source in sources)
+    tasks = [load(dtypes, dask_key_name=(name, number)) for number in range(count)]
+    list(run_tasks(client, tasks, total=count, label="Loading the kernel"))
+
+
+def _load_kernels(dtypes: frozenset[str]) -> None:
+    for dtype in dtypes:
+        load_kernel(dtype)
+
+
+def execute(
+    client: Client, job: Job, plan: Plan, sources: Sequence[Source], folder: Path | None
+) -> Totals:
+    """Tasks that have a checkpoint in `folder` are not run again."""
+    tables = job.program.tables
+    count = 1 + max(int(rows.max()) for task in plan.tasks for rows in task.subdomains)
+    totals = Totals(
+        np.zeros((count, len(job.variants), job.program.features)),
+        np.zeros((len(sources), *tables.surveyed.shape, 3)),
+        np.zeros((len(tables.membership), 2)),
+    )
+    checkpoints, pending = Checkpoints(folder, job), []
+    for number, task in enumerate(plan.tasks):
+        if outcome := checkpoints.load(task, number):
+            totals.add(task, outcome)
+        else:
+            pending.append(number)
+    if done := len(plan.tasks) - len(pending):
+        log.info("Resuming: %d of %d tasks are already done.", done, len(plan.tasks))
+
+    # One copy a worker, which the scheduler can rebuild if that worker dies.
+    shared = client.submit(load_job, pickle.dumps(job), key=f"load_job-{uuid.uuid4().hex}")
+    part = "wall" if job.wall else "subdomains"
+    tasks = delayed_tasks(shared, plan, pending, sources, f"integrate_{part}")
+    label = f"Integrating {part}"
+    for outcome in run_tasks(client, tasks, total=len(plan.tasks), label=label, done=done):
+        checkpoints.save(plan.tasks[outcome.task], outcome)
+        totals.add(plan.tasks[outcome.task], outcome)
+    return totals

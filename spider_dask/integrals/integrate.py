@@ -1,0 +1,114 @@
+"""The way from data to Q: look at the noise, design the passes, run them, assemble the sums."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from distributed import Client
+
+from spider_dask.cluster.capacity import task_memory
+from spider_dask.integrals.assemble import assemble_q
+from spider_dask.integrals.execute import Totals, execute
+from spider_dask.integrals.passes import Pass, design_passes, suited_size
+from spider_dask.integrals.plan import Plan, plan_tasks
+from spider_dask.integrals.probes import probe_roughness, probe_spread
+from spider_dask.integrals.reading import Access
+from spider_dask.integrals.setup import Setup
+from spider_dask.noise.detect import DetectedNoise, detect_noise
+from spider_dask.qmatrix import QMatrix
+from spider_dask.spelling import warn
+
+log = logging.getLogger(__name__)
+# If holes leave less than this share of a sample whose size was chosen, the smallest is tried.
+_LEAST_LEFT = 0.15
+_CORRELATED = (
+    "The noise is correlated between grid points, or the data is not resolved along some axis: "
+    "no noise bias is removed, and relations are judged by their residual alone."
+)
+
+
+def plain_accesses(setup: Setup) -> list[Access]:
+    return [Access.to(source, setup.settings.damaged == "skip") for source in setup.sources]
+
+
+def integrate_q(client: Client, setup: Setup, checkpoints: Path | None) -> QMatrix:
+    """Tasks that have a checkpoint in the folder `checkpoints` are not run again."""
+    budget = task_memory(client)
+    started = time.perf_counter()
+    accesses, noise = look_ahead(client, setup)
+    passes = design_passes(setup, accesses, noise)
+    sums = _run(client, setup, passes, budget, checkpoints)
+    if sums[0].whole.mean() < _LEAST_LEFT:
+        smaller = design_passes(setup, accesses, noise, smallest=True)
+        if smaller[0].sample.size != passes[0].sample.size:
+            log.info("Most subdomains touch holes, so smaller ones are tried.")
+            passes, sums = smaller, _run(client, setup, smaller, budget, checkpoints)
+    warnings = [text for source in setup.sources for text in source.layout.warnings]
+    warnings += _noise_warnings(setup, noise, passes[0])
+    q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
+    return replace(q, seconds=time.perf_counter() - started)
+
+
+def outline(setup: Setup, budget: int) -> str:
+    """What a run would do, from metadata alone."""
+    lines = []
+    for each in design_passes(setup, plain_accesses(setup), DetectedNoise()):
+        plan = plan_tasks(each.job, each.sample, budget)
+        lines += [f"{each}: {plan}", *(() if each.wall else _advice(plan))]
+        for library in each.libraries:
+            names = ", ".join(term.name for term in library.terms)
+            lines.append(f"  {library.name}, {len(library.terms)} terms: {names}")
+    settings = setup.settings
+    if settings.method == "auto" and None in (settings.size, settings.subdomains):
+        lines.append("Noise in the data would change the size and number of subdomains.")
+    return "\n".join(lines)
+
+
+def look_ahead(client: Client, setup: Setup) -> tuple[list[Access], DetectedNoise]:
+    """Set up any synthetic noise, then see what noise the values hold, without knowing of it."""
+    settings, accesses = setup.settings, plain_accesses(setup)
+    if settings.noise:
+        spread = probe_spread(client, setup.sources, accesses, setup.regions)
+        amplitudes = tuple((settings.noise * spread).tolist())
+        accesses = [
+            replace(access, noise_amplitudes=amplitudes, noise_key=settings.seed + (number << 32))
+            for number, access in enumerate(accesses)
+        ]
+    if settings.method == "paper":
+        return accesses, DetectedNoise("unknown")
+    return accesses, detect_noise(probe_roughness(client, setup.sources, accesses, setup.regions))
+
+
+def _run(
+    client: Client, setup: Setup, passes: Sequence[Pass], budget: int, checkpoints: Path | None
+) -> list[Totals]:
+    plans = [plan_tasks(each.job, each.sample, budget) for each in passes]
+    for advice in _advice(plans[0]):
+        warn(log, advice)
+    sums = []
+    for each, plan in zip(passes, plans, strict=True):
+        log.info("%s: %s", each, plan)
+        sums.append(execute(client, each.job, plan, setup.sources, checkpoints))
+    return sums
+
+
+def _advice(plan: Plan) -> Iterator[str]:
+    if plan.decoded_bytes > 3 * plan.sampled_bytes + 2**28:
+        yield (
+            "Far more is decoded than is used; a copy made by `spider-dask ingest`, or workers "
+            "with more memory, would be faster."
+        )
+
+
+def _noise_warnings(setup: Setup, noise: DetectedNoise, bulk: Pass) -> Iterator[str]:
+    suited = suited_size(setup, noise)
+    if noise.kind == "correlated":
+        yield _CORRELATED
+    if noise.kind == "white" and (2 * np.array(bulk.sample.size) < suited).any():
+        yield (
+            f"The subdomains are small for this noise, which calls for up to {max(suited)} points "
+            "a side; laws may be missed, and approximate relations found in their place."
+        )

@@ -1,0 +1,201 @@
+"""The passes over the data that a run calls for: one in the bulk, and one on each wall."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import ceil, prod
+
+import numpy as np
+
+from spider_dask.grid import AXES, Wall
+from spider_dask.integrals.bounds import Bounds, padded_coords
+from spider_dask.integrals.reading import Access
+from spider_dask.integrals.setup import Setup, least_size
+from spider_dask.integrals.subdomains import Sample, dense_count, lattice_sample, random_sample
+from spider_dask.integrals.task import Job, WallRule, WeightFactor
+from spider_dask.noise.bias import noise_pairings
+from spider_dask.noise.detect import DetectedNoise
+from spider_dask.terms.moving_frame import in_stored_fields
+from spider_dask.terms.polynomial import ONE, Jet, Polynomial
+from spider_dask.terms.term import Library
+from spider_dask.weak.program import compile_program
+from spider_dask.weak.stencils import WIDTH
+
+# The paper's choices, which also serve for clean data.
+_SIZE = 32
+_COUNT = 256
+_ROWS_PER_TERM = 4
+# Under noise: sizes in correlation lengths, and a spacing that loses none of what a weight passes.
+# With four axes a small subdomain already averages over many points.
+_LENGTHS_PER_SIZE = {1: 6, 2: 6, 3: 5, 4: 4}
+_STRONG_NOISE = 0.1
+_DENSE_STRIDE = 0.2
+_MOST_DENSE = 10_000
+_MOST_DENSE_POINTS = 2**30
+_FEW_SUBDOMAINS = 32
+_WORTH_SMOOTHING = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """Its outputs are: each library by component and term, then `jets`, then the constant."""
+
+    wall: Wall | None
+    libraries: tuple[Library, ...]
+    jets: tuple[Jet, ...]
+    job: Job
+    sample: Sample
+
+    def __str__(self) -> str:
+        normal = self.wall.axis if self.wall else None
+        sizes = reversed(list(zip(AXES, self.sample.size, strict=True)))
+        sides = {axis: points for axis, points in sizes if points > 1 and axis != normal}
+        kind = f"patches of the wall {self.wall}" if self.wall else "subdomains"
+        shape = " x ".join(map(str, sides.values()))
+        return f"{len(self.sample)} {kind} of {shape} points in {', '.join(sides)}"
+
+
+def design_passes(
+    setup: Setup, accesses: Sequence[Access], noise: DetectedNoise, smallest: bool = False
+) -> list[Pass]:
+    """With `smallest`, sides that the user left open are as short as is safe."""
+    size = _size(setup, noise, smallest)
+    passes = [_pass(setup, accesses, noise, size, None)]
+    return passes + [_pass(setup, accesses, noise, size, wall) for wall in setup.walls]
+
+
+def suited_size(setup: Setup, noise: DetectedNoise) -> tuple[int, ...]:
+    """Large enough to average the noise away, and no larger: small terms live at small scales."""
+    axes, sizes = len(setup.layout.axes), []
+    for room, length in zip(setup.room, noise.lengths, strict=True):
+        wanted = _SIZE
+        if noise.kind == "white" and np.isfinite(length):
+            full = _LENGTHS_PER_SIZE[axes] * length
+            enough = max(full * min(noise.level / _STRONG_NOISE, 1) ** 0.5, min(full, _SIZE))
+            wanted = min(4 * round(enough / 4), _SIZE * (2 if axes > 2 else 8))
+        # At most half the data, so that some subdomains are independent.
+        sizes.append(min(max(min(wanted, room // 2), _least_chosen(setup)), room))
+    return tuple(sizes)
+
+
+def _least_chosen(setup: Setup) -> int:
+    return ceil(4 * least_size(setup.settings.beta) / 3)
+
+
+def _size(setup: Setup, noise: DetectedNoise, smallest: bool) -> tuple[int, ...]:
+    default = suited_size(setup, noise)
+    if setup.settings.method == "paper":
+        usual = max(_SIZE, least_size(setup.settings.beta))
+        default = tuple(min(usual, room) for room in setup.room)
+    if smallest:
+        default = tuple(min(h, _least_chosen(setup)) for h in default)
+    return tuple(setup.given_size.get(axis, h) for axis, h in zip(AXES, default, strict=True))
+
+
+def _pass(
+    setup: Setup,
+    accesses: Sequence[Access],
+    noise: DetectedNoise,
+    size: tuple[int, ...],
+    wall: Wall | None,
+) -> Pass:
+    settings, layout = setup.settings, setup.layout
+    libraries = tuple(library for library in setup.libraries if library.wall == wall)
+    if wall is None:
+        # The bulk supplies the spread of every jet, for the walls too.
+        jets, rule = _jets(setup), None
+        sample = _sample(setup, setup.regions, size, noise)
+    else:
+        jets = ()
+        rule = WallRule(AXES.index(wall.axis), wall.is_upper, noise.level > _WORTH_SMOOTHING)
+        sample = _wall_sample(setup, wall, size, noise)
+    weighted_axes = [axis for axis in layout.axes if wall is None or axis != wall.axis]
+    twin_axis = next((axis for axis in noise.quiet_axes if axis in weighted_axes), None)
+    program = compile_program(
+        _outputs(setup, libraries, jets),
+        [symbol.components for symbol in setup.vocabulary.symbols],
+        layout.axes,
+        noise_axis=twin_axis,
+        pairings=noise_pairings if twin_axis else None,
+    )
+    job = Job(
+        program=program,
+        sources=tuple(accesses),
+        coords=tuple(padded_coords(source.layout) for source in setup.sources),
+        size=sample.size,
+        beta=settings.beta,
+        corrected=settings.quadrature == "corrected",
+        factors=_weight_factors(setup, sample, weighted_axes, twin_axis),
+        wall=rule,
+    )
+    return Pass(wall, libraries, jets, job, sample)
+
+
+def _weight_factors(
+    setup: Setup, sample: Sample, weighted_axes: Sequence[str], twin_axis: str | None
+) -> tuple[tuple[WeightFactor, ...], ...]:
+    highest = _degree(setup, len(sample), len(weighted_axes))
+    factors = []
+    for axis, points in zip(AXES, sample.size, strict=True):
+        degrees = range(1 + min(highest, points // 4)) if axis in weighted_axes else [0]
+        signs = (False, True) if axis == twin_axis else (False,)
+        factors.append(tuple(WeightFactor(d, alternating=sign) for d in degrees for sign in signs))
+    return tuple(factors)
+
+
+def _wall_sample(setup: Setup, wall: Wall, size: tuple[int, ...], noise: DetectedNoise) -> Sample:
+    """Patches of the wall, each as deep as a stencil."""
+    normal, sources = AXES.index(wall.axis), np.array(setup.walls[wall])
+    depth = min(WIDTH, setup.room[normal])
+    layers = []
+    for region in (setup.regions[source] for source in sources):
+        start, stop = region[normal]
+        layer = (stop - depth, stop) if wall.is_upper else (start, start + depth)
+        layers.append((*region[:normal], layer, *region[normal + 1 :]))
+    sample = _sample(setup, layers, (*size[:normal], depth, *size[normal + 1 :]), noise)
+    return replace(sample, sources=sources[sample.sources])
+
+
+def _jets(setup: Setup) -> tuple[Jet, ...]:
+    """Those of every term, and those that a change to a moving frame mixes with them."""
+    jets = {jet for library in setup.libraries for term in library.terms for jet in term.jets}
+    drift = dict.fromkeys(setup.layout.space, 1.0)
+    mixed = (in_stored_fields({(jet,): 1}, drift, {}) for jet in jets)
+    return tuple(sorted({monomial[0] for polynomial in mixed for monomial in polynomial}))
+
+
+def _sample(
+    setup: Setup, regions: Sequence[Bounds], size: tuple[int, ...], noise: DetectedNoise
+) -> Sample:
+    settings = setup.settings
+    widest = max(len(each.terms) / len(each.indices) for each in setup.libraries)
+    count = settings.subdomains or max(_COUNT, ceil(_ROWS_PER_TERM * widest))
+    dense = settings.subdomains is None and noise.kind in ("white", "correlated")
+    if dense:
+        affordable = min(_MOST_DENSE, _MOST_DENSE_POINTS // prod(size))
+        small = dense_count(regions, size, 1.0) <= affordable
+        useful = min(dense_count(regions, size, _DENSE_STRIDE), _MOST_DENSE)
+        count = max(count, useful if small else affordable)
+    if settings.sampling == "random":
+        return random_sample(regions, size, count, settings.seed)
+    return lattice_sample(regions, size, count, settings.seed, exact=not dense)
+
+
+def _degree(setup: Setup, subdomains: int, axes: int) -> int:
+    """Few subdomains get enough Legendre factors for as many rows as the usual sample has."""
+    if setup.settings.legendre is not None:
+        return setup.settings.legendre
+    return 0 if subdomains >= _FEW_SUBDOMAINS else int((_COUNT / subdomains) ** (1 / axes) + 1e-9)
+
+
+def _outputs(setup: Setup, libraries: Sequence[Library], jets: Sequence[Jet]) -> list[Polynomial]:
+    layout = setup.layout
+    numbers = {symbol.name: symbol.components[0] for symbol in setup.vocabulary.symbols}
+    gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
+    true: list[Polynomial] = [
+        term.components.get(index, {})
+        for library in libraries
+        for index in library.indices
+        for term in library.terms
+    ]
+    true += [{(jet,): 1} for jet in jets]
+    return [in_stored_fields(each, layout.grid_velocity, gradients) for each in [*true, ONE]]

@@ -1,0 +1,177 @@
+"""Cuts a sample into tasks that fit in memory. Reads nothing.
+
+The number of workers plays no part, so checkpoints fit any cluster.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from math import ceil, prod
+
+import numpy as np
+from dask.utils import format_bytes
+
+from spider_dask.errors import SpiderError
+from spider_dask.grid import Integers
+from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_bounds, extents
+from spider_dask.integrals.reading import Access, cut
+from spider_dask.integrals.subdomains import Sample
+from spider_dask.integrals.task import Job, Piece
+from spider_dask.weak.block import working_bytes
+from spider_dask.weak.stencils import WIDTH
+
+# Two of these take about a second: long beside Dask's overhead, short beside a job's wall time.
+_PIECE_POINTS = 2**23
+_TASK_PIECES = 64
+_SLAB_POINTS = 2**20
+# Wider planes fall out of cache.
+_PLANE_POINTS = 2**14
+_LEAST_EXTENT = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    pieces: tuple[Piece, ...]
+    # For each piece, the numbers of the subdomains that it touches.
+    subdomains: tuple[Integers, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    tasks: tuple[Task, ...]
+    # Whole chunks, as often as they are decoded.
+    decoded_bytes: int
+    # In the tiles, each point once.
+    sampled_bytes: int
+    # The most that one task allocates.
+    peak_bytes: int
+
+    def __str__(self) -> str:
+        return (
+            f"{len(self.tasks)} task{'s' * (len(self.tasks) != 1)}, "
+            f"{format_bytes(self.decoded_bytes)} to read "
+            f"({self.decoded_bytes / self.sampled_bytes:.2f} times the sampled data), "
+            f"peak memory {format_bytes(self.peak_bytes)} a task"
+        )
+
+
+def plan_tasks(job: Job, sample: Sample, budget: int) -> Plan:
+    """`budget` is the memory that one task may allocate."""
+    tasks: list[Task] = []
+    bundle: list[tuple[Piece, Integers]] = []
+    decoded = points = results = peak = 0
+    row_bytes = 8 * len(job.variants) * job.program.features
+    for piece, subdomains, need in _pieces(job, sample, budget):
+        access, result = job.sources[piece.source], len(subdomains) * row_bytes
+        full = points >= 2 * _PIECE_POINTS or len(bundle) >= _TASK_PIECES
+        if bundle and (full or need + results > budget or results > budget // 8):
+            tasks.append(Task(*zip(*bundle, strict=True)))
+            bundle, points, results = [], 0, 0
+        bundle.append((piece, subdomains))
+        peak = max(peak, need + results)
+        points, results = points + prod(extents(piece.owned)), results + result
+        decoded += _decoded_bytes(access, piece)
+    tasks.append(Task(*zip(*bundle, strict=True)))
+    volumes = np.prod(np.diff(sample.tile_bounds), axis=(1, 2))
+    sampled = volumes @ np.array([_point_bytes(access) for access in job.sources])[sample.sources]
+    return Plan(tuple(tasks), decoded, int(sampled), peak)
+
+
+def _pieces(job: Job, sample: Sample, budget: int) -> Iterator[tuple[Piece, Integers, int]]:
+    fitted = cache(lambda *key: _fit(job, budget, *key))
+    all_corners, starts = sample.corners.astype(np.int32), sample.starts.tolist()
+    numbers = np.arange(len(sample))
+    for number, (source, bounds) in enumerate(
+        zip(sample.sources.tolist(), sample.tile_bounds, strict=True)
+    ):
+        tile, inside = as_bounds(bounds), slice(starts[number], starts[number + 1])
+        corners, shape = all_corners[inside], extents(tile)
+        windows = tuple(len(set(column)) for column in corners.T.tolist())
+        lengths, slab, need = fitted(source, shape, windows, len(corners))
+        if lengths == shape:
+            yield Piece(source, tile, tile, slab, corners.tobytes()), numbers[inside], need
+            continue
+        for owned in product(*map(_parts, tile, lengths)):
+            low, high = np.array(owned).T
+            touched = ((corners < high) & (corners + job.size > low)).all(axis=1)
+            if touched.any():
+                piece = Piece(source, tile, owned, slab, corners[touched].tobytes())
+                yield piece, numbers[inside][touched], need
+
+
+def _parts(span: tuple[int, int], length: int) -> Sequence[tuple[int, int]]:
+    return [span] if span[1] - span[0] <= length else cut(span, length)
+
+
+def _fit(
+    job: Job, budget: int, source: int, shape: tuple[int, ...], windows: tuple[int, ...], rows: int
+) -> tuple[tuple[int, ...], int, int]:
+    """The extents of a tile's pieces, the frames to read at once, and the memory for that."""
+    access, lengths = job.sources[source], list(shape)
+    while prod(lengths[2:]) > _PLANE_POINTS:
+        widest = max((2, 3), key=lengths.__getitem__)
+        lengths[widest] = _halved(lengths[widest])
+    frames = ALIGNMENT * ceil(_PIECE_POINTS / prod(lengths[1:]) / ALIGNMENT)
+    # A piece between two others reads a halo at both ends, which only a longer one repays.
+    frames = max(frames, 2 * ALIGNMENT) if shape[0] > 2 * frames else frames
+    lengths[0] = frames if shape[0] >= 2 * frames else shape[0]
+    slab = access.chunks[0] * ceil(_SLAB_POINTS / prod(lengths[1:]) / access.chunks[0])
+    while (need := _memory(job, access, shape, lengths, slab, windows, rows)) > budget:
+        widest = max((1, 2, 3), key=lengths.__getitem__)
+        if slab > _LEAST_EXTENT:
+            slab = _halved(min(slab, 2 * shape[0]))
+        elif lengths[widest] > _LEAST_EXTENT:
+            lengths[widest] = _halved(lengths[widest])
+        else:
+            raise SpiderError(
+                f"The smallest task needs {format_bytes(need)} and a worker has "
+                f"{format_bytes(budget)} to spare; raise the workers' memory, lower --complexity "
+                "or --subdomains, or copy the data to small chunks with `spider-dask ingest`."
+            )
+    return tuple(lengths), slab, need
+
+
+def _halved(length: int) -> int:
+    """A power of two, so that cuts fall between chunks."""
+    return 1 << ((length - 1).bit_length() - 1)
+
+
+def _memory(
+    job: Job,
+    access: Access,
+    shape: Sequence[int],
+    lengths: Sequence[int],
+    slab: int,
+    windows: Sequence[int],
+    rows: int,
+) -> int:
+    read = [min(n + WIDTH - 1, whole) for n, whole in zip(lengths, shape, strict=True)]
+    # A reader may hold a second copy of what it returns, and a chunk in two forms.
+    frames = 2 * min(slab, read[0]) + min(WIDTH, read[0])
+    values = (frames * prod(read[1:]) + 2 * prod(access.chunks)) * _point_bytes(access)
+    touching = [
+        min(count, ceil(count * (n + 2 * h) / whole))
+        for count, n, h, whole in zip(windows, lengths, job.size, shape, strict=True)
+    ]
+    weighted = [count * len(factors) for count, factors in zip(touching, job.factors, strict=True)]
+    rows = min(rows, prod(touching)) * len(job.variants)
+    return values + working_bytes(job.program, read, weighted, rows)
+
+
+def _point_bytes(access: Access) -> int:
+    return len(access.components) * np.dtype(access.dtype).itemsize
+
+
+def _decoded_bytes(access: Access, piece: Piece) -> int:
+    frames, *space = piece.read
+    slabs: Bounds = (
+        (frames,) if piece.slab % access.chunks[0] == 0 else tuple(cut(frames, piece.slab))
+    )
+    depth = sum(_whole_chunks(slab, access.chunks[0], access.shape[0]) for slab in slabs)
+    area = prod(map(_whole_chunks, space, access.chunks[1:], access.shape[1:]))
+    return depth * area * _point_bytes(access)
+
+
+def _whole_chunks(span: tuple[int, int], chunk: int, count: int) -> int:
+    return min(-(-span[1] // chunk) * chunk, count) - span[0] // chunk * chunk

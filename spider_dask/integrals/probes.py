@@ -1,0 +1,115 @@
+"""Small reads ahead of the main pass, on the workers: a field's spread, and its roughness."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
+from typing import Any, TypeVar
+
+import numpy as np
+from dask.delayed import delayed
+from distributed import Client
+
+from spider_dask.cluster import run_tasks
+from spider_dask.data.source import Reader, Source
+from spider_dask.grid import Floats
+from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_box, extents, padded_coords
+from spider_dask.integrals.reading import Access, cut
+from spider_dask.noise.roughness import Roughness, mean_roughness, measure_roughness
+from spider_dask.weak.kernel import Values
+from spider_dask.weak.moments import moments_of, pooled, variance
+
+Summary = TypeVar("Summary")
+
+# Frames and points along each spatial axis of a probe, by the number of axes.
+_EXTENTS = {1: (4096, 4096), 2: (512, 512), 3: (64, 64), 4: (16, 32)}
+_ROUGHNESS_PLACES = (1 / 6, 1 / 2, 5 / 6)
+_SPREAD_PROBES = 32
+
+
+def probe_roughness(
+    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
+) -> Roughness:
+    """From a few blocks along the diagonal of the data."""
+    blocks = set()
+    for place in _ROUGHNESS_PLACES:
+        source = int(place * len(sources))
+        spans = zip(regions[source], _probe_extents(regions[source]), strict=True)
+        blocks.add((source, tuple(_span_at(place, *span) for span in spans)))
+    return mean_roughness(
+        summarise_blocks(client, sources, accesses, sorted(blocks), measure_roughness, "roughness")
+    )
+
+
+def probe_spread(
+    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
+) -> Floats:
+    """Each component's standard deviation: over all of a small data set, else over blocks of it."""
+    rng = np.random.default_rng(0)
+    blocks: list[tuple[int, Bounds]] = []
+    share = -(-_SPREAD_PROBES // len(regions))
+    for source, region in enumerate(regions):
+        parts = list(map(cut, region, _probe_extents(region)))
+        if np.prod([float(len(spans)) for spans in parts]) <= share:
+            blocks += [(source, block) for block in product(*parts)]
+        else:
+            drawn = (tuple(p[int(rng.integers(len(p)))] for p in parts) for _ in range(share))
+            blocks += [(source, block) for block in drawn]
+    return np.sqrt(
+        variance(
+            pooled(np.array(summarise_blocks(client, sources, accesses, blocks, moments, "spread")))
+        )
+    )
+
+
+def moments(values: Values, points: Sequence[Floats]) -> Floats:
+    return np.array([moments_of(part) for part in values])
+
+
+def _probe_extents(region: Bounds) -> tuple[int, ...]:
+    frames, points = _EXTENTS[sum(n > 1 for n in extents(region))]
+    return frames, points, points, points
+
+
+def _span_at(place: float, span: tuple[int, int], length: int) -> tuple[int, int]:
+    unit = min(length, ALIGNMENT)
+    start = min(int(span[0] + place * (span[1] - span[0])), span[1] - length) // unit * unit
+    start = max(start, span[0])
+    return start, min(start + length, span[1])
+
+
+def summarise_blocks(
+    client: Client,
+    sources: Sequence[Source],
+    accesses: Sequence[Access],
+    blocks: Sequence[tuple[int, Bounds]],
+    summary: Callable[..., Summary],
+    label: str,
+) -> list[Summary]:
+    """`summary(values, points)` of each (source, block), computed on the workers."""
+    name = f"probe_{label}-{uuid.uuid4().hex[:8]}"
+    tasks = []
+    for number, (source, block) in enumerate(blocks):
+        reader = sources[source].reader(as_box(block, accesses[source].axes))
+        coords = padded_coords(sources[source].layout)
+        points = [each[slice(*span)] for each, span in zip(coords, block, strict=True)]
+        probe = _Probe(number, accesses[source], reader, block, partial(summary, points=points))
+        tasks.append(delayed(probe.run, pure=False)(dask_key_name=(name, number)))
+    found = dict(run_tasks(client, tasks, total=len(tasks), label=f"Probing {label}"))
+    return [found[number] for number in range(len(blocks))]
+
+
+class _Probe:
+    def __init__(
+        self,
+        number: int,
+        access: Access,
+        reader: Reader,
+        block: Bounds,
+        summary: Callable[[Values], Any],
+    ) -> None:
+        self._number, self._access, self._reader = number, access, reader
+        self._block, self._summary = block, summary
+
+    def run(self) -> tuple[int, Any]:
+        return self._number, self._summary(self._access.read(self._reader, self._block, []))

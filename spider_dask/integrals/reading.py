@@ -1,0 +1,80 @@
+"""How a task gets at values: with synthetic noise if asked, and past damage if allowed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from spider_dask.data.source import DamagedDataError, Reader, Source
+from spider_dask.errors import SpiderError
+from spider_dask.integrals.bounds import Bounds, as_box, extents, padded
+from spider_dask.integrals.damage import screen
+from spider_dask.noise.synthetic import add_uniform_noise
+from spider_dask.weak.kernel import Values
+
+
+@dataclass(frozen=True)
+class Access:
+    """All that a worker must know of one source, beside a Reader."""
+
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    components: tuple[str, ...]
+    dtype: str
+    skip_damaged: bool = False
+    noise_amplitudes: tuple[float, ...] = ()
+    noise_key: int = 0
+
+    @classmethod
+    def to(cls, source: Source, skip_damaged: bool) -> "Access":
+        layout = source.layout
+        shape, chunks = padded(layout.shape, layout), padded(source.chunks, layout)
+        return cls(layout.axes, shape, chunks, layout.components, source.dtype.name, skip_damaged)
+
+    def read(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
+        """(component, t, z, y, x). Chunks that are skipped come as NaN and go into `damage`."""
+        try:
+            values = self._read(reader, bounds)
+        except DamagedDataError:
+            # Read again chunk by chunk, which tells the damaged ones from their neighbours.
+            values = self._salvage(reader, bounds, damage)
+        for spike in screen(values, bounds, self.components, self.axes):
+            if not self.skip_damaged:
+                raise SpiderError(
+                    f"{spike}; mark such values with --missing, avoid them with --region, "
+                    "or leave out their subdomains with --damaged skip."
+                )
+            damage.append(f"{spike}.")
+        if self.noise_amplitudes:
+            origin = np.array([start for start, _ in bounds])
+            amplitudes = np.array(self.noise_amplitudes)
+            add_uniform_noise(values, amplitudes, self.noise_key, origin, np.array(self.shape))
+        return values
+
+    def _read(self, reader: Reader, bounds: Bounds) -> Values:
+        return reader.read(as_box(bounds, self.axes)).reshape(-1, *extents(bounds))
+
+    def _salvage(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
+        values = np.full((len(self.components), *extents(bounds)), np.nan, self.dtype)
+        # Where any part can be read alone, frames are the unit of damage.
+        units = [
+            c if c > 1 or axis == 0 else self.shape[axis] for axis, c in enumerate(self.chunks)
+        ]
+        for part in product(*map(cut, bounds, units)):
+            place = [slice(a - low, b - low) for (a, b), (low, _) in zip(part, bounds, strict=True)]
+            try:
+                values[:, *place] = self._read(reader, part)
+            except DamagedDataError as error:
+                if not self.skip_damaged:
+                    advice = "or leave out its subdomains with --damaged skip"
+                    raise SpiderError(f"{error.on_command_line.rstrip('.')}, {advice}.") from error
+                damage.append(error.on_command_line)
+        return values
+
+
+def cut(span: tuple[int, int], unit: int) -> Sequence[tuple[int, int]]:
+    """`span` in parts that end on multiples of `unit`."""
+    start, stop = span
+    return list(pairwise([start, *range(unit * (start // unit + 1), stop, unit), stop]))

@@ -1,0 +1,198 @@
+"""Settings checked against the data's layout: all that can go wrong before any work starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import ceil, sqrt
+
+from spider_dask.data.source import Layout, Source
+from spider_dask.errors import SpiderError
+from spider_dask.grid import AXES, Wall
+from spider_dask.integrals.bounds import Bounds, extents, region_bounds
+from spider_dask.settings import Settings
+from spider_dask.terms.generate import Grammar
+from spider_dask.terms.libraries import Recipe, bulk_libraries, wall_libraries
+from spider_dask.terms.parts import by_parts
+from spider_dask.terms.term import Library, Symbol, Vocabulary
+
+_COMPLEXITY = 3
+# One field on a line has few terms, and its classic equations reach the fourth derivative.
+_COMPLEXITY_ON_A_LINE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """One run's sources, settings and libraries, known to fit each other."""
+
+    sources: tuple[Source, ...]
+    # With the choices about libraries filled in.
+    settings: Settings
+    vocabulary: Vocabulary
+    libraries: tuple[Library, ...]
+    regions: tuple[Bounds, ...]
+    # The sources that have each wall.
+    walls: Mapping[Wall, tuple[int, ...]]
+
+    @property
+    def layout(self) -> Layout:
+        return self.sources[0].layout
+
+    @property
+    def paths(self) -> list[str]:
+        return [path for source in self.sources for path in source.paths]
+
+    @property
+    def room(self) -> tuple[int, ...]:
+        """The largest subdomain that fits in every source."""
+        return tuple(map(min, zip(*map(extents, self.regions), strict=True)))
+
+    @property
+    def given_size(self) -> dict[str, int]:
+        size = self.settings.size
+        if size is None or isinstance(size, Mapping):
+            return dict(size or {})
+        return dict.fromkeys(self.layout.axes, size)
+
+
+def least_size(beta: int) -> int:
+    """The weight's standard deviation must span 1.2 grid steps, or quadrature cannot follow it."""
+    return ceil(1 + 2.4 * sqrt(2 * beta + 3))
+
+
+def prepare(sources: Sequence[Source], settings: Settings) -> Setup:
+    layout = sources[0].layout
+    _require_same_corrections(sources)
+    settings = _with_library_choices(settings, layout)
+    numbers = {name: layout.components.index(name) for name in layout.components}
+    symbols = (
+        Symbol(f.name, f.rank, tuple(numbers[c] for c in f.components)) for f in layout.fields
+    )
+    vocabulary = Vocabulary(
+        tuple(symbols), layout.space, "t" in layout.axes, isotropic=settings.symmetry == "full"
+    )
+    if unknown := set(settings.direction) - set(layout.space):
+        raise SpiderError(
+            f"--direction names {min(unknown)}, which is not an axis of the data; "
+            f"use {', '.join(layout.space)}."
+        )
+    regions = tuple(region_bounds(source.layout, settings.region) for source in sources)
+    walls = _walls(sources, regions, settings)
+    setup = Setup(tuple(sources), settings, vocabulary, (), regions, walls)
+    _check_size(setup)
+    setup = replace(setup, libraries=_libraries(setup))
+    _check_beta(setup)
+    return setup
+
+
+def _with_library_choices(settings: Settings, layout: Layout) -> Settings:
+    on_a_line = len(layout.space) == 1
+    simple = on_a_line and len(layout.components) == 1
+    listed = settings.library == "none"
+    highest = 2 if listed else max(1, *(field.rank for field in layout.fields))
+    return replace(
+        settings,
+        complexity=settings.complexity or (_COMPLEXITY_ON_A_LINE if simple else _COMPLEXITY),
+        # On a line the only symmetry is a reflection, under which a field's parity is unknown.
+        symmetry=settings.symmetry or ("none" if on_a_line else "full"),
+        rank=settings.rank or tuple(range(highest + 1)),
+        quadrature=settings.quadrature
+        or ("corrected" if settings.method == "auto" else "trapezoid"),
+    )
+
+
+def _libraries(setup: Setup) -> tuple[Library, ...]:
+    settings, names = setup.settings, [field.name for field in setup.layout.fields]
+    assert settings.complexity and settings.rank
+    directions = "".join(dict.fromkeys(settings.direction))
+    grammar = Grammar(settings.complexity, directions, settings.galilean)
+    own = tuple(settings.terms), tuple(settings.exclude)
+    recipe = Recipe(settings.library, grammar, tuple(settings.rank), settings.pseudo, *own)
+    libraries = bulk_libraries(setup.vocabulary, recipe)
+    # As in the paper, the pressure stays out of boundary conditions unless asked for.
+    vocabulary = setup.vocabulary
+    others = [symbol.name for symbol in vocabulary.symbols if symbol != vocabulary.pressure]
+    on_walls = settings.wall_fields or others or names
+    if unknown := set(on_walls) - set(names):
+        raise SpiderError(
+            f"--wall-fields names {min(unknown)}, which the data lacks; use {', '.join(names)}."
+        )
+    for wall in setup.walls:
+        libraries += wall_libraries(
+            replace(setup.vocabulary, wall=wall), on_walls, settings.wall_order, directions
+        )
+    return libraries
+
+
+def _walls(
+    sources: Sequence[Source], regions: Sequence[Bounds], settings: Settings
+) -> dict[Wall, tuple[int, ...]]:
+    walls: dict[Wall, tuple[int, ...]] = {}
+    for number, (source, region) in enumerate(zip(sources, regions, strict=True)):
+        layout = source.layout
+        named = layout.walls if settings.walls is None else map(Wall, settings.walls)
+        for wall in dict.fromkeys(named):
+            if wall.axis not in layout.space or len(layout.axes) < 2:
+                raise SpiderError(
+                    f"The data has no face {wall} to integrate over; its axes are "
+                    f"{', '.join(layout.axes)}, so name another or drop --wall."
+                )
+            start, stop = region[AXES.index(wall.axis)]
+            reaches = stop == len(layout.coords[wall.axis]) if wall.is_upper else start == 0
+            if reaches:
+                walls[wall] = (*walls.get(wall, ()), number)
+    if missed := set(settings.walls or ()) - walls.keys():
+        raise SpiderError(
+            f"--region does not reach the wall {min(missed)}; widen it or drop --wall."
+        )
+    return walls
+
+
+def _check_size(setup: Setup) -> None:
+    beta, axes = setup.settings.beta, setup.layout.axes
+    least, where = least_size(beta), "--region" if setup.settings.region else "data"
+    if unknown := setup.given_size.keys() - set(axes):
+        raise SpiderError(
+            f"--size names the axis {min(unknown)}, which the data lacks; use {', '.join(axes)}."
+        )
+    for axis in axes:
+        room = setup.room[AXES.index(axis)]
+        size = setup.given_size.get(axis, least)
+        if room < least:
+            raise SpiderError(
+                f"The {where} has {room} points along {axis} and beta = {beta} needs {least}; "
+                "use more points or a lower --beta."
+            )
+        if size > room:
+            raise SpiderError(
+                f"A subdomain of {size} points is larger than the {where}, which has {room} "
+                f"along {axis}; use --size {room} or less."
+            )
+        if size < least:
+            raise SpiderError(
+                f"A subdomain of {size} points along {axis} is too small for beta = {beta}; "
+                f"use --size {least} or more, or a lower --beta."
+            )
+
+
+def _check_beta(setup: Setup) -> None:
+    terms = [term for library in setup.libraries for term in library.terms]
+    parts = (part for term in terms for c in term.components.values() for part in by_parts(c))
+    needed = max(max(outer) for outer, _ in parts)
+    if needed > setup.settings.beta:
+        raise SpiderError(
+            f"Derivatives of order {needed} cannot be moved onto a weight with beta = "
+            f"{setup.settings.beta}; use --beta {needed} or more."
+        )
+
+
+def _require_same_corrections(sources: Sequence[Source]) -> None:
+    first = sources[0].layout
+    for source in sources[1:]:
+        other = source.layout
+        if (other.grid_velocity, other.mean_gradients) != (
+            first.grid_velocity,
+            first.mean_gradients,
+        ):
+            raise SpiderError(
+                f"{sources[0].name} and {source.name} record different grid velocities or mean "
+                "gradients and cannot be pooled; give both the same --preset or run them apart."
+            )

@@ -1,0 +1,169 @@
+"""One pass over the data, and the function that workers run for each part of it."""
+
+import hashlib
+import pickle
+from collections import namedtuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from spider_dask.data.source import Reader
+from spider_dask.grid import Floats, Integers
+from spider_dask.integrals.bounds import Bounds
+from spider_dask.integrals.reading import Access, cut
+from spider_dask.noise.twin import alternating
+from spider_dask.weak import weights
+from spider_dask.weak.block import Block, Partial, block_axis, stencil_table, with_halo
+from spider_dask.weak.kernel import Axis
+from spider_dask.weak.program import Program
+
+# Large tiles give enough points for the scales and the noise from a share of their planes.
+_SURVEY_STRIDE = 7
+_SURVEY_ALL_BELOW = 2**19
+
+
+class WeightFactor(NamedTuple):
+    """What multiplies the plain weight along one axis."""
+
+    # Of a Legendre polynomial across the subdomain, and of one across `Job.expansion_range`.
+    degree: int = 0
+    expansion: int = 0
+    # A sign that flips at every point cancels the signal and leaves the noise.
+    alternating: bool = False
+
+
+class WallRule(NamedTuple):
+    """How values and normal derivatives are taken on a wall; `axis` counts in AXES."""
+
+    axis: int
+    upper: bool
+    # Whether normal derivatives give up accuracy to pass less noise.
+    smoothing: bool
+
+
+# How checkpoint format 1 spells those two in its digests.
+_Factor1 = namedtuple("Factor", "degree expansion alternating")  # type: ignore[name-match]
+_Wall1 = namedtuple("Wall", "axis upper smoothing")  # type: ignore[name-match]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that the tasks of one pass share."""
+
+    program: Program
+    sources: tuple[Access, ...]
+    coords: tuple[tuple[Floats, ...], ...]
+    size: tuple[int, ...]
+    beta: int
+    corrected: bool
+    # By axis. Every subdomain is integrated against every product of them.
+    factors: tuple[tuple[WeightFactor, ...], ...]
+    wall: WallRule | None = None
+    expansion_range: tuple[float, float] = (-1.0, 1.0)
+
+    @cached_property
+    def variants(self) -> Integers:
+        """(variant, axis): which factor each weight has along each axis."""
+        return np.array(list(product(*(range(len(each)) for each in self.factors))))
+
+    def digest(self) -> str:
+        """Names checkpoints that users have stored, so the text that it hashes must not change."""
+        tables = [table.tolist() for table in self.program.tables]
+        noise = [(source.noise_amplitudes, source.noise_key) for source in self.sources]
+        factors = tuple(tuple(_Factor1(*each) for each in axis) for axis in self.factors)
+        wall = self.wall and _Wall1(*self.wall)
+        inputs = tables, noise, self.size, self.beta, self.corrected, factors, wall
+        return hashlib.sha256(repr(inputs).encode()).hexdigest()
+
+
+class Piece(NamedTuple):
+    """The points `owned` of one tile, read `slab` frames at a time."""
+
+    source: int
+    tile: Bounds
+    owned: Bounds
+    slab: int
+    # Of the subdomains that it touches, as int32 (subdomain, axis); bytes pickle smallest.
+    corners: bytes
+
+    @property
+    def read(self) -> Bounds:
+        spans = []
+        for (low, high), (first, last) in zip(self.tile, self.owned, strict=True):
+            start, stop = with_halo(first - low, last - low, high - low)
+            spans.append((low + start, low + stop))
+        return tuple(spans)
+
+
+class Outcome(NamedTuple):
+    task: int
+    partials: list[Partial]
+    damage: list[str]
+
+
+def load_job(pickled: bytes) -> Job:
+    """Jobs travel as bytes from this process, so that Dask neither searches nor hashes them."""
+    job: Job = pickle.loads(pickled)
+    return job
+
+
+def integrate_pieces(job: Job, task: int, work: Sequence[tuple[Reader, Piece]]) -> Outcome:
+    damage: list[str] = []
+    return Outcome(task, [_integrate(job, *each, damage) for each in work], damage)
+
+
+def _integrate(job: Job, reader: Reader, piece: Piece, damage: list[str]) -> Partial:
+    corners = np.frombuffer(piece.corners, np.int32).reshape(-1, len(job.size))
+    axes, windows = [], []
+    for axis, (tile, owned) in enumerate(zip(piece.tile, piece.owned, strict=True)):
+        starts, which = np.unique(corners[:, axis], return_inverse=True)
+        axes.append(_axis(job, piece.source, axis, tile, owned, tuple(starts.tolist())))
+        windows.append(which[:, None] * len(job.factors[axis]) + job.variants[:, axis])
+    large = np.prod(np.diff(piece.tile)) >= _SURVEY_ALL_BELOW
+    t, z, y, x = axes
+    rows = np.stack(windows, axis=-1).reshape(-1, len(axes))
+    block = Block(job.program, (t, z, y, x), rows, _SURVEY_STRIDE if large else 1)
+    frames, *space = piece.read
+    for slab in cut(frames, piece.slab):
+        block.feed(job.sources[piece.source].read(reader, (slab, *space), damage))
+    return block.result()
+
+
+@lru_cache(maxsize=256)
+def _axis(
+    job: Job,
+    source: int,
+    axis: int,
+    tile: tuple[int, int],
+    owned: tuple[int, int],
+    starts: tuple[int, ...],
+) -> Axis:
+    points, program, factors = job.coords[source][axis], job.program, job.factors[axis]
+    # Only stencils on every second point commute with the alternating sign.
+    stride = 2 if any(factor.alternating for factor in factors) else 1
+    table = stencil_table(points[slice(*tile)], program.stencil_orders[axis], stride)
+    windows = [
+        (start - tile[0], _rule(job, axis, points[start : start + job.size[axis]], factor, start))
+        for start in starts
+        for factor in factors
+    ]
+    pairs = [(first[axis], second[axis]) for first, second in program.pairs]
+    return block_axis(table, (owned[0] - tile[0], owned[1] - tile[0]), pairs, windows)
+
+
+def _rule(job: Job, axis: int, points: Floats, factor: WeightFactor, start: int) -> Floats:
+    highest = job.program.weight_orders[axis]
+    if len(points) == 1:
+        return np.ones((1, 1))
+    if job.wall and job.wall.axis == axis:
+        return weights.on_wall(points, highest, job.wall.upper, job.wall.smoothing)
+    weight = weights.legendre_weight(job.beta, factor.degree)
+    if factor.expansion:
+        low, high = np.interp(points[[0, -1]], job.expansion_range, (-1, 1))
+        weight = weights.modulated(weight, factor.expansion, (low, high))
+    rule = weights.averaging(points, weight, highest, job.corrected)
+    return alternating(rule, points, start) if factor.alternating else rule

@@ -1,0 +1,1 @@
+"""Noise: detect it, remove its bias, make its twin, and add it for experiments."""

@@ -1,0 +1,87 @@
+"""How rough a block of values is along each axis, which is what tells noise from signal."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from spider_dask.grid import Floats
+from spider_dask.weak.kernel import Values
+from spider_dask.weak.stencils import WIDTH, differences
+
+LAGS = 2 ** np.arange(8)
+# Points of the other axes that go into the statistics along one.
+_LINES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Roughness:
+    """Mean squares, NaN where unknown. For white noise all but the last equal its variance."""
+
+    variance: Floats  # (component,)
+    # (component, axis): the highest difference that fits, and the one two orders below.
+    rough: Floats
+    less_rough: Floats
+    # (component, axis, lag): half the squared change over each of LAGS.
+    structure: Floats
+    # (component, axis, other axis): the product of neighbouring highest differences.
+    neighbourly: Floats
+
+
+def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
+    """Of `values` (component, t, z, y, x) on the grid `points`."""
+    count, axes = len(values), [axis for axis in range(4) if values.shape[axis + 1] > 1]
+    rough, less_rough = np.full((2, count, 4), np.nan)
+    structure = np.full((count, 4, len(LAGS)), np.nan)
+    neighbourly = np.full((count, 4, 4), np.nan)
+    variances = []
+    for axis in axes:
+        lines = _central_lines(values, axis, round(_LINES ** (1 / max(len(axes) - 1, 1))))
+        variances.append(_mean((lines - _mean(lines)[:, None, None, None, None]) ** 2))
+        for place, lag in enumerate(LAGS[lines.shape[axis + 1] >= 2 * LAGS]):
+            early, late = _shifted(lines, axis, lag)
+            structure[:, axis, place] = _mean((late - early) ** 2) / 2
+        highest = min(lines.shape[axis + 1], WIDTH) - 1
+        less_rough[:, axis] = _mean(
+            _differenced(lines, axis, points[axis], max(highest - 2, 0)) ** 2
+        )
+        lines = _differenced(lines, axis, points[axis], highest)
+        rough[:, axis] = _mean(lines**2)
+        for other in set(axes) - {axis}:
+            neighbourly[:, axis, other] = _mean(np.multiply(*_shifted(lines, other, 1)))
+    return Roughness(_mean(np.array(variances).T), rough, less_rough, structure, neighbourly)
+
+
+def mean_roughness(blocks: Sequence[Roughness]) -> Roughness:
+    stacks = (np.stack([getattr(t, each.name) for t in blocks], -1) for each in fields(Roughness))
+    return Roughness(*(_mean(s.reshape(-1, len(blocks))).reshape(s.shape[:-1]) for s in stacks))
+
+
+def _central_lines(values: Values, axis: int, width: int) -> Floats:
+    window = [slice(max((n - width) // 2, 0), (n + width) // 2) for n in values.shape[1:]]
+    window[axis] = slice(None)
+    lines = values[:, *window].astype(np.float64)
+    lines[np.isinf(lines)] = np.nan
+    return lines
+
+
+def _differenced(values: Floats, axis: int, points: Floats, order: int) -> Floats:
+    windows = sliding_window_view(np.moveaxis(values, axis + 1, 1), order + 1, axis=1)
+    found = np.einsum("cn...k,nk->cn...", windows, differences(points, order))
+    return np.asarray(np.moveaxis(found, 1, axis + 1))
+
+
+def _shifted(values: Floats, axis: int, lag: int) -> tuple[Floats, Floats]:
+    moved = np.moveaxis(values, axis + 1, 1)
+    return moved[:, :-lag], moved[:, lag:]
+
+
+def _mean(values: Floats) -> Floats:
+    """Over all but the first axis, without the holes."""
+    axes = tuple(range(1, values.ndim))
+    if np.isfinite(mean := values.mean(axis=axes)).all():
+        return np.asarray(mean)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.asarray(np.nanmean(values, axis=axes))

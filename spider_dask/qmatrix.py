@@ -1,0 +1,121 @@
+"""Q: all that one reading of the data yields, and enough to find the laws without the data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import xarray as xr
+
+from spider_dask.grid import AXES, Floats, Integers, Wall
+from spider_dask.settings import Settings
+from spider_dask.terms.polynomial import Jet
+from spider_dask.terms.term import Library, Vocabulary
+
+_NEARLY_CONSTANT = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class RowGeometry:
+    """Where the rows of one pass lie; two-dimensional arrays are (row, axis of AXES)."""
+
+    size: Integers
+    subdomain: Integers
+    source: Integers
+    tile: Integers
+    corners: Integers
+    degrees: Integers
+    # The subdomain's ends, in the data's coordinates.
+    lower: Floats
+    upper: Floats
+    # The integral of 1.
+    ones: Floats
+
+    def take(self, rows: Integers) -> "RowGeometry":
+        own = {name: value[rows] for name, value in vars(self).items() if name != "size"}
+        return replace(self, **own)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Weighted means over subdomains, and their noise twin; the last axis runs over columns."""
+
+    values: Floats
+    twin: Floats | None = None
+
+    def map(self, change: Callable[[Floats], Floats]) -> "Table":
+        """With the same change made to the values and to their twin."""
+        return Table(change(self.values), None if self.twin is None else change(self.twin))
+
+    def divided_by(self, scales: Floats) -> "Table":
+        return self.map(lambda columns: columns / scales)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A plane of one component, for pictures; `values` is (vertical, horizontal)."""
+
+    variable: str
+    horizontal: str
+    vertical: str
+    across: Floats
+    up: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class QMatrix:
+    """The weak form of every term on every subdomain, with what is needed to judge it."""
+
+    settings: Settings
+    vocabulary: Vocabulary
+    # The names of the components, by number.
+    variables: tuple[str, ...]
+    libraries: tuple[Library, ...]
+    # By library: (component, row, term) over `scales`.
+    tables: Mapping[str, Table]
+    scales: Mapping[str, Floats]
+    # By wall, and under None for the bulk.
+    rows: Mapping[Wall | None, RowGeometry]
+    # (row, jet) in the bulk, in the data's units.
+    jets: tuple[Jet, ...]
+    jet_table: Table
+    # By component.
+    spreads: Floats
+    noise_kind: str
+    noise_levels: Floats
+    dropped: int
+    warnings: tuple[str, ...]
+    seconds: float = 0.0
+    snapshot: Snapshot | None = None
+
+    def asks_for(self, library: Library) -> bool:
+        """False for a lower rank that is searched only so that deduction can build on it."""
+        wanted = library.rank in (self.settings.rank or ())
+        return wanted or library.wall is not None or not self.vocabulary.isotropic
+
+    @property
+    def nearly_constant(self) -> frozenset[int]:
+        """Components whose mean is so large that, as bare factors, they cannot be told from it."""
+        bare = [(jet.component, k) for k, jet in enumerate(self.jets) if not any(jet.orders)]
+        sizes = abs(self.jet_table.values).max(axis=0)
+        return frozenset(c for c, k in bare if 0 < self.spreads[c] < _NEARLY_CONSTANT * sizes[k])
+
+    def without_twins(self) -> "QMatrix":
+        tables = {name: Table(table.values, None) for name, table in self.tables.items()}
+        return replace(self, tables=tables, jet_table=Table(self.jet_table.values, None))
+
+    def labelled(self, library: Library) -> xr.DataArray:
+        """Q of one library. A physical coefficient is the fitted one over `scale`."""
+        rows, values = self.rows[library.wall], self.tables[library.name].values
+        coords = {
+            "component": list(library.indices),
+            "term": [term.name for term in library.terms],
+            "scale": ("term", self.scales[library.name]),
+            "subdomain": ("sample", rows.subdomain),
+            "source": ("sample", rows.source),
+        }
+        for number, axis in enumerate(AXES):
+            if rows.size[number] > 1:
+                coords[axis] = ("sample", (rows.lower + rows.upper)[:, number] / 2)
+        dims = ("component", "sample", "term")
+        stacked = xr.DataArray(values, coords, dims, name=library.name).stack(row=dims[:2])
+        return stacked.reset_index("row").transpose("row", "term")

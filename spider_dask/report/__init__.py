@@ -1,1 +1,0 @@
-"""Results for people: text, tables, figures and the HTML report."""

@@ -1,0 +1,192 @@
+"""What discovery finds, as plain frozen data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class FittedTerm:
+    name: str
+    latex: str
+    # In the data's units, for terms that sum to zero; one standard deviation of it.
+    coefficient: float
+    uncertainty: float
+    # The term's size over that of the largest.
+    magnitude: float
+
+
+@dataclass(frozen=True)
+class ParetoPoint:
+    terms: tuple[str, ...]
+    residual: float
+
+
+@dataclass(frozen=True)
+class Relation:
+    """Terms that sum to zero, with how well they do.
+
+    Attributes
+    ----------
+    text, latex : str
+        The equation, with each coefficient rounded to match its uncertainty.
+    coefficients : dict
+        By the name of the term, in the data's units. The first term's is 1.
+    terms : tuple
+        Each has a `name`, `latex`, `coefficient`, `uncertainty` (one standard deviation) and
+        `magnitude` (its size over that of the largest term).
+    verdict : str
+        How far the relation can be trusted.
+    kind : {"bulk", "boundary"}
+    rank : int
+        The tensor rank of its terms.
+    library : str
+        The name of the library that it was found in.
+    wall : str or None
+        The face on which a boundary condition holds.
+    derived : bool
+        Whether it follows from the other relations.
+    residual, relative_residual : float
+        The norm of Qc for a unit vector c, and the residual over the largest term.
+    unexplained : float
+        The residual beyond noise, over the size that it would have if no law held.
+    noise_ratio : float or None
+        The residual over that of noise alone, where noise was measured.
+    small_terms : tuple
+        Terms that lower the residual, but are too small or too doubtful to be part of the law.
+    pareto : tuple
+        For each length, the best `terms` and their `residual`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, spider_dask as sd
+    >>> t, x = np.linspace(0, 2, 96), np.linspace(0, 6, 128)
+    >>> c = sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * x + k**2) for k in range(1, 6))
+    >>> heat = xr.Dataset({"c": (("t", "x"), c)}, {"t": t, "x": x})
+    >>> law = sd.discover(heat).relations[0]
+    >>> law.kind, [term.name for term in law.terms]
+    ('bulk', ['dt c', 'dx dx c'])
+    """
+
+    kind: str
+    rank: int
+    library: str
+    wall: str | None
+    terms: tuple[FittedTerm, ...]
+    verdict: str
+    derived: bool
+    residual: float
+    relative_residual: float
+    unexplained: float
+    noise_ratio: float | None
+    small_terms: tuple[FittedTerm, ...]
+    pareto: tuple[ParetoPoint, ...]
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        return {term.name: term.coefficient for term in self.terms}
+
+    @property
+    def text(self) -> str:
+        return _equation(self.terms, latex=False)
+
+    @property
+    def latex(self) -> str:
+        return _equation(self.terms, latex=True)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex}$"
+
+
+@dataclass(frozen=True)
+class LibrarySummary:
+    name: str
+    terms: tuple[str, ...]
+    rows: int
+    # Of Q, descending, and the right vectors of the smallest, smallest first.
+    singular_values: tuple[float, ...]
+    smallest_vectors: tuple[tuple[float, ...], ...]
+    # Terms that the relations found make redundant.
+    redundant: tuple[str, ...]
+    # The best of what was rejected. It is not a law.
+    closest: Relation | None
+
+
+@dataclass(frozen=True)
+class Model:
+    relations: tuple[Relation, ...]
+    # They hold on this data, but the fields have enough equations without them.
+    coincidences: tuple[Relation, ...]
+    libraries: tuple[LibrarySummary, ...]
+    warnings: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "relations": [_relation_json(each) for each in self.relations],
+            "coincidences": [_relation_json(each) for each in self.coincidences],
+            "libraries": [
+                asdict(each) | {"closest": each.closest and _relation_json(each.closest)}
+                for each in self.libraries
+            ],
+            "warnings": list(self.warnings),
+        }
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "Model":
+        libraries = (
+            LibrarySummary(
+                name=each["name"],
+                terms=tuple(each["terms"]),
+                rows=each["rows"],
+                singular_values=tuple(each["singular_values"]),
+                smallest_vectors=tuple(map(tuple, each["smallest_vectors"])),
+                redundant=tuple(each["redundant"]),
+                closest=each["closest"] and _relation(each["closest"]),
+            )
+            for each in saved["libraries"]
+        )
+        relations, others = (tuple(map(_relation, saved[k])) for k in ("relations", "coincidences"))
+        return cls(relations, others, tuple(libraries), tuple(saved["warnings"]))
+
+
+def _relation_json(relation: Relation) -> dict[str, Any]:
+    return {"text": relation.text, "latex": relation.latex} | asdict(relation)
+
+
+def _relation(saved: Mapping[str, Any]) -> Relation:
+    plain = {key: value for key, value in saved.items() if key not in ("text", "latex")}
+    for key in ("terms", "small_terms"):
+        plain[key] = tuple(FittedTerm(**term) for term in saved[key])
+    plain["pareto"] = tuple(ParetoPoint(tuple(p["terms"]), p["residual"]) for p in saved["pareto"])
+    return Relation(**plain)
+
+
+def _equation(terms: Sequence[FittedTerm], latex: bool) -> str:
+    parts: list[str] = []
+    for term in terms:
+        name = term.latex if latex else term.name
+        if " + " in name or " - " in name:
+            name = f"({name})"
+        if parts or term.coefficient != 1:
+            number = _rounded(abs(term.coefficient), term.uncertainty)
+            if latex and "e" in number:
+                mantissa, exponent = number.split("e")
+                number = rf"{mantissa}\times 10^{{{int(exponent)}}}"
+            name = number if name == "1" else number + (r"\," if latex else " ") + name
+        parts.append(("- " if term.coefficient < 0 else "+ ") + name)
+    return " ".join(parts).removeprefix("+ ") + " = 0"
+
+
+def _rounded(value: float, uncertainty: float) -> str:
+    """To the first digit that is uncertain."""
+
+    def exponent(number: float) -> int:
+        return int(f"{number:e}".partition("e")[2] or 0)
+
+    digits = min(max(exponent(value) - exponent(uncertainty), 1), 6) if uncertainty else 6
+    if -3 < exponent(value) <= digits:
+        return f"{value:.{digits - exponent(value)}f}"
+    return f"{value:.{digits}e}"

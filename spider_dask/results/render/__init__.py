@@ -1,0 +1,1 @@
+"""Results for people: text, LaTeX, tables, figures and the HTML report."""

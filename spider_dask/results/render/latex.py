@@ -1,0 +1,53 @@
+"""Relations as LaTeX that needs only amsmath."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from spider_dask.results.relation import FittedTerm, Relation
+from spider_dask.results.render.text import COLUMNS, NO_RELATION, heading
+
+_TERMS_PER_LINE = 3
+
+
+def relations_latex(relations: Sequence[Relation]) -> str:
+    """Names from users' files enter only through `FittedTerm.latex`, where they are escaped."""
+    blocks = ("\n".join(_relation_lines(relation)) for relation in relations)
+    return ("\n\n".join(blocks) or NO_RELATION) + "\n"
+
+
+def summands(equation: str) -> list[str]:
+    """The pieces between which a line may break, each with its sign."""
+    pieces: list[str] = []
+    for piece in re.split(r" (?=[+-] )", equation):
+        if pieces and pieces[-1].count("(") > pieces[-1].count(")"):
+            pieces[-1] += " " + piece
+        else:
+            pieces.append(piece)
+    return pieces
+
+
+def number_latex(value: float, style: str) -> str:
+    mantissa, _, exponent = format(value, style).partition("e")
+    if not value:
+        return "0"
+    return rf"{mantissa}\times 10^{{{int(exponent)}}}" if int(exponent or 0) else mantissa
+
+
+def _relation_lines(relation: Relation) -> Iterator[str]:
+    residual = number_latex(relation.relative_residual, ".1e")
+    yield rf"\noindent {heading(relation)}: {relation.verdict} (relative residual ${residual}$)."
+    pieces = summands(relation.latex)
+    starts = range(0, len(pieces), _TERMS_PER_LINE)
+    yield r"\begin{equation}\begin{aligned}"
+    yield " \\\\\n".join("  &" + " ".join(pieces[k : k + _TERMS_PER_LINE]) for k in starts)
+    yield r"\end{aligned}\end{equation}"
+    if len(relation.terms) > 1:
+        yield r"\begin{center}\begin{tabular}{lrrr}"
+        yield "  " + " & ".join(["term", *COLUMNS]) + r" \\ \hline"
+        yield from map(_row, relation.terms)
+        yield r"\end{tabular}\end{center}"
+
+
+def _row(term: FittedTerm) -> str:
+    numbers = (number_latex(getattr(term, key), style) for key, style in COLUMNS.items())
+    return "  " + " & ".join(f"${cell}$" for cell in (term.latex, *numbers)) + r" \\"

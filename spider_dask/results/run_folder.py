@@ -1,0 +1,149 @@
+"""The folder that keeps a run: what it was asked, its checkpoints, Q and the result."""
+
+import json
+import platform
+import shutil
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from spider_dask.errors import SpiderError
+from spider_dask.files import LOCK_NAME, sole_writer, write_atomically
+from spider_dask.integrals.setup import Setup
+from spider_dask.qmatrix import QMatrix
+from spider_dask.results.q_file import load_q, save_q
+
+FORMAT = 1
+
+_PACKAGES = ("spider-dask", "dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
+# It settles what a run does on meeting damage, not what any finished task holds.
+_MAY_CHANGE = ("damaged",)
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @property
+    def has_q(self) -> bool:
+        return (self.path / "q.npz").exists()
+
+    @property
+    def is_finished(self) -> bool:
+        return (self.path / "result.json").exists() and self.report.exists()
+
+    @contextmanager
+    def claimed(self, setup: Setup) -> Iterator[None]:
+        """Start the run, or go on with it if the folder holds this very run."""
+        record = {
+            "format": FORMAT,
+            "data": [source.name for source in setup.sources],
+            "fingerprints": [source.fingerprint() for source in setup.sources],
+            "settings": setup.settings.as_json(),
+            "versions": versions(),
+        }
+        self._make()
+        with sole_writer(self.path):
+            if (self.path / "run.json").exists():
+                self._require_same(record)
+            else:
+                write_atomically(self.path / "run.json", json.dumps(record, indent=1))
+            if not self.has_q:
+                self.checkpoints.mkdir(exist_ok=True)
+            yield
+
+    def record(self) -> dict[str, Any]:
+        return self._json("run.json")
+
+    def result(self) -> dict[str, Any]:
+        return self._json("result.json")
+
+    def q(self) -> QMatrix:
+        self.record()
+        try:
+            return load_q(self.path / "q.npz")
+        except FileNotFoundError:
+            raise self._unfinished() from None
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise self._damaged("q.npz") from error
+
+    def keep_q(self, q: QMatrix) -> None:
+        save_q(q, self.path / "q.npz")
+        shutil.rmtree(self.checkpoints, ignore_errors=True)
+
+    def keep_result(self, result: str, report: str) -> None:
+        write_atomically(self.path / "result.json", result)
+        write_atomically(self.report, report)
+
+    def _make(self) -> None:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            names = {each.name for each in self.path.iterdir()}
+        except OSError as error:
+            raise SpiderError(
+                f"Cannot use {self.path} as a run folder ({error.strerror}); choose another --out."
+            ) from error
+        foreign = [name for name in names if not name.startswith((LOCK_NAME, ".run.json."))]
+        if foreign and "run.json" not in names:
+            raise SpiderError(
+                f"{self.path} holds other files and is not a run folder; choose another --out."
+            )
+
+    def _require_same(self, wanted: Mapping[str, Any]) -> None:
+        saved = self.record()
+        for name, value in saved["settings"].items():
+            if name not in _MAY_CHANGE and wanted["settings"][name] != value:
+                raise SpiderError(
+                    f"{self.path} holds a run with other settings ({name} was {value}, and is now "
+                    f"{wanted['settings'][name]}); repeat its settings or choose another --out."
+                )
+        if saved["fingerprints"] != wanted["fingerprints"]:
+            raise SpiderError(
+                f"{self.path} holds a run on other data, or the data or its options have changed "
+                "since; choose another --out."
+            )
+
+    def _json(self, name: str) -> dict[str, Any]:
+        try:
+            saved: dict[str, Any] = json.loads((self.path / name).read_bytes())
+            newer = saved["format"] > FORMAT
+        except (FileNotFoundError, NotADirectoryError):
+            if (self.path / "run.json").exists():
+                raise self._unfinished() from None
+            raise SpiderError(
+                f"{self.path} is not a run folder; give one that `discover --out` wrote."
+            ) from None
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise self._damaged(name) from error
+        if newer:
+            raise SpiderError(
+                f"{self.path} has format {saved['format']}, which is newer than this version "
+                "reads; upgrade spider-dask."
+            )
+        return saved
+
+    def _unfinished(self) -> SpiderError:
+        return SpiderError(
+            f"The run in {self.path} has not finished; repeat its `discover` command to go on."
+        )
+
+    def _damaged(self, name: str) -> SpiderError:
+        return SpiderError(
+            f"{self.path / name} cannot be read; restore it or run `discover` with another --out."
+        )

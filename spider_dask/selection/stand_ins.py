@@ -1,0 +1,95 @@
+"""Stand-ins for the fields that obey no law: the yardstick for every residual.
+
+Each jet keeps its mean and the spread of its signal, but is drawn on its own. A sum of terms
+that is small only because a field is nearly constant is just as small on these.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import prod
+
+import numpy as np
+
+from spider_dask.grid import Floats
+from spider_dask.qmatrix import QMatrix, Table
+from spider_dask.regression.problem import Design
+from spider_dask.terms.moving_frame import in_stored_fields
+from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Polynomial, raised
+
+_DRAWS = 2048
+# Without a law, a derivative would be at least this share of the field's spread over the
+# subdomain's half-width. It lets a steady or uniform field show as a relation.
+_LEAST_SLOPE = 1e-4
+
+
+def evaluate(polynomials: Sequence[Polynomial], jets: Sequence[Jet], values: Floats) -> Floats:
+    """(row, polynomial), from `values` (row, jet)."""
+    column = dict(zip(jets, np.ascontiguousarray(values.T), strict=True))
+    totals = np.zeros((len(polynomials), len(values)))
+    for total, polynomial in zip(totals, polynomials, strict=True):
+        for monomial, coefficient in polynomial.items():
+            total += float(coefficient) * prod(column[jet] for jet in monomial)
+    return totals.T
+
+
+def stand_in_jets(q: QMatrix, bulk: Design) -> tuple[Floats, Floats]:
+    """(draw, jet) twice: drawn at rest, and drawn in the frame that moves with the patterns."""
+    table, jets = q.jet_table, q.jets
+    chance = np.ones(len(table.values))
+    if table.twin is not None:
+        # Regression weights rows by their noise, so these are drawn likewise.
+        power = table.twin**2 @ (1 / (np.mean(table.twin**2, axis=0) + 1e-300))
+        chance = (np.bincount(bulk.strata) / np.bincount(bulk.strata, power))[bulk.strata]
+    chance /= chance.sum()
+    drift = _drift(q, chance)
+    back = {axis: -speed for axis, speed in drift.items()}
+    twin = None if table.twin is None else _in_frame(back, jets, table.twin)
+    moving = _drawn(Table(_in_frame(back, jets, table.values), twin), q, bulk, chance)
+    return _drawn(table, q, bulk, chance), _in_frame(drift, jets, moving)
+
+
+def obeying(zeros: Floats, draws: Floats) -> Floats:
+    """`draws` (draw, jet), changed as little as makes the sums `zeros` (jet, sum) vanish."""
+    if not zeros.size:
+        return draws
+    spread = np.sqrt(np.mean(draws**2, axis=0))
+    scaled = zeros * spread[:, None]
+    norms = np.linalg.norm(scaled, axis=0) + 1e-300
+    return np.asarray(draws - draws @ (zeros / norms) @ np.linalg.pinv(scaled / norms) * spread)
+
+
+def _in_frame(velocity: Mapping[str, float], jets: Sequence[Jet], values: Floats) -> Floats:
+    return evaluate([in_stored_fields({(jet,): 1}, velocity, {}) for jet in jets], jets, values)
+
+
+def _drift(q: QMatrix, chance: Floats) -> dict[str, float]:
+    """The one velocity c that best gives dt f + c . grad f = 0 for every component f."""
+    table, space = q.jet_table, q.vocabulary.space
+    form = np.zeros((len(space) + 1, len(space) + 1))
+    for component in range(len(q.variables)):
+        wanted = [Jet(component, raised(NO_DERIVATIVE, axis)) for axis in ("t", *space)]
+        if wanted[0] in q.jets:
+            columns = [q.jets.index(jet) for jet in wanted]
+            slopes = table.values[:, columns] - chance @ table.values[:, columns]
+            noise = 0 * slopes if table.twin is None else table.twin[:, columns]
+            own = slopes.T * chance @ slopes
+            form += (own - 0.9 * noise.T * chance @ noise) / (own[0, 0] or np.inf)
+    speeds = np.linalg.lstsq(form[1:, 1:], -form[1:, 0])[0] if space else np.zeros(0)
+    return dict(zip(space, speeds.tolist(), strict=True))
+
+
+def _drawn(table: Table, q: QMatrix, bulk: Design, chance: Floats) -> Floats:
+    rows = q.rows[None]
+    mean = rows.ones @ table.values / (rows.ones @ rows.ones)
+    varying = table.values - np.outer(rows.ones, mean)
+    if table.twin is not None:
+        # Only what noise could not have made counts as signal.
+        independent = bulk.overlap.independent
+        noise = (1 + 4 / np.sqrt(independent)) * (chance @ table.twin**2)
+        varying = varying * np.sqrt(np.clip(1 - noise / (chance @ varying**2 + 1e-300), 0, 1))
+        mean = mean * (mean**2 > 16 * np.mean(table.twin**2, axis=0) / independent)
+    rng = np.random.default_rng(0)
+    picks = rng.choice(len(varying), (_DRAWS, len(mean)), p=chance)
+    half = np.where(rows.size > 1, np.median(rows.upper - rows.lower, axis=0) / 2, 1)
+    least = [q.spreads[jet.component] / np.prod(half**jet.orders) for jet in q.jets]
+    jitter = _LEAST_SLOPE * np.array(least) * rng.standard_normal(picks.shape)
+    return np.asarray(mean + np.take_along_axis(varying, picks, axis=0) + jitter)

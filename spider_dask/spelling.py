@@ -1,0 +1,100 @@
+"""Options as the reader of a message would type them.
+
+Messages are written once, with the command line's spelling (`--size 32`). On their way to a Python
+caller the options in them are respelt as keywords (`size=32`).
+"""
+
+import logging
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+def _quoted(value: str) -> str:
+    return f'"{value}"'
+
+
+def _listed(value: str) -> str:
+    return f"[{', '.join(map(_quoted, value.split(',')))}]"
+
+
+def _named(value: str) -> str:
+    name, _, variables = value.partition("=")
+    return f'{{"{name}": {_listed(variables) if "," in variables else _quoted(variables)}}}'
+
+
+def _by_axis(value: str) -> str:
+    axis, _, setting = value.partition("=")
+    span = f"({setting.replace(':', ', ')})" if ":" in setting else setting
+    return f'{{"{axis}": {span}}}'
+
+
+class _Keyword(NamedTuple):
+    name: str
+    # What a value looks like, to tell it from the next word of the sentence; (?!) never matches.
+    value: str = "(?!)"
+    respell: Callable[[str], str] = str
+
+
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_NAME = r"[^\s,;=]*[^\s,;=.]"
+_PAIR = rf"\w+=(?:\.\.\.|{_NAME}(?:,{_NAME})*)"
+
+KEYWORDS = {
+    "--axes": _Keyword("axes", r"[xyzt](?:,[xyzt])*\b", _listed),
+    "--cluster": _Keyword("file"),
+    "--coord": _Keyword("coords", _PAIR, _named),
+    "--damaged": _Keyword("damaged", "stop|skip", _quoted),
+    "--dry-run": _Keyword("spider-dask discover --dry-run"),
+    "--galilean": _Keyword("galilean=True"),
+    "--library": _Keyword("library", "auto|paper|none", _quoted),
+    "--mask": _Keyword("mask", _NAME, _quoted),
+    "--method": _Keyword("method", "auto|paper", _quoted),
+    "--preset": _Keyword("preset", r"\w+-\w+", _quoted),
+    "--region": _Keyword("region", _PAIR, _by_axis),
+    "--scalar": _Keyword("scalars", _PAIR, _named),
+    "--spacing": _Keyword("spacing", _PAIR, _by_axis),
+    "--sparse": _Keyword("sparse=True"),
+    "--tensor": _Keyword("tensors", _PAIR, _named),
+    "--term": _Keyword("terms"),
+    "--valid": _Keyword("valid", _NAME, _quoted),
+    "--vector": _Keyword("vectors", _PAIR, _named),
+    "--wall": _Keyword("walls"),
+} | {
+    f"--{name.replace('_', '-')}": _Keyword(name, _NUMBER)
+    for name in (
+        *("beta", "bins", "complexity", "degree", "direction", "dt", "exclude", "gamma"),
+        *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
+        *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
+        *("symmetry", "wall_fields", "wall_order", "workers"),
+    )
+}
+
+_OPTION = re.compile(
+    "|".join(rf"(?<!\S){flag}(?![\w=`-])(?: (?:{key.value}))?" for flag, key in KEYWORDS.items())
+)
+
+
+def in_python(message: str) -> str:
+    def respelt(match: re.Match[str]) -> str:
+        flag, _, value = match[0].partition(" ")
+        keyword = KEYWORDS[flag]
+        return f"{keyword.name}={keyword.respell(value)}" if value else f"`{keyword.name}`"
+
+    return _OPTION.sub(respelt, message)
+
+
+def flag_of(keyword: str) -> str:
+    """The option that stands for a keyword on the command line."""
+    irregular = (flag for flag, each in KEYWORDS.items() if each.name == keyword)
+    return next(irregular, "--" + keyword.replace("_", "-"))
+
+
+def warn(log: logging.Logger, message: str) -> None:
+    """Log in Python's spelling. `CommandLineFormatter` shows the original instead."""
+    log.warning("%s", in_python(message), extra={"on_command_line": message})
+
+
+class CommandLineFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return str(getattr(record, "on_command_line", None) or super().format(record))
