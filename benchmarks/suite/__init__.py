@@ -1,0 +1,1 @@
+"""Simulated systems with known laws, and traps with none: the yardstick for `--method auto`."""

@@ -1,0 +1,38 @@
+"""One entry of the suite."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+# Terms and their coefficients, which sum to zero.
+Equation = dict[str, float]
+Maker = Callable[[], xr.Dataset]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    make: Maker
+    # All that the library spans, and so must be found.
+    laws: Sequence[Equation]
+    # True as well, but not required.
+    also: Sequence[Equation]
+    # The keywords about terms that a user would give.
+    options: dict[str, Any]
+    # Run only to report, never to decide anything about the method.
+    set_aside: bool = False
+
+
+class Cases(list[Case]):
+    def add(
+        self, *laws: Equation, also: Sequence[Equation] = (), **options: Any
+    ) -> Callable[[Maker], Maker]:
+        """A decorator. Every third case is set aside, so add new ones at the end."""
+
+        def register(make: Maker) -> Maker:
+            self.append(Case(make.__name__, make, laws, also, options, len(self) % 3 == 2))
+            return make
+
+        return register

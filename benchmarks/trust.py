@@ -1,0 +1,73 @@
+"""How often `discover` is exact, partial, empty or false on the suite, over noise and seeds.
+
+    python -m benchmarks.trust [--aside] [--seeds 10] [--noise 0,0.1] [--only NAME,...]
+
+Without --aside it runs the two thirds that the method was developed on. The other third is for
+reporting only: change nothing in the method for the sake of one of its cases.
+"""
+
+import argparse
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+import spider_dask as sd
+from benchmarks.suite.case import Case
+from benchmarks.suite.score import Score, score
+from benchmarks.suite.systems import SYSTEMS
+from benchmarks.suite.traps import TRAPS
+
+
+def with_noise(clean: xr.Dataset, level: float, seed: int) -> xr.Dataset:
+    """White and Gaussian, `level` times each variable's standard deviation."""
+    random = np.random.default_rng(seed)
+    return clean.map(lambda each: each + level * float(each.std()) * random.normal(size=each.shape))
+
+
+def run(case: Case, data: xr.Dataset, level: float, seed: int) -> Score:
+    """The seed sets both the noise and the sample of subdomains."""
+    result = sd.discover(with_noise(data, level, seed), seed=seed, **case.options)
+    return score(result.relations, case.laws, case.also, result._q.vocabulary)
+
+
+def tally(scores: Sequence[Score]) -> str:
+    outcomes = Counter(each.outcome for each in scores)
+    covered = [flag for each in scores for flag in each.covered]
+    return (
+        ", ".join(f"{outcomes[name]} {name}" for name in ("exact", "partial", "nothing", "false"))
+        + f"; laws {sum(s.found for s in scores)} of {sum(s.wanted for s in scores)}"
+        + f"; runs with an untrue approximation {sum(bool(s.hedged) for s in scores)}"
+        + f"; intervals that cover {sum(covered)} of {len(covered)}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--aside", action="store_true")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--noise", default="0,0.1")
+    parser.add_argument("--only", default="")
+    arguments = parser.parse_args()
+    logging.getLogger("spider_dask").setLevel(logging.ERROR)
+    totals: dict[str, list[Score]] = {}
+    with sd.connect(sd.ClusterOptions(workers=1)):
+        for kind, case in [*(("Systems", c) for c in SYSTEMS), *(("Traps", c) for c in TRAPS)]:
+            named = any(word in case.name for word in arguments.only.split(","))
+            if case.set_aside != arguments.aside or not named:
+                continue
+            data = case.make()
+            for level in map(float, arguments.noise.split(",")):
+                scores = [run(case, data, level, seed) for seed in range(arguments.seeds)]
+                totals.setdefault(f"{kind}, {level:.0%} noise", []).extend(scores)
+                print(f"{case.name}, {level:.0%}: {tally(scores)}", flush=True)
+                for text in [text for each in scores for text in each.false][:2]:
+                    print(f"    false: {text}")
+    for label, scores in totals.items():
+        print(f"{label}: {tally(scores)}")
+
+
+if __name__ == "__main__":
+    main()
