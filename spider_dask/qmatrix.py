@@ -1,7 +1,7 @@
 """Q: all that one reading of the data yields, and enough to find the laws without the data."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import xarray as xr
 
@@ -86,6 +86,8 @@ class QMatrix:
     warnings: tuple[str, ...]
     seconds: float = 0.0
     snapshot: Snapshot | None = None
+    # By bulk library: how some rows of its table change if every second point is left out.
+    half_grid_changes: Mapping[str, Floats] = field(default_factory=dict)
 
     def asks_for(self, library: Library) -> bool:
         """False for a lower rank that is searched only so that deduction can build on it."""

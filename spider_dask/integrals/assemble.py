@@ -1,7 +1,7 @@
 """From the tasks' sums to Q: rows without holes, columns by library, each over its scale."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 
@@ -74,9 +74,25 @@ def assemble_q(
     )
 
 
+def with_half_grid(
+    q: QMatrix, again: Pass, totals: Totals, subdomains: Integers, variances: Floats
+) -> QMatrix:
+    """Add by how much the pass `again`, over these `subdomains` of `q`, differs from it."""
+    rows = np.isin(q.rows[None].subdomain, subdomains)
+    changes = {
+        library.name: table.values / q.scales[library.name] - q.tables[library.name].values[:, rows]
+        for library, table in library_tables(
+            again, pass_integrals(again, totals, variances).outputs
+        )
+    }
+    return replace(q, half_grid_changes=changes)
+
+
 def noise_variances(totals: Totals, noise: DetectedNoise) -> Floats:
     """(source, component), from the main pass's own survey."""
-    return mean_square(totals.moments[:, :, -1]) * (noise.kind == "white")
+    if noise.kind != "white":
+        return np.zeros(totals.moments.shape[:2])
+    return mean_square(totals.moments[:, :, -1]) * np.array(noise.shares_of_roughness)
 
 
 def pass_integrals(each: Pass, totals: Totals, variances: Floats) -> PassIntegrals:

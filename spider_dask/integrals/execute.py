@@ -103,7 +103,7 @@ def execute(
 
     # One copy a worker, which the scheduler can rebuild if that worker dies.
     shared = client.submit(load_job, pickle.dumps(job), key=f"load_job-{uuid.uuid4().hex}")
-    part = "wall" if job.wall else "subdomains"
+    part = "wall" if job.wall else "error" if job.half_grid else "subdomains"
     tasks = delayed_tasks(shared, plan, pending, sources, f"integrate_{part}")
     label = f"Integrating {part}"
     for outcome in run_tasks(client, tasks, total=len(plan.tasks), label=label, done=done):

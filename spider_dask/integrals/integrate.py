@@ -10,8 +10,9 @@ import numpy as np
 from distributed import Client
 
 from spider_dask.cluster.capacity import task_memory
-from spider_dask.integrals.assemble import assemble_q
+from spider_dask.integrals.assemble import assemble_q, noise_variances, with_half_grid
 from spider_dask.integrals.execute import Totals, execute
+from spider_dask.integrals.half_grid import half_grid_pass
 from spider_dask.integrals.passes import Pass, design_passes, suited_size
 from spider_dask.integrals.plan import Plan, plan_tasks
 from spider_dask.integrals.probes import probe_roughness, probe_spread
@@ -49,6 +50,13 @@ def integrate_q(client: Client, setup: Setup, checkpoints: Path | None) -> QMatr
     warnings = [text for source in setup.sources for text in source.layout.warnings]
     warnings += _noise_warnings(setup, noise, passes[0])
     q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
+    if setup.settings.method == "auto":
+        again, chosen = half_grid_pass(passes[0], sums[0].whole)
+        plan = plan_tasks(again.job, again.sample, budget)
+        totals = execute(client, again.job, plan, setup.sources, checkpoints)
+        # The subdomains of Q count only those without holes.
+        numbers = (np.cumsum(sums[0].whole) - 1)[chosen[totals.whole]]
+        q = with_half_grid(q, again, totals, numbers, noise_variances(sums[0], noise))
     return replace(q, seconds=time.perf_counter() - started)
 
 

@@ -64,6 +64,8 @@ class Job:
     factors: tuple[tuple[WeightFactor, ...], ...]
     wall: WallRule | None = None
     expansion_range: tuple[float, float] = (-1.0, 1.0)
+    # Weights and stencils use only every second point, which shows the error of integration.
+    half_grid: bool = False
 
     @cached_property
     def variants(self) -> Integers:
@@ -77,7 +79,8 @@ class Job:
         factors = tuple(tuple(_Factor1(*each) for each in axis) for axis in self.factors)
         wall = self.wall and _Wall1(*self.wall)
         inputs = tables, noise, self.size, self.beta, self.corrected, factors, wall
-        return hashlib.sha256(repr(inputs).encode()).hexdigest()
+        text = repr(inputs) + (" on half the grid" if self.half_grid else "")
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
 class Piece(NamedTuple):
@@ -144,7 +147,7 @@ def _axis(
 ) -> Axis:
     points, program, factors = job.coords[source][axis], job.program, job.factors[axis]
     # Only stencils on every second point commute with the alternating sign.
-    stride = 2 if any(factor.alternating for factor in factors) else 1
+    stride = 2 if job.half_grid or any(factor.alternating for factor in factors) else 1
     table = stencil_table(points[slice(*tile)], program.stencil_orders[axis], stride)
     windows = [
         (start - tile[0], _rule(job, axis, points[start : start + job.size[axis]], factor, start))
@@ -166,4 +169,6 @@ def _rule(job: Job, axis: int, points: Floats, factor: WeightFactor, start: int)
         low, high = np.interp(points[[0, -1]], job.expansion_range, (-1, 1))
         weight = weights.modulated(weight, factor.expansion, (low, high))
     rule = weights.averaging(points, weight, highest, job.corrected)
+    if job.half_grid:
+        return rule + alternating(rule, points, start)
     return alternating(rule, points, start) if factor.alternating else rule

@@ -30,6 +30,8 @@ class DetectedNoise:
     lengths: tuple[float, ...] = (np.nan,) * len(AXES)
     # For white noise: its standard deviation over the field's, in the noisiest component.
     level: float = 0.0
+    # For white noise, by component: how much of the roughness is noise, and not fronts.
+    shares_of_roughness: tuple[float, ...] = (1.0,)
 
 
 def detect_noise(roughness: Roughness) -> DetectedNoise:
@@ -61,7 +63,10 @@ def detect_noise(roughness: Roughness) -> DetectedNoise:
         and not raised[affected].any()
     ):
         names = tuple(AXES[axes[each]] for each in quiet)
-        return DetectedNoise("white", names, lengths, float(np.sqrt(rough[:, best].max())))
+        plain, total = roughness.rough[:, axes[best]], roughness.rough_with_fronts[:, axes[best]]
+        shares = np.divide(plain, total, out=np.ones_like(total), where=total > 0)
+        strongest = float(np.sqrt(rough[:, best].max()))
+        return DetectedNoise("white", names, lengths, strongest, tuple(shares.tolist()))
     return DetectedNoise("correlated" if rough[noisy].max() > _FAINT else "none", lengths=lengths)
 
 

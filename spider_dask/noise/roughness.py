@@ -14,6 +14,9 @@ from spider_dask.weak.stencils import WIDTH, differences
 LAGS = 2 ** np.arange(8)
 # Points of the other axes that go into the statistics along one.
 _LINES = 2000
+# Noise never gives a difference this many standard deviations large; a shock or a front does.
+_FRONT_SIGMAS = 6
+_MEDIAN_OF_A_SQUARED_NORMAL = 0.455
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +24,11 @@ class Roughness:
     """Mean squares, NaN where unknown. For white noise all but the last equal its variance."""
 
     variance: Floats  # (component,)
-    # (component, axis): the highest difference that fits, and the one two orders below.
+    # (component, axis): the highest difference that fits, and the one two orders below, away
+    # from fronts; and the first of them everywhere.
     rough: Floats
     less_rough: Floats
+    rough_with_fronts: Floats
     # (component, axis, lag): half the squared change over each of LAGS.
     structure: Floats
     # (component, axis, other axis): the product of neighbouring highest differences.
@@ -33,7 +38,7 @@ class Roughness:
 def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
     """Of `values` (component, t, z, y, x) on the grid `points`."""
     count, axes = len(values), [axis for axis in range(4) if values.shape[axis + 1] > 1]
-    rough, less_rough = np.full((2, count, 4), np.nan)
+    rough, less_rough, with_fronts = np.full((3, count, 4), np.nan)
     structure = np.full((count, 4, len(LAGS)), np.nan)
     neighbourly = np.full((count, 4, 4), np.nan)
     variances = []
@@ -44,14 +49,17 @@ def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
             early, late = _shifted(lines, axis, lag)
             structure[:, axis, place] = _mean((late - early) ** 2) / 2
         highest = min(lines.shape[axis + 1], WIDTH) - 1
-        less_rough[:, axis] = _mean(
-            _differenced(lines, axis, points[axis], max(highest - 2, 0)) ** 2
-        )
+        lower = _differenced(lines, axis, points[axis], max(highest - 2, 0))
+        less_rough[:, axis] = _mean(_without_fronts(lower) ** 2)
         lines = _differenced(lines, axis, points[axis], highest)
+        with_fronts[:, axis] = _mean(lines**2)
+        lines = _without_fronts(lines)
         rough[:, axis] = _mean(lines**2)
         for other in set(axes) - {axis}:
             neighbourly[:, axis, other] = _mean(np.multiply(*_shifted(lines, other, 1)))
-    return Roughness(_mean(np.array(variances).T), rough, less_rough, structure, neighbourly)
+    return Roughness(
+        _mean(np.array(variances).T), rough, less_rough, with_fronts, structure, neighbourly
+    )
 
 
 def mean_roughness(blocks: Sequence[Roughness]) -> Roughness:
@@ -71,6 +79,15 @@ def _differenced(values: Floats, axis: int, points: Floats, order: int) -> Float
     windows = sliding_window_view(np.moveaxis(values, axis + 1, 1), order + 1, axis=1)
     found = np.einsum("cn...k,nk->cn...", windows, differences(points, order))
     return np.asarray(np.moveaxis(found, 1, axis + 1))
+
+
+def _without_fronts(differences: Floats) -> Floats:
+    """With NaN for those that stand far above the rest of their component."""
+    squares = differences**2
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        typical = np.nanmedian(squares.reshape(len(squares), -1), axis=1)
+    limit = _FRONT_SIGMAS**2 * typical / _MEDIAN_OF_A_SQUARED_NORMAL
+    return np.where(squares > limit[:, None, None, None, None], np.nan, differences)
 
 
 def _shifted(values: Floats, axis: int, lag: int) -> tuple[Floats, Floats]:

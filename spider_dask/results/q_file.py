@@ -41,6 +41,7 @@ def save_q(q: QMatrix, path: Path) -> None:
         arrays[f"{name}/Q"] = table.values
         arrays[f"{name}/twin"] = table.twin
         arrays[f"{name}/scales"] = q.scales.get(name)
+        arrays[f"{name}/half_grid"] = q.half_grid_changes.get(name)
     for wall, rows in q.rows.items():
         arrays |= {f"{wall or _BULK}/rows/{key}": getattr(rows, key) for key in _ROW_ARRAYS}
     if q.snapshot:
@@ -85,6 +86,11 @@ def load_q(path: Path) -> QMatrix:
         warnings=tuple(header["warnings"]),
         seconds=header["seconds"],
         snapshot=Snapshot(**group("snapshot", _SNAPSHOT_ARRAYS)) if has_snapshot else None,
+        half_grid_changes={
+            each.name: arrays[f"{each.name}/half_grid"]
+            for each in libraries
+            if f"{each.name}/half_grid" in arrays
+        },
     )
 
 

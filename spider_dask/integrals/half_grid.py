@@ -1,0 +1,34 @@
+"""Some subdomains integrated again on every second point, which measures the error of Q."""
+
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spider_dask.grid import Integers
+from spider_dask.integrals.passes import Pass
+from spider_dask.integrals.subdomains import Sample
+
+# The second integration reads this share of the sampled points, or this many if that is more.
+_SHARE = 1 / 8
+_POINTS = 2**21
+_FEWEST_SUBDOMAINS = 3
+
+
+def half_grid_pass(bulk: Pass, whole: NDArray[np.bool_]) -> tuple[Pass, Integers]:
+    """The pass, and the numbers that its subdomains have in `bulk`.
+
+    `whole` marks those of `bulk` that touch no hole.
+    """
+    sample = bulk.sample
+    sampled = int(np.prod(np.diff(sample.tile_bounds), axis=(1, 2)).sum())
+    chosen = np.arange(len(sample))
+    if sampled > _POINTS:
+        count = max(int(max(_SHARE * sampled, _POINTS) / prod(sample.size)), _FEWEST_SUBDOMAINS)
+        chosen = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(whole))[:count])
+        sources = sample.sources[sample.tile[chosen]]
+        sample = Sample(sample.size, sample.corners[chosen], np.arange(len(chosen)), sources)
+    factors = tuple(tuple(f for f in axis if not f.alternating) for axis in bulk.job.factors)
+    job = replace(bulk.job, factors=factors, half_grid=True)
+    return replace(bulk, job=job, sample=sample), chosen
