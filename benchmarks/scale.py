@@ -30,10 +30,12 @@ from spider_dask.integrals.plan import Plan, plan_tasks
 from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.subdomains import dense_count
 from spider_dask.noise.detect import DetectedNoise
-from spider_dask.regression import auto
-from spider_dask.regression.evidence import Evidence
+from spider_dask.regression.estimate import anchored
 from spider_dask.regression.overlap import Overlap
 from spider_dask.regression.problem import Design, Problem
+from spider_dask.regression.proposals import by_growth
+from spider_dask.regression.refine import grown
+from spider_dask.regression.weighted import WeightedProblem
 
 
 def planned(setup: Setup, budget: int) -> tuple[Pass, Plan]:
@@ -115,8 +117,11 @@ def regression() -> None:
         overlap = Overlap(corners, 0 * corners, 0 * rows, [np.hanning(32)[None]] * 4)
         design = Design(rows, np.ones(len(rows)), corners // 80, 0 * rows, overlap)
         order = np.arange(170)
-        fit = auto.find(Evidence(Problem(matrix, design, 0 * order, order, twin)), level=0)
-        print(f"regression, auto: {time.perf_counter() - started:.1f} s; {fit}")
+        weighted = WeightedProblem(Problem(matrix, design, 0 * order, order, twin))
+        allowed = np.ones(170, bool)
+        start = min(by_growth(weighted, [(0,)], {0: allowed}, 16))
+        fit = grown(anchored(weighted, start.terms), allowed)
+        print(f"regression, auto: {time.perf_counter() - started:.1f} s; {fit.normalised(0)}")
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import xarray as xr
 
 from spider_dask.grid import AXES, Floats, Integers, Wall
@@ -104,6 +105,27 @@ class QMatrix:
     def without_twins(self) -> "QMatrix":
         tables = {name: Table(table.values, None) for name, table in self.tables.items()}
         return replace(self, tables=tables, jet_table=Table(self.jet_table.values, None))
+
+    def of_source(self, source: int) -> "QMatrix":
+        """The bulk of one source alone. A field that is constant there counts as constant."""
+        rows = np.flatnonzero(self.rows[None].source == source)
+        jet_table = self.jet_table.map(lambda columns: columns[rows])
+        spreads = self.spreads.copy()
+        for jet, means in zip(self.jets, jet_table.values.T, strict=True):
+            departures = means - means[0] * self.rows[None].ones[rows]
+            if not any(jet.orders) and abs(departures).max() <= 1e-12 * abs(means[0]):
+                spreads[jet.component] = 0
+        libraries = tuple(each for each in self.libraries if each.wall is None)
+        return replace(
+            self,
+            libraries=libraries,
+            tables={
+                e.name: self.tables[e.name].map(lambda values: values[:, rows]) for e in libraries
+            },
+            rows={None: self.rows[None].take(rows)},
+            jet_table=jet_table,
+            spreads=spreads,
+        )
 
     def labelled(self, library: Library) -> xr.DataArray:
         """Q of one library. A physical coefficient is the fitted one over `scale`."""

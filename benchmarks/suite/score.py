@@ -41,14 +41,19 @@ def score(
     false = [each.text for each in untrue if each.verdict.startswith("holds")]
     hedged = [each.text for each in untrue if not each.verdict.startswith("holds")]
     found, covered = 0, []
-    for law in laws:
-        same = [r for r in bulk if r not in untrue and r.coefficients.keys() == law.keys()]
+
+    def meaning(name: str) -> frozenset[object]:
+        """The same however the term is spelt."""
+        return frozenset(parse_term(name, vocabulary).vector.items())
+
+    for equation in laws:
+        law = {meaning(name): value for name, value in equation.items()}
+        same = [r for r in bulk if r not in untrue and {*map(meaning, r.coefficients)} == {*law}]
         found += bool(same)
         for leader, *others in (relation.terms for relation in same):
-            covered += [
-                abs(term.coefficient - law[term.name] / law[leader.name]) <= 1.96 * term.uncertainty
-                for term in others
-            ]
+            for term in others:
+                true = law[meaning(term.name)] / law[meaning(leader.name)]
+                covered.append(abs(term.coefficient - true) <= 1.96 * term.uncertainty)
     outcome = "exact" if found == len(laws) else "partial" if found or hedged else "nothing"
     return Score("false" if false else outcome, found, len(laws), false, hedged, covered)
 

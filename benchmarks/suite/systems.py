@@ -374,3 +374,27 @@ def damped_sound():
 
     stepping = {"interval": 0.08, "steps": 2, "frames": 36}
     return box.solve("p u v w", box.random(32, 3, 4), [0, *[-0.25] * 3], rest, **stepping)
+
+
+@SYSTEMS.add(
+    {"dt a": 1, "lap a": -0.2, "a b^2": 1, "a": 0.03, "1": -0.03},
+    {"dt b": 1, "lap b": -0.1, "a b^2": -1, "b": 0.09},
+)
+def gray_scott_by_differences():
+    box = Box(2, 80, 60, second_order=True)
+    spots = 1 / (1 + np.exp(2 - 3 * box.random(33, 4)))
+
+    def rest(state):
+        a, b = state
+        return 0.03 * (1 - a) - a * b**2, a * b**2 - 0.09 * b
+
+    linear, start = [-0.2 * box.k2, -0.1 * box.k2], [1 - 0.5 * spots, 0.3 * spots]
+    return box.solve("a b", start, linear, rest, interval=2.0, steps=4, frames=96)
+
+
+@SYSTEMS.add({"dt c": 1, "lap c": -0.05, "c": -1, "c^3": 1})
+def allen_cahn_by_differences():
+    box = Box(2, 64, 8, second_order=True)
+    stepping = {"interval": 0.08, "steps": 2, "frames": 64}
+    start = [0.4 * box.random(34, 6)]
+    return box.solve("c", start, [1 - 0.05 * box.k2], lambda c: -(c**3), **stepping)

@@ -82,7 +82,13 @@ def one_of_two_species():
     return systems.brusselator()[["a"]]
 
 
-@TRAPS.add()
+@TRAPS.add(
+    # The force is a travelling wave, so dt + 1.5 dx removes it and leaves a law of eight terms.
+    also=[
+        {"dt dt u": 1, "(dt u) dx u": 1, "u dt dx u": 1, "dt dx dx u": -0.07}
+        | {"dt dx u": 1.5, "(dx u)^2": 1.5, "u dx dx u": 1.5, "dx dx dx u": -0.105}
+    ]
+)
 def hidden_force():
     """Burgers' equation, pushed by a wave that was not recorded."""
     box = Box(1, 256, TWO_PI)

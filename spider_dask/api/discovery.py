@@ -25,7 +25,7 @@ from spider_dask.qmatrix import QMatrix
 from spider_dask.results.presentation import as_model
 from spider_dask.results.relation import Model
 from spider_dask.results.result import Result, summarise
-from spider_dask.results.run_folder import FORMAT, RunFolder, versions
+from spider_dask.results.run_folder import RESULT_FORMAT, RunFolder, versions
 from spider_dask.selection.select import select_laws
 from spider_dask.settings import Settings
 from spider_dask.spelling import warn
@@ -137,6 +137,7 @@ def discover(
             log.info("%s already holds this run.", folder.path)
             return load_result(folder.path)
         if not folder.has_q:
+            setup = replace(setup, is_format_1=folder.is_format_1)
             folder.keep_q(_integrated(setup, cluster, folder.checkpoints))
         result = _result_from(folder.q(), setup.settings, names)
         folder.keep_result(result.to_json(), result.to_html())
@@ -225,11 +226,11 @@ def _result_from(q: QMatrix, settings: Settings, data_names: list[str]) -> Resul
     started = time.perf_counter()
     # The matrices are small, and the driver often shares a login node.
     with threadpool_limits(1):
-        model = as_model(q, select_laws(q, settings.method, settings.gamma))
+        model = as_model(q, select_laws(q, settings.method, settings.gamma), data_names)
     for warning in model.warnings:
         warn(log, f"Warning: {warning}")
     summary = {
-        "format": FORMAT,
+        "format": RESULT_FORMAT,
         "data": data_names,
         **summarise(q, settings.as_json()),
         "timings": {"integrate": q.seconds, "regress": time.perf_counter() - started},

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 from spider_dask.regression import paper
-from spider_dask.regression.evidence import Evidence
 from spider_dask.regression.overlap import Overlap
 from spider_dask.regression.problem import Design, Problem
+from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.results.presentation import Labels, as_relation
 from spider_dask.results.relation import Relation
 from spider_dask.settings import Settings
@@ -67,15 +67,15 @@ def regress_matrix(
     whole = Problem(values, Design(rows, np.ones(count), zeros, 0 * rows, apart), 0 * lead, lead)
     active, found = list(range(len(names))), []
     while active:
-        evidence = Evidence(whole.combined(active, np.eye(len(names))[:, active]))
-        fit = paper.single_term(evidence, 0) or paper.several_terms(evidence, gamma, seed)
+        weighted = WeightedProblem(whole.combined(active, np.eye(len(names))[:, active]))
+        fit = paper.single_term(weighted, 0) or paper.several_terms(weighted, gamma, seed)
         if fit is None or fit.verdict is None:
             break
         kept = [names[column] for column in active]
         labels = Labels(
             "matrix", int(components > 1), None, kept, [*map(_as_latex, kept)], units[active]
         )
-        found.append(as_relation(fit, evidence.problem, labels))
+        found.append(as_relation(fit, weighted.problem, labels))
         active.remove(names.index(max(found[-1].terms, key=lambda term: term.magnitude).name))
     return tuple(found)
 

@@ -98,6 +98,8 @@ def _labelled(relations: Sequence[Relation]) -> dict[str, Relation]:
         label = relation.terms[0].name
         if relation.wall:
             label += f" on {relation.wall}"
+        if relation.run:
+            label += f" in {relation.run}"
         while label in labelled:
             label += "'"
         labelled[label] = relation

@@ -39,7 +39,7 @@ def assemble_q(
 ) -> QMatrix:
     """The bulk is the first of `passes`."""
     bulk, bulk_totals = passes[0]
-    scales = Scales(bulk_totals, setup.vocabulary, setup.layout.axes)
+    scales = Scales(bulk_totals, setup.vocabulary, setup.layout)
     variances = noise_variances(bulk_totals, noise)
     integrals: dict[Wall | None, PassIntegrals] = {}
     libraries: list[Library] = []
@@ -92,7 +92,7 @@ def noise_variances(totals: Totals, noise: DetectedNoise) -> Floats:
     """(source, component), from the main pass's own survey."""
     if noise.kind != "white":
         return np.zeros(totals.moments.shape[:2])
-    return mean_square(totals.moments[:, :, -1]) * np.array(noise.shares_of_roughness)
+    return np.asarray(mean_square(totals.moments[:, :, -1]) * noise.shares_of_roughness)
 
 
 def pass_integrals(each: Pass, totals: Totals, variances: Floats) -> PassIntegrals:

@@ -50,7 +50,7 @@ def integrate_q(client: Client, setup: Setup, checkpoints: Path | None) -> QMatr
     warnings = [text for source in setup.sources for text in source.layout.warnings]
     warnings += _noise_warnings(setup, noise, passes[0])
     q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
-    if setup.settings.method == "auto":
+    if setup.settings.method == "auto" and not setup.is_format_1:
         again, chosen = half_grid_pass(passes[0], sums[0].whole)
         plan = plan_tasks(again.job, again.sample, budget)
         totals = execute(client, again.job, plan, setup.sources, checkpoints)
@@ -70,6 +70,10 @@ def outline(setup: Setup, budget: int) -> str:
             names = ", ".join(term.name for term in library.terms)
             lines.append(f"  {library.name}, {len(library.terms)} terms: {names}")
     settings = setup.settings
+    if settings.method == "auto":
+        lines.append(
+            "A share of the subdomains is read again, to measure the error of integration."
+        )
     if settings.method == "auto" and None in (settings.size, settings.subdomains):
         lines.append("Noise in the data would change the size and number of subdomains.")
     return "\n".join(lines)

@@ -72,7 +72,10 @@ def suited_size(setup: Setup, noise: DetectedNoise) -> tuple[int, ...]:
             full = _LENGTHS_PER_SIZE[axes] * length
             enough = max(full * min(noise.level / _STRONG_NOISE, 1) ** 0.5, min(full, _SIZE))
             wanted = min(4 * round(enough / 4), _SIZE * (2 if axes > 2 else 8))
-        # At most half the data, so that some subdomains are independent.
+        # At most half the data, so that some subdomains are independent. Larger ones than usual
+        # stop at a quarter, since weights vanish towards the ends of the data and waste them.
+        if not setup.is_format_1:
+            wanted = min(wanted, max(room // 4, _SIZE))
         sizes.append(min(max(min(wanted, room // 2), _least_chosen(setup)), room))
     return tuple(sizes)
 
@@ -177,7 +180,9 @@ def _sample(
         count = max(count, useful if small else affordable)
     if settings.sampling == "random":
         return random_sample(regions, size, count, settings.seed)
-    return lattice_sample(regions, size, count, settings.seed, exact=not dense)
+    return lattice_sample(
+        regions, size, count, settings.seed, exact=not dense, even=dense and not setup.is_format_1
+    )
 
 
 def _degree(setup: Setup, subdomains: int, axes: int) -> int:

@@ -1,10 +1,10 @@
 """The paper's scale of a term: the product of the scales of its factors."""
 
-from collections.abc import Sequence
 from math import prod
 
 import numpy as np
 
+from spider_dask.data.source import Layout
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 from spider_dask.integrals.execute import Totals
@@ -14,12 +14,16 @@ from spider_dask.weak.moments import mean_square, pooled, variance
 
 
 class Scales:
-    def __init__(self, totals: Totals, vocabulary: Vocabulary, axes: Sequence[str]) -> None:
+    def __init__(self, totals: Totals, vocabulary: Vocabulary, layout: Layout) -> None:
+        axes = layout.axes
         moments = pooled(totals.moments)
         spreads = np.sqrt(variance(moments[:, 0]))
         # Round-off leaves a constant field about this much.
         self.spreads: Floats = np.where(spreads > 1e-13 * abs(moments[:, 0, 1]), spreads, 0)
         slopes = mean_square(moments[:, 1 : 1 + len(axes)])
+        # Round-off leaves a slope of about this much where a field does not change.
+        steps = np.array([np.diff(points).min() for points in layout.coords.values()])
+        slopes[slopes * steps**2 < 1e-26 * mean_square(moments[:, :1])] = 0
         in_time = np.array([axis == "t" for axis in axes])
         self._of: dict[int, tuple[float, float, float, float]] = {}
         for symbol, (points, magnitude) in zip(vocabulary.symbols, totals.magnitudes, strict=True):

@@ -31,6 +31,8 @@ class Setup:
     regions: tuple[Bounds, ...]
     # The sources that have each wall.
     walls: Mapping[Wall, tuple[int, ...]]
+    # A run that began in a folder of format 1 ends as it began, so that its checkpoints fit.
+    is_format_1: bool = False
 
     @property
     def layout(self) -> Layout:

@@ -41,11 +41,17 @@ class Sample:
 
 
 def lattice_sample(
-    regions: Sequence[Bounds], size: tuple[int, ...], count: int, seed: int, exact: bool = True
+    regions: Sequence[Bounds],
+    size: tuple[int, ...],
+    count: int,
+    seed: int,
+    exact: bool = True,
+    even: bool = False,
 ) -> Sample:
     """Subdomains as far apart as the data allows, on lattices in tiles that do not overlap.
 
     Unless `exact`, a lattice is kept whole, though that gives a few more than `count`.
+    An `even` lattice has no jitter, so its weights add up to smooth ones that pass little noise.
     """
     rng = np.random.default_rng(seed)
     apart = [_segments(region, size, [_aligned(h) for h in size]) for region in regions]
@@ -56,7 +62,12 @@ def lattice_sample(
     tilings = [_segments(region, size, lengths) for region in regions]
     strides = _strides(tilings, size, count)
     tiles = [
-        (source, _lattice([s[k] for s, k in zip(segments, place, strict=True)], size, strides, rng))
+        (
+            source,
+            _lattice(
+                [s[k] for s, k in zip(segments, place, strict=True)], size, strides, rng, even
+            ),
+        )
         for source, segments in enumerate(tilings)
         for place in np.ndindex(*map(len, segments))
     ]
@@ -133,11 +144,16 @@ def _lattice(
     size: Sequence[int],
     strides: Sequence[float],
     rng: np.random.Generator | None = None,
+    even: bool = False,
 ) -> Integers:
     lines = []
     for (start, stop), h, stride in zip(tile, size, strides, strict=True):
         line = np.linspace(start, stop - h, _along(stop - start, h, stride))
-        if rng is not None and len(line) > 2 and (step := line[1] - line[0]) > 2:
+        step = np.ptp(line) / max(len(line) - 1, 1)
+        if even and len(line) > 2:
+            line = np.arange(start, stop - h + 1, round(step), dtype=float)
+            line += (stop - h - line[-1]) // 2
+        elif rng is not None and len(line) > 2 and step > 2:
             # Off the even spacing, which a periodic flow could lock on to.
             line[1:-1] += rng.uniform(-0.2, 0.2, len(line) - 2) * step
         lines.append(np.floor(line + 0.5).astype(np.int64))

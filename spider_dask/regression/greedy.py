@@ -4,27 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from spider_dask.grid import Floats
-from spider_dask.regression.problem import Terms
+from spider_dask.regression.problem import Terms, triangle
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
     terms: Terms
     residual: float
-
-
-def triangle(matrix: Floats) -> Floats:
-    """A square matrix with the same singular values and right vectors, for any set of columns."""
-    width = matrix.shape[1]
-    upper, step = np.zeros((width, width)), max(16 * width, 2**17 // width)
-    # Blocks that stay in cache are several times faster than one tall decomposition.
-    for start in range(0, len(matrix), step):
-        stacked = np.vstack([upper, matrix[start : start + step]])
-        upper = np.triu(lapack.dgeqrt(min(32, width), stacked)[0][:width])
-    return upper
 
 
 def smallest(matrix: Floats) -> Floats:

@@ -11,7 +11,7 @@ from spider_dask.grid import Floats, Integers
 
 # Rows that lie on no lattice are diagonalised this many at a time.
 _DENSE_ROWS = 1024
-_FIRST_BAND = 48
+_FIRST_BAND = 12
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spider_dask.grid import Floats
-from spider_dask.regression.evidence import Evidence
-from spider_dask.regression.greedy import pareto, smallest, triangle
-from spider_dask.regression.problem import LEAST_MAGNITUDE, Fit, Problem, Terms, Verdict, flat
+from spider_dask.regression.fit import Fit, Reason, Rejection, Verdict
+from spider_dask.regression.greedy import pareto, smallest
+from spider_dask.regression.problem import Problem, Terms, flat, triangle
+from spider_dask.regression.weighted import WeightedProblem
 
 GAMMA = 1.25
 SINGLE_TERM_BOUND = 1e-3
@@ -16,26 +17,28 @@ HALF_SAMPLES = 128
 # The paper leaves it to the eye whether the chosen terms are a relation at all. Here they are
 # if their residual is under a quarter of what it would be without a law.
 _MOST_UNEXPLAINED = 0.25
+# A term this far below the largest says more about the solver than about the physics.
+_LEAST_MAGNITUDE = 1e-4
 _CANCELLING = 0.05
 _REJECTIONS = 4
 
 
-def single_term(evidence: Evidence, level: int) -> Fit | None:
+def single_term(weighted: WeightedProblem, level: int) -> Fit | None:
     """A term of at most this level that is far below its scale, or below its uncontracted parts."""
-    problem = evidence.problem
-    sizes = np.sqrt(np.diag(evidence.observed) / evidence.rows)
+    problem = weighted.problem
+    sizes = np.sqrt(np.diag(weighted.observed) / weighted.rows)
     worth_trying = (sizes < SINGLE_TERM_BOUND) | (problem.lawless is not None)
     for term in np.flatnonzero((problem.levels <= level) & worth_trying).tolist():
-        fit = _fit(evidence, (term,), seed=0)
+        fit = _fit(weighted, (term,), seed=0)
         cancels = problem.lawless is not None and fit.unexplained < _CANCELLING
         if fit.verdict and (sizes[term] < SINGLE_TERM_BOUND or cancels):
             return fit
     return None
 
 
-def several_terms(evidence: Evidence, gamma: float, seed: int) -> Fit | None:
+def several_terms(weighted: WeightedProblem, gamma: float, seed: int) -> Fit | None:
     """The relation that the gamma rule picks, or the closest of those that were rejected."""
-    square, active = triangle(flat(evidence.problem.matrix)), list(range(evidence.problem.width))
+    square, active = triangle(flat(weighted.problem.matrix)), list(range(weighted.problem.width))
     # Round-off is all that is left below this.
     floor = 1e-14 * np.linalg.norm(square)
     rejected: list[Fit] = []
@@ -44,11 +47,12 @@ def several_terms(evidence: Evidence, gamma: float, seed: int) -> Fit | None:
         residuals = np.maximum([step.residual for step in steps], floor)
         jumps = np.flatnonzero(residuals[:-1] > gamma * residuals[1:])
         terms = tuple(active[k] for k in steps[jumps[-1] + 1 if len(jumps) else 0].terms)
-        fit = _fit(evidence, terms, seed)
+        fit = _fit(weighted, terms, seed)
         sizes = abs(fit.coefficients) * np.linalg.norm(square[:, terms], axis=0)
         if fit.verdict and len(terms) > 1:
-            return _without_specks(evidence, fit, sizes < LEAST_MAGNITUDE * sizes.max(), seed)
-        rejected.append(replace(fit, verdict=None))
+            return _without_specks(weighted, fit, sizes < _LEAST_MAGNITUDE * sizes.max(), seed)
+        rejection = Rejection(Reason.UNEXPLAINED, fit.unexplained)
+        rejected.append(replace(fit, verdict=None, rejection=rejection))
         active.remove(terms[np.argmax(sizes)])
     return min(rejected, key=lambda fit: fit.unexplained, default=None)
 
@@ -63,30 +67,32 @@ def half_sample_fits(problem: Problem, terms: Terms, seed: int) -> Floats:
     return np.array([smallest(flat(columns[:, half])) for half in halves])
 
 
-def _fit(evidence: Evidence, terms: Terms, seed: int, leader: int | None = None) -> Fit:
-    columns = flat(evidence.problem.matrix[..., terms])
-    leader = evidence.problem.leader(terms) if leader is None else leader
+def _fit(weighted: WeightedProblem, terms: Terms, seed: int, leader: int | None = None) -> Fit:
+    columns = flat(weighted.problem.matrix[..., terms])
+    leader = weighted.problem.leader(terms) if leader is None else leader
     coefficients = smallest(columns)
     coefficients /= coefficients[leader] or 1.0
-    unexplained = float(np.linalg.norm(columns @ coefficients)) / evidence.size(terms, coefficients)
+    unexplained = float(np.linalg.norm(columns @ coefficients)) / weighted.yardstick(
+        terms, coefficients
+    )
     # A plain matrix has only its scales to judge a single term by.
     holds = unexplained < _MOST_UNEXPLAINED or (
-        len(terms) == 1 and evidence.problem.lawless is None
+        len(terms) == 1 and weighted.problem.lawless is None
     )
     holds = holds and len(columns) >= 2 * len(terms)
     spread = np.zeros(len(terms))
     if holds and len(terms) > 1:
-        fits = half_sample_fits(evidence.problem, terms, seed)
+        fits = half_sample_fits(weighted.problem, terms, seed)
         spread = np.std(fits / fits[:, [leader]], axis=0, ddof=1)
     return Fit(terms, coefficients, spread, unexplained, Verdict.GAMMA_RULE if holds else None)
 
 
-def _without_specks(evidence: Evidence, fit: Fit, tiny: NDArray[np.bool_], seed: int) -> Fit:
+def _without_specks(weighted: WeightedProblem, fit: Fit, tiny: NDArray[np.bool_], seed: int) -> Fit:
     if not tiny.any():
         return fit
-    law = _fit(evidence, tuple(np.array(fit.terms)[~tiny].tolist()), seed)
-    leader = fit.terms.index(law.terms[evidence.problem.leader(law.terms)])
-    whole = _fit(evidence, fit.terms, seed, leader)
+    law = _fit(weighted, tuple(np.array(fit.terms)[~tiny].tolist()), seed)
+    leader = fit.terms.index(law.terms[weighted.problem.leader(law.terms)])
+    whole = _fit(weighted, fit.terms, seed, leader)
     fitted = zip(
         whole.terms, whole.coefficients.tolist(), whole.uncertainties.tolist(), strict=True
     )

@@ -1,32 +1,25 @@
-"""What a regression is given, and what it gives back."""
+"""What a regression is given: columns, their noise, their yardsticks and the geometry of rows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from spider_dask.grid import Floats, Integers
+from spider_dask.regression import limits
 from spider_dask.regression.overlap import Overlap
 
+Booleans = NDArray[np.bool_]
 Terms = tuple[int, ...]
 
-# A term this far below the largest says more about the solver than about the physics.
-LEAST_MAGNITUDE = 1e-4
-# A law leaves at most this share unexplained: 1 % of the variance.
-MOST_UNEXPLAINED = 0.1
+
+SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 
 _BLOCK_ROWS = 1024
-
-
-class Verdict(StrEnum):
-    WITHIN_NOISE = "holds within noise"
-    WITHIN_ACCURACY = "holds to the accuracy of the data"
-    DOMINANT_BALANCE = "a dominant balance; smaller terms are below the noise"
-    APPROXIMATE = "approximate; terms may be missing, or the data is inaccurate"
-    GAMMA_RULE = "chosen by the paper's rule; not tested against the noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +29,13 @@ class Design:
     subdomain: Integers
     # The integral of 1 in each row: one, but for weights with a Legendre factor.
     ones: Floats
-    # (row, axis): a bin of position.
+    # (row, axis): a bin of position along each of AXES, and then perhaps of the run.
     places: Integers
     # Rows of one stratum have subdomains of about the same physical shape.
     strata: Integers
     overlap: Overlap
+    # Ways to cut the rows in two, by what differs between the halves. A law is the same in both.
+    halves: Mapping[str, Booleans] = field(default_factory=dict)
 
     @cached_property
     def trends(self) -> Floats:
@@ -51,6 +46,10 @@ class Design:
         enough = len(axes) > 1 and len(ones) > 4 * sum(column.max() + 1 for column in axes)
         bins = [np.eye(column.max() + 1)[column] * ones for column in axes] if enough else [ones]
         return np.asarray(linalg.orth(np.hstack(bins), rcond=1e-8))
+
+    def trend_of(self, columns: Floats) -> Floats:
+        """Of (..., row, column)."""
+        return self.trends @ (self.trends.T @ columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,12 @@ class Problem:
     # (row, column) of quantities known to be pure noise, and their twin.
     controls: tuple[Floats, Floats] | None = None
     # Of each term: the most fields in one of its products. 0 is a constant, 1 is linear.
-    degrees: Integers | None = None
+    factor_counts: Integers | None = None
+    # How some rows of the matrix change when they are integrated on every second point.
+    half_grid: Floats | None = None
+    # A linear term counts as varying by this share of itself, so that a profile that is exactly a
+    # sine or an exponential gives a relation. Products could be fitted to any profile.
+    least_variation: float = 0.0
 
     @property
     def width(self) -> int:
@@ -94,36 +98,31 @@ class Problem:
 
     def combined(self, terms: Sequence[int], forms: Floats) -> "Problem":
         """Only `terms`, each evaluated as the sum of columns that its column of `forms` gives."""
-        twin, lawless, drifting = (
-            None if each is None else each @ forms
-            for each in (self.twin, self.lawless, self.drifting)
+        names = ("matrix", "twin", "lawless", "drifting", "half_grid")
+        columns = {name: getattr(self, name) for name in names}
+        changes: dict[str, Any] = {
+            n: each @ forms for n, each in columns.items() if each is not None
+        }
+        if self.factor_counts is not None:
+            changes["factor_counts"] = self.factor_counts[list(terms)]
+        return replace(
+            self, levels=self.levels[list(terms)], lead=self.lead[list(terms)], **changes
         )
-        levels, lead = self.levels[list(terms)], self.lead[list(terms)]
-        degrees = None if self.degrees is None else self.degrees[list(terms)]
-        columns = self.matrix @ forms, self.design, levels, lead, twin, lawless, drifting
-        return Problem(*columns, self.controls, degrees)
+
+    @cached_property
+    def square(self) -> Floats:
+        """A square matrix that gives every sum of columns the same norm as `matrix` does."""
+        return triangle(flat(self.matrix))
+
+    @cached_property
+    def prices(self) -> Floats:
+        """(term,): what each adds to a score, from the number of terms that are no more complex."""
+        choices = (self.levels[:, None] >= self.levels).sum(axis=1)
+        return np.asarray(limits.PRICE * np.log(1 + choices))
 
     def leader(self, terms: Terms) -> int:
         """The position in `terms` of the one to normalise by."""
         return int(np.argmin(self.lead[list(terms)]))
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A relation among columns, with the leading coefficient 1."""
-
-    terms: Terms
-    coefficients: Floats
-    uncertainties: Floats
-    # The residual over the size that it would have if no law held.
-    unexplained: float
-    # None: it is no relation, only the closest thing to one.
-    verdict: Verdict | None
-    noise_ratio: float | None = None
-    # Not contradicted, but too noisy to be accepted.
-    undecided: bool = False
-    # Terms that lower the residual but are not part of the law, with coefficient and uncertainty.
-    extras: tuple[tuple[int, float, float], ...] = ()
 
 
 def flat(array: Floats) -> Floats:
@@ -155,28 +154,12 @@ def variation(array: Floats, weights: Floats, design: Design) -> Floats:
     return total
 
 
-@dataclass(frozen=True, eq=False)
-class Balance:
-    """How large a relation's terms are, and what they leave over, as root sums of squares."""
-
-    # Of every column, whether or not the relation holds it.
-    column_norms: Floats
-    term_sizes: Floats
-    residual: float
-    largest: float
-
-    @classmethod
-    def of(cls, fit: Fit, problem: Problem) -> "Balance":
-        rows = flat(problem.matrix)
-        norms = np.linalg.norm(rows, axis=0)
-        sizes = abs(fit.coefficients) * norms[list(fit.terms)]
-        largest = float(sizes.max())
-        if len(fit.terms) == 1:
-            # A lone term has no other to be small beside; Q's scales make sqrt(rows) its size.
-            largest = max(largest, float(np.sqrt(len(rows))))
-        residual = float(np.linalg.norm(rows[:, fit.terms] @ fit.coefficients))
-        return cls(norms, sizes, residual, largest)
-
-    @property
-    def relative_residual(self) -> float:
-        return self.residual / self.largest
+def triangle(matrix: Floats) -> Floats:
+    """A square matrix with the same singular values and right vectors, for any set of columns."""
+    width = matrix.shape[1]
+    upper, step = np.zeros((width, width)), max(16 * width, 2**17 // width)
+    # Blocks that stay in cache are several times faster than one tall decomposition.
+    for start in range(0, len(matrix), step):
+        stacked = np.vstack([upper, matrix[start : start + step]])
+        upper = np.triu(linalg.lapack.dgeqrt(min(32, width), stacked)[0][:width])
+    return upper

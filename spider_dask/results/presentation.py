@@ -1,15 +1,24 @@
 """Makes the objects that users see, once the search is over."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import ROUND_UP, Context
 
 import numpy as np
 
 from spider_dask.grid import Floats
 from spider_dask.qmatrix import QMatrix
-from spider_dask.regression.greedy import Step, pareto, triangle
-from spider_dask.regression.problem import Balance, Fit, Problem, flat
-from spider_dask.results.relation import FittedTerm, LibrarySummary, Model, ParetoPoint, Relation
+from spider_dask.regression.fit import Balance, Fit, Rejection, Verdict
+from spider_dask.regression.greedy import Step, pareto
+from spider_dask.regression.problem import Problem, flat, triangle
+from spider_dask.results.relation import (
+    FittedTerm,
+    LibrarySummary,
+    Model,
+    OtherTerms,
+    ParetoPoint,
+    Relation,
+)
 from spider_dask.selection.findings import Finding
 from spider_dask.selection.select import Selection
 from spider_dask.terms.term import Library
@@ -32,11 +41,18 @@ class Labels:
     scales: Floats
 
 
-def as_model(q: QMatrix, selection: Selection) -> Model:
+def as_model(q: QMatrix, selection: Selection, data_names: Sequence[str]) -> Model:
+    """`data_names` are those of the sources."""
+
+    def shown(findings: Sequence[Finding]) -> tuple[Relation, ...]:
+        return tuple(_shown(each, data_names) for each in findings)
+
+    candidates = shown(selection.candidates)
     return Model(
-        relations=tuple(map(_shown, selection.laws)),
-        coincidences=tuple(map(_shown, selection.coincidences)),
-        libraries=tuple(_library_summary(q, library, selection) for library in q.libraries),
+        relations=shown(selection.laws),
+        coincidences=shown(selection.coincidences),
+        candidates=candidates,
+        libraries=tuple(_library_summary(q, each, selection, candidates) for each in q.libraries),
         warnings=(*q.warnings, *selection.warnings),
     )
 
@@ -57,14 +73,14 @@ def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = Fals
 
     # The leading term first, then the others from large to small.
     order = sorted(range(len(fit.terms)), key=lambda k: (k != leader, -balance.term_sizes[k]))
-    curve = _sequence(triangle(flat(problem.matrix)), fit)[:_PARETO_POINTS]
+    curve = _sequence(problem, fit)[:_PARETO_POINTS]
     return Relation(
         kind="boundary" if labels.wall else "bulk",
         rank=labels.rank,
         library=labels.library,
         wall=labels.wall,
         terms=tuple(fitted(fit.terms[k], fit.coefficients[k], fit.uncertainties[k]) for k in order),
-        verdict=str(fit.verdict or REJECTED),
+        verdict=_verdict_text(fit),
         derived=derived,
         residual=balance.residual / float(np.linalg.norm(fit.coefficients)),
         relative_residual=balance.relative_residual,
@@ -75,10 +91,16 @@ def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = Fals
             ParetoPoint(tuple(labels.names[term] for term in step.terms), step.residual)
             for step in curve
         ),
+        bound=None if fit.bound is None else float(fit.bound),
+        alternatives=tuple(
+            OtherTerms(labels.names[term], tuple(labels.names[other] for other in instead))
+            for term, instead in fit.alternatives
+        ),
+        reason=_reason_text(fit.rejection, labels.names) if fit.rejection else None,
     )
 
 
-def _shown(finding: Finding) -> Relation:
+def _shown(finding: Finding, data_names: Sequence[str]) -> Relation:
     library = finding.library
     labels = Labels(
         library=library.name,
@@ -88,13 +110,36 @@ def _shown(finding: Finding) -> Relation:
         latex=[term.latex for term in library.terms],
         scales=finding.reduced.scales,
     )
-    return as_relation(finding.fit, finding.reduced.problem, labels, finding.derived)
+    relation = as_relation(finding.fit, finding.reduced.problem, labels, finding.derived)
+    return relation if finding.run is None else replace(relation, run=data_names[finding.run])
 
 
-def _library_summary(q: QMatrix, library: Library, selection: Selection) -> LibrarySummary:
+def _verdict_text(fit: Fit) -> str:
+    if fit.verdict is None or fit.bound is None:
+        return str(fit.verdict or REJECTED)
+    if fit.verdict is Verdict.APPROXIMATE:
+        return f"{fit.verdict}: up to {_share_text(fit.bound)} of the largest term is left over"
+    size = "the largest term" if len(fit.terms) > 1 else "its natural size"
+    return f"{fit.verdict}; anything missing is below {_share_text(fit.bound)} of {size}"
+
+
+def _reason_text(rejection: Rejection, names: Sequence[str]) -> str:
+    share = _share_text(rejection.share)
+    return rejection.reason.format(share=share, term=names[rejection.term], split=rejection.split)
+
+
+def _share_text(share: float) -> str:
+    """Rounded up, since most of these are bounds."""
+    digits = Context(prec=2 if share > 0.01 else 1, rounding=ROUND_UP)
+    rounded = float(digits.create_decimal_from_float(min(share, 10.0)))
+    return f"{100 * rounded:g} %" if rounded >= 1e-3 else f"{rounded:.0e}"
+
+
+def _library_summary(
+    q: QMatrix, library: Library, selection: Selection, candidates: Sequence[Relation]
+) -> LibrarySummary:
     matrix = flat(q.tables[library.name].values)
     _, values, vectors = np.linalg.svd(triangle(matrix))
-    closest = selection.closest.get(library.name)
     return LibrarySummary(
         name=library.name,
         terms=tuple(term.name for term in library.terms),
@@ -102,13 +147,14 @@ def _library_summary(q: QMatrix, library: Library, selection: Selection) -> Libr
         singular_values=tuple(values.tolist()),
         smallest_vectors=tuple(map(tuple, vectors[::-1][:_SMALLEST_VECTORS].tolist())),
         redundant=tuple(term.name for term in selection.redundant[library.name]),
-        closest=_shown(closest) if closest else None,
+        closest=next((each for each in candidates if each.library == library.name), None),
     )
 
 
-def _sequence(square: Floats, fit: Fit) -> list[Step]:
+def _sequence(problem: Problem, fit: Fit) -> list[Step]:
     """The paper's greedy sequence if it passes through the relation, else one that does."""
-    if square.shape[1] <= _PARETO_CANDIDATES:
+    square = problem.square
+    if square.shape[1] <= _PARETO_CANDIDATES and fit.verdict:
         steps = pareto(square)
         if steps[len(fit.terms) - 1].terms == tuple(sorted(fit.terms)):
             return steps

@@ -23,6 +23,14 @@ class ParetoPoint:
 
 
 @dataclass(frozen=True)
+class OtherTerms:
+    """Terms that fit the data as well as `term` does, in its place."""
+
+    term: str
+    instead: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Relation:
     """Terms that sum to zero, with how well they do.
 
@@ -36,7 +44,16 @@ class Relation:
         Each has a `name`, `latex`, `coefficient`, `uncertainty` (one standard deviation) and
         `magnitude` (its size over that of the largest term).
     verdict : str
-        How far the relation can be trusted.
+        How far the relation can be trusted. It starts with "holds" if the measured errors explain
+        the residual and no other terms fit as well.
+    bound : float or None
+        The most that a missing term could add, over the largest term.
+    alternatives : tuple
+        Each has a `term` of the relation, and the terms that would fit as well `instead`.
+    run : str or None
+        The data that it is for, if pooled runs disagree and were fitted one by one.
+    reason : str or None
+        For a candidate, why it was rejected.
     kind : {"bulk", "boundary"}
     rank : int
         The tensor rank of its terms.
@@ -81,6 +98,10 @@ class Relation:
     noise_ratio: float | None
     small_terms: tuple[FittedTerm, ...]
     pareto: tuple[ParetoPoint, ...]
+    bound: float | None = None
+    alternatives: tuple[OtherTerms, ...] = ()
+    run: str | None = None
+    reason: str | None = None
 
     @property
     def coefficients(self) -> dict[str, float]:
@@ -122,11 +143,14 @@ class Model:
     coincidences: tuple[Relation, ...]
     libraries: tuple[LibrarySummary, ...]
     warnings: tuple[str, ...]
+    # What was rejected, best first.
+    candidates: tuple[Relation, ...] = ()
 
     def as_json(self) -> dict[str, Any]:
         return {
             "relations": [_relation_json(each) for each in self.relations],
             "coincidences": [_relation_json(each) for each in self.coincidences],
+            "candidates": [_relation_json(each) for each in self.candidates],
             "libraries": [
                 asdict(each) | {"closest": each.closest and _relation_json(each.closest)}
                 for each in self.libraries
@@ -149,7 +173,8 @@ class Model:
             for each in saved["libraries"]
         )
         relations, others = (tuple(map(_relation, saved[k])) for k in ("relations", "coincidences"))
-        return cls(relations, others, tuple(libraries), tuple(saved["warnings"]))
+        candidates = tuple(map(_relation, saved.get("candidates", ())))
+        return cls(relations, others, tuple(libraries), tuple(saved["warnings"]), candidates)
 
 
 def _relation_json(relation: Relation) -> dict[str, Any]:
@@ -161,6 +186,8 @@ def _relation(saved: Mapping[str, Any]) -> Relation:
     for key in ("terms", "small_terms"):
         plain[key] = tuple(FittedTerm(**term) for term in saved[key])
     plain["pareto"] = tuple(ParetoPoint(tuple(p["terms"]), p["residual"]) for p in saved["pareto"])
+    alternatives = saved.get("alternatives", ())
+    plain["alternatives"] = tuple(OtherTerms(a["term"], tuple(a["instead"])) for a in alternatives)
     return Relation(**plain)
 
 

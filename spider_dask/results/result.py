@@ -36,6 +36,8 @@ class Result:
         The model.
     coincidences : tuple of Relation
         They hold on this data, but the fields have enough equations without them.
+    candidates : tuple of Relation
+        What was rejected, best first, each with its `reason`. They are not laws.
     warnings : tuple of str
         Sentences about the data and the search.
     Q : dict of xarray.DataArray
@@ -69,6 +71,11 @@ class Result:
     def coincidences(self) -> tuple[Relation, ...]:
         """They hold on this data, but the fields have enough equations without them."""
         return self._model.coincidences
+
+    @property
+    def candidates(self) -> tuple[Relation, ...]:
+        """What was rejected, best first, each with its `reason`. They are not laws."""
+        return self._model.candidates
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -17,7 +17,10 @@ from spider_dask.integrals.setup import Setup
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.q_file import load_q, save_q
 
-FORMAT = 1
+# Of run.json. Format 2 adds the half grid to q.npz, and samples noisy data in another way.
+FORMAT = 2
+# Of result.json, which only gains keys.
+RESULT_FORMAT = 1
 
 _PACKAGES = ("spider-dask", "dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
 # It settles what a run does on meeting damage, not what any finished task holds.
@@ -67,6 +70,10 @@ class RunFolder:
             if not self.has_q:
                 self.checkpoints.mkdir(exist_ok=True)
             yield
+
+    @property
+    def is_format_1(self) -> bool:
+        return bool(self.record()["format"] == 1)
 
     def record(self) -> dict[str, Any]:
         return self._json("run.json")
@@ -122,7 +129,7 @@ class RunFolder:
     def _json(self, name: str) -> dict[str, Any]:
         try:
             saved: dict[str, Any] = json.loads((self.path / name).read_bytes())
-            newer = saved["format"] > FORMAT
+            newer = saved["format"] > (FORMAT if name == "run.json" else RESULT_FORMAT)
         except (FileNotFoundError, NotADirectoryError):
             if (self.path / "run.json").exists():
                 raise self._unfinished() from None

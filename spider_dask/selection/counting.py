@@ -1,55 +1,45 @@
-"""Tells laws from what is true only of the solution at hand, such as the shape of a soliton."""
+"""Tells laws from what is true only of the solution at hand, such as the shape of a soliton.
+
+Counting gives a relation its label. It stops no search.
+"""
 
 from collections.abc import Sequence
 
 from spider_dask.terms.deduce import Law
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
-from spider_dask.terms.term import Term, Vocabulary
+from spider_dask.terms.term import Vocabulary
 
 
-def is_closed(laws: Sequence[Law], vocabulary: Vocabulary) -> bool:
-    """Whether evolution equations and linear constraints number as many as the unknowns."""
-    counted = (law for law in laws if rates(law) or _is_constraint(law))
-    return sum(map(_equations, counted)) >= _unknowns(vocabulary)
+def is_surplus(law: Law, known: Sequence[Law], vocabulary: Vocabulary) -> bool:
+    """Whether the fields in `law` have all their equations among `known`."""
+    if is_constraint(law) or not equation_count(law):
+        return False
+    evolutions = [each for each in known if _evolving(each) and equation_count(each)]
+
+    def is_governed(components: frozenset[int]) -> bool:
+        own = (each for each in evolutions if _evolving(each) & components)
+        return sum(map(equation_count, own)) >= len(components)
+
+    if _evolving(law):
+        return is_governed(_evolving(law))
+    unknowns = {number for symbol in vocabulary.symbols for number in symbol.components}
+    present = frozenset(jet.component for term in law.terms for jet in term.jets)
+    return is_governed(present) or sum(map(equation_count, known)) >= len(unknowns)
 
 
-def _equations(law: Law) -> int:
+def _evolving(law: Law) -> frozenset[int]:
+    return frozenset().union(*(term.evolving for term in law.terms))
+
+
+def equation_count(law: Law) -> int:
     """Independent components. That a field is steady says nothing of what governs it."""
     span: Span[Monomial] = Span()
     steady = len(law.terms) == 1 and law.terms[0].time_order
     return 0 if steady else sum(map(span.add, law.components))
 
 
-def _unknowns(vocabulary: Vocabulary) -> int:
-    return len({number for symbol in vocabulary.symbols for number in symbol.components})
-
-
-def _is_constraint(law: Law) -> bool:
+def is_constraint(law: Law) -> bool:
     """Linear, with the same number of spatial derivatives in every term, and none in time."""
-    monomials = [monomial for term in law.terms for _, monomial in term.vector]
-    linear = all(len(monomial) == 1 and not monomial[0].orders[0] for monomial in monomials)
+    linear = all(term.is_linear and not term.time_order for term in law.terms)
     return linear and len({term.complexity for term in law.terms}) == 1
-
-
-def rates(law: Law) -> list[Term]:
-    """With one of these a law is an evolution equation."""
-    return [term for term in law.terms if term.is_rate]
-
-
-def surplus(laws: Sequence[Law], residuals: Sequence[float], vocabulary: Vocabulary) -> list[Law]:
-    """Once there are as many equations as unknowns, a further one cannot be general.
-
-    Linear constraints, like div B = 0, are the exception.
-    """
-
-    def precedence(pair: tuple[Law, float]) -> tuple[bool, float]:
-        law, residual = pair
-        return not (rates(law) or _is_constraint(law)), residual
-
-    open_places, extra = _unknowns(vocabulary), []
-    for law, _ in sorted(zip(laws, residuals, strict=True), key=precedence):
-        if open_places <= 0 and _equations(law) and not _is_constraint(law):
-            extra.append(law)
-        open_places -= _equations(law)
-    return extra

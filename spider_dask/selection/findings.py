@@ -8,17 +8,13 @@ import numpy as np
 
 from spider_dask.grid import Floats
 from spider_dask.qmatrix import QMatrix
-from spider_dask.regression.problem import Balance, Fit, Verdict
-from spider_dask.selection.counting import is_closed
+from spider_dask.regression.fit import Balance, Fit
 from spider_dask.selection.problems import Problems
 from spider_dask.selection.reduction import ReducedLibrary, keep_first, reduce_library
 from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library, Term
 
-# Smooth data from a single solution can satisfy relations without end.
 _MOST_RELATIONS_PER_COMPONENT = 4
-# On a wall nothing has to cancel for a term to vanish, so less error is excused.
-_MOST_ON_A_WALL = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +25,10 @@ class Finding:
     reduced: ReducedLibrary
     # Whether it follows from the other laws.
     derived: bool = False
+    # The number of the source that it is for, if runs disagree.
+    run: int | None = None
+    # Whether an earlier run's law stands for this one in deduction.
+    repeats: bool = False
 
     @property
     def library(self) -> Library:
@@ -56,15 +56,19 @@ class Finding:
 
 
 class Findings:
-    def __init__(self, q: QMatrix) -> None:
-        self.q, self.problems = q, Problems(q)
+    def __init__(self, q: QMatrix, method: str) -> None:
+        self.q, self.method, self.problems = q, method, Problems(q, method)
         self.found: list[Finding] = []
-        # By library: the last fit that was rejected.
-        self.closest: dict[str, Finding] = {}
-        # By library, only the latest: a view holds a copy of its matrix.
-        self._reduced: dict[
-            str, tuple[tuple[Sequence[Law], frozenset[Term]], ReducedLibrary | None]
-        ] = {}
+        self.rejected: list[Finding] = []
+        self._runs: dict[int, Findings] = {}
+        # By library, only the latest: each holds a copy of its matrix.
+        self._reduced: dict[str, tuple[object, ReducedLibrary | None]] = {}
+
+    def of_run(self, source: int) -> "Findings":
+        """Its libraries and problems are those of one source alone."""
+        if source not in self._runs:
+            self._runs[source] = Findings(self.q.of_source(source), self.method)
+        return self._runs[source]
 
     def found_in(self, library: Library) -> list[Finding]:
         return [each for each in self.found if each.library.name == library.name]
@@ -74,7 +78,7 @@ class Findings:
         return [
             each.law
             for each in self.found
-            if each.library.wall in (None, library.wall) and not each.derived
+            if each.library.wall in (None, library.wall) and not (each.derived or each.repeats)
         ]
 
     def reduced(
@@ -86,46 +90,20 @@ class Findings:
         """Without what `laws` imply; by default, all that are known."""
         key = self.laws(library) if laws is None else laws, dropped
         if library.name not in self._reduced or self._reduced[library.name][0] != key:
-            reduced = reduce_library(self.q, self.problems, library, *key)
-            self._reduced[library.name] = key, reduced
+            self._reduced[library.name] = key, reduce_library(self.q, self.problems, library, *key)
         return self._reduced[library.name][1]
 
     def is_full(self, library: Library) -> bool:
-        most = _MOST_RELATIONS_PER_COMPONENT * len(self.q.variables)
-        return len(self.found_in(library)) >= most
+        """Smooth data from a single solution can satisfy relations without end."""
+        found = [each for each in self.found_in(library) if not each.repeats]
+        return len(found) >= _MOST_RELATIONS_PER_COMPONENT * len(self.q.variables)
 
-    def is_closed(self, library: Library) -> bool:
-        """Whether the fields have all the equations that they can have."""
-        return not library.wall and is_closed(self.laws(library), self.q.vocabulary)
+    def follows(self, finding: Finding) -> bool:
+        """Whether the other laws imply a relation among its terms."""
+        others = [law for law in self.laws(finding.library) if law is not finding.law]
+        return bool(implied(replace(finding.library, terms=finding.law.terms), others, keep_first))
 
-    def is_undecided(self, library: Library) -> bool:
-        return library.name in self.closest and self.closest[library.name].fit.undecided
 
-    def enter(self, fit: Fit | None, reduced: ReducedLibrary, deduced: bool = False) -> bool:
-        """Record a fit, and return whether it is a relation."""
-        library = reduced.library
-        if fit is None:
-            return False
-        if fit.verdict is None:
-            self.closest[library.name] = Finding(fit, reduced)
-            return False
-        terms = tuple(library.terms[number] for number in fit.terms)
-        follows = deduced or implied(replace(library, terms=terms), self.laws(library), keep_first)
-        finding = Finding(fit, reduced, derived=bool(follows))
-        if self._is_merely_small(finding):
-            return False
-        self.found.append(finding)
-        self.closest.pop(library.name, None)
-        return True
-
-    def _is_merely_small(self, finding: Finding) -> bool:
-        """A lone term that has been seen to differ from zero or its constant, as under slip."""
-        fit, library = finding.fit, finding.library
-        varying = [library.terms[number] for number in fit.terms if library.terms[number].jets]
-        if len(varying) != 1:
-            return False
-        measurable = fit.verdict in (Verdict.WITHIN_ACCURACY, Verdict.APPROXIMATE)
-        error = max(fit.unexplained, finding.balance.relative_residual * (len(fit.terms) > 1))
-        if library.wall and measurable and error > _MOST_ON_A_WALL:
-            return True
-        return any(varying[0] in each.law.terms for each in self.found_in(library))
+def precedence(library: Library) -> tuple[bool, int]:
+    """Among equally simple laws, one with more components is harder to satisfy by chance."""
+    return library.is_pseudo, 0 if library.wall else -library.rank

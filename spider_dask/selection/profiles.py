@@ -9,9 +9,9 @@ from numpy.polynomial import legendre
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.qmatrix import RowGeometry, Table
-from spider_dask.regression.estimate import Estimate, estimate
-from spider_dask.regression.evidence import Evidence
+from spider_dask.regression.estimate import Estimate
 from spider_dask.regression.problem import Problem
+from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.problems import design
 
 CURVE_POINTS = 101
@@ -46,7 +46,7 @@ class ExpandedTerms:
         order = np.arange(count)
         geometry = design(self.rows.take(rows), self.beta)
         problem = Problem(table.values, geometry, order, order, table.twin)
-        return estimate(Evidence(problem), tuple(order.tolist()), anchor=0), table.values
+        return Estimate(WeightedProblem(problem), tuple(order.tolist()), anchor=0), table.values
 
 
 def fit_in_bins(columns: ExpandedTerms, axis: str, bins: int) -> Variables:

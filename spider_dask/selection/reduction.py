@@ -8,12 +8,14 @@ import numpy as np
 
 from spider_dask.grid import Floats
 from spider_dask.qmatrix import QMatrix
-from spider_dask.regression.evidence import Evidence
 from spider_dask.regression.problem import Problem
+from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.problems import Problems
+from spider_dask.selection.stand_ins import evaluate
 from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
-from spider_dask.terms.polynomial import Jet, Monomial
-from spider_dask.terms.term import Library, Term
+from spider_dask.terms.polynomial import Jet, Monomial, Polynomial
+from spider_dask.terms.span import Span
+from spider_dask.terms.term import Library, Term, Vocabulary
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +24,48 @@ class ReducedLibrary:
     problem: Problem
     # Of the terms that are left.
     scales: Floats
-    # The axes along which a law among them may be differentiated.
-    axes: tuple[str, ...]
+    q: QMatrix
+    # (row, jet): the means of the jets in the bulk, less their mean profiles.
+    jet_fluctuations: Floats
 
     @cached_property
-    def evidence(self) -> Evidence:
-        return Evidence(self.problem)
+    def weighted(self) -> WeightedProblem:
+        return WeightedProblem(self.problem)
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return self.q.vocabulary
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """Those along which a law of this library may be differentiated."""
+        normal = self.library.wall.axis if self.library.wall else None
+        return tuple(axis for axis in self.vocabulary.axes if axis != normal)
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        """The grid's typical step in time, and along its coarsest axis of space."""
+        rows = self.q.rows[self.library.wall]
+        steps = np.median(rows.upper - rows.lower, axis=0) / np.maximum(rows.size - 1, 1)
+        return float(steps[0]), float(steps[1:].max())
+
+    def fluctuation(self, term: int) -> float:
+        """The root mean square of a linear term in the bulk beyond its profile, over its scale."""
+        parts = list(self.library.terms[term].components.values())
+        values = evaluate(parts, self.q.jets, self.jet_fluctuations)
+        return float(np.sqrt(np.mean(values**2)) / self.scales[term])
+
+    def was_searched(self, polynomial: Polynomial) -> bool:
+        """Whether the terms of some library of the run span it."""
+        return not self._all_components.reduce(polynomial)[0]
+
+    @cached_property
+    def _all_components(self) -> Span[Monomial]:
+        span: Span[Monomial] = Span()
+        for term in (term for library in self.q.libraries for term in library.terms):
+            for component in term.components.values():
+                span.add(component)
+        return span
 
 
 def keep_first(term: Term) -> tuple[int, int, bool, int, int]:
@@ -70,11 +108,9 @@ def reduce_library(
     scales, cheapest = q.scales[library.name], cheapest_forms(library, list(zeros.values()))
     forms = _scaled([cheapest[number] for number in kept], scales) / scales[kept]
     known = _scaled([zero for number, zero in redundant.items() if number not in zeros], scales)
-    problem = problems.of(library, exact).given(known).combined(kept, forms)
+    problem = problems.of(library, laws).given(known).combined(kept, forms)
     left = replace(library, terms=tuple(library.terms[number] for number in kept))
-    normal = library.wall.axis if library.wall else None
-    axes = tuple(axis for axis in q.vocabulary.axes if axis != normal)
-    return ReducedLibrary(left, problem, scales[kept], axes)
+    return ReducedLibrary(left, problem, scales[kept], q, problems.jet_fluctuations)
 
 
 def _scaled(sums: Sequence[Combination], scales: Floats) -> Floats:

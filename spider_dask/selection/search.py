@@ -1,73 +1,119 @@
-"""The two ways through the libraries, from simple relations to complex ones."""
+"""The search of `--method auto`: accept the best relation of any library, prune, and go on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from spider_dask.regression import auto, paper
-from spider_dask.selection.counting import rates
-from spider_dask.selection.findings import Findings
+import numpy as np
+
+from spider_dask.regression import limits
+from spider_dask.regression.fit import Reason, Rejection, Verdict
+from spider_dask.regression.problem import Terms
+from spider_dask.selection.candidates import Candidate, candidates
+from spider_dask.selection.counting import is_surplus
+from spider_dask.selection.findings import Finding, Findings, precedence
 from spider_dask.selection.reduction import ReducedLibrary, keep_first
-from spider_dask.terms.deduce import implied
+from spider_dask.selection.runs import run_by_run
+from spider_dask.selection.starts import Kind
+from spider_dask.selection.verdict import confirmed
+from spider_dask.terms.deduce import Combination, implied
 from spider_dask.terms.term import Library, Term
 
-# The share unexplained below which a rejected relation is still worth showing.
-_NEAR_MISS = 0.3
+
+class _Entry(NamedTuple):
+    candidate: Candidate
+    reduced: ReducedLibrary
+    # One for each run, if they disagree.
+    by_run: Sequence[Finding] = ()
+
+    @property
+    def terms(self) -> list[Term]:
+        return [self.reduced.library.terms[number] for number in self.candidate.fit.terms]
+
+    @property
+    def level(self) -> int:
+        return max(term.level for term in self.terms)
+
+    @property
+    def evolving(self) -> frozenset[int]:
+        return frozenset().union(*(term.evolving for term in self.terms))
+
+    @property
+    def rank(self) -> tuple[Any, ...]:
+        """Scores of different libraries do not compare, so exact laws go by their simplicity."""
+        fit, library = self.candidate.fit, self.reduced.library
+        is_plain = any(term.is_rate for term in self.terms)
+        order = (not is_plain, self.level, *precedence(library)) if fit.is_exact else ()
+        return *self.candidate.rank[:2], order, fit.score
 
 
-def by_evidence(findings: Findings, libraries: Sequence[Library]) -> None:
-    for level, library in _stages(libraries):
-        while not findings.is_undecided(library) and (reduced := _open_library(findings, library)):
-            longest = 1 if findings.is_closed(library) else None
-            fit = auto.find(reduced.evidence, level, _evolution(reduced.library), longest)
-            if not findings.enter(fit, reduced):
-                break
-    for library in libraries:
-        _separate(findings, library)
+def search(findings: Findings, libraries: Sequence[Library]) -> None:
+    """An approximate relation is accepted only when no exact one is left, so it hides none."""
+    while accepted := _next_laws(findings, libraries):
+        for entry in accepted:
+            findings.found += entry.by_run or [
+                Finding(entry.candidate.accepted(entry.reduced), entry.reduced)
+            ]
+    for place, finding in reversed(list(enumerate(findings.found))):
+        if finding.run is None and finding.library.wall == libraries[0].wall:
+            findings.found[place] = replace(finding, derived=findings.follows(finding))
     for library in libraries:
         _fit_consequences(findings, library)
-        miss = findings.closest.get(library.name)
-        if miss and (findings.is_closed(library) or miss.fit.unexplained > _NEAR_MISS):
-            del findings.closest[library.name]
 
 
-def as_in_the_paper(findings: Findings, libraries: Sequence[Library], gamma: float) -> None:
-    """Single terms; then in each library the gamma rule, dropping each find's largest term."""
-    for level, library in _stages(libraries):
-        while reduced := _open_library(findings, library):
-            if not findings.enter(paper.single_term(reduced.evidence, level), reduced):
-                break
-    seed = findings.q.settings.seed
-    for library in sorted(libraries, key=lambda e: (max(t.level for t in e.terms), -e.rank)):
-        singles = [law for law in findings.laws(library) if len(law.terms) == 1]
-        dropped: frozenset[Term] = frozenset()
-        while not findings.is_full(library) and (
-            reduced := findings.reduced(library, singles, dropped)
-        ):
-            if not findings.enter(paper.several_terms(reduced.evidence, gamma, seed), reduced):
-                break
-            dropped |= {findings.found[-1].largest_term}
+def _next_laws(findings: Findings, libraries: Sequence[Library]) -> list[_Entry]:
+    inexact: list[_Entry] = []
+    for kind in Kind:
+        by_library = [_entries(findings, library, kind) for library in libraries]
+        leaders = [each[0] for each in by_library if each and each[0].candidate.fit.is_exact]
+        entries = [entry for each in by_library for entry in each]
+        if leaders:
+            return _with_other_fields(min(leaders, key=lambda each: each.rank), entries)
+        inexact += entries
+    inexact.sort(key=lambda each: each.rank)
+    if inexact and inexact[0].candidate.fit.verdict:
+        return inexact[:1]
+    rejected = {(e.reduced.library.name, e.candidate.fit.terms): e for e in reversed(inexact)}
+    findings.rejected += [Finding(e.candidate.fit, e.reduced) for e in rejected.values()]
+    return []
 
 
-def _open_library(findings: Findings, library: Library) -> ReducedLibrary | None:
-    return None if findings.is_full(library) else findings.reduced(library)
+def _with_other_fields(best: _Entry, entries: Sequence[_Entry]) -> list[_Entry]:
+    """The plain equations of other fields need not wait for a search of their own."""
+    accepted, taken = [best], best.evolving
+    for entry in sorted(entries, key=lambda each: each.candidate.rank) if taken else ():
+        if entry.evolving and not entry.evolving & taken:
+            taken |= entry.evolving
+            is_plain = any(term.is_rate and term.time_order == 1 for term in entry.terms)
+            is_simple = entry.level <= best.level
+            accepted += [entry] if entry.candidate.fit.is_exact and is_plain and is_simple else []
+    return accepted
 
 
-def _separate(findings: Findings, library: Library) -> None:
-    """Solve mixtures of evolution equations for one time derivative each."""
-    own = [
-        each for each in findings.found_in(library) if len(each.law.terms) > 1 and rates(each.law)
-    ]
-    wanted = {term for each in own for term in rates(each.law)}
-    if len(wanted) != len(own) or all(len(rates(each.law)) == 1 for each in own):
-        return
-    mixed, findings.found = findings.found, [each for each in findings.found if each not in own]
+def _entries(findings: Findings, library: Library, kind: Kind) -> list[_Entry]:
+    """Best first."""
     reduced = findings.reduced(library)
-    assert reduced is not None
-    pool, terms = {term for each in own for term in each.law.terms} - wanted, reduced.library.terms
-    sources = [number for number, term in enumerate(terms) if term in pool]
-    rate_numbers = [number for number, term in enumerate(terms) if term in wanted]
-    fits = [auto.trim(reduced.evidence, (rate, *sources), rate) for rate in rate_numbers]
-    if len(fits) < len(own) or not all(findings.enter(fit, reduced) for fit in fits):
-        findings.found = mixed
+    if reduced is None or (kind is Kind.OTHER and findings.is_full(library)):
+        return []
+    entries = [_Entry(each, reduced) for each in candidates(reduced, kind)]
+    if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
+        standing, by_run = separate
+        entries.append(_Entry(standing, by_run[0].reduced, by_run))
+    entries = [_unless_surplus(findings, entry) for entry in entries]
+    return sorted(entries, key=lambda entry: entry.candidate.rank)
+
+
+def _unless_surplus(findings: Findings, entry: _Entry) -> _Entry:
+    """Beyond the equations that its fields need, a relation is listed only if it holds."""
+    fit, library = entry.candidate.fit, entry.reduced.library
+    if library.wall or fit.verdict in (None, Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY):
+        return entry
+    if not is_surplus(
+        Finding(fit, entry.reduced).law, findings.laws(library), findings.q.vocabulary
+    ):
+        return entry
+    fit = replace(fit, verdict=None, rejection=Rejection(Reason.SURPLUS))
+    return entry._replace(candidate=entry.candidate._replace(fit=fit))
 
 
 def _fit_consequences(findings: Findings, library: Library) -> None:
@@ -76,24 +122,23 @@ def _fit_consequences(findings: Findings, library: Library) -> None:
     elsewhere = [e.law for e in findings.found if e.library.rank and e.library.name != library.name]
     others = [law for law in laws if len(law.terms) == 1 or law not in elsewhere]
     reduced = findings.reduced(library, others) if others != laws else None
-    if reduced is None:
+    if reduced is None or any(each.repeats for each in findings.found):
         return
-    zeros = [tuple(sorted(zero)) for zero in implied(reduced.library, laws, keep_first).values()]
-    level = {zero: reduced.problem.levels[list(zero)].max() for zero in zeros}
-    fits = (auto.confirm(reduced.evidence, z) for z in zeros if level[z] == min(level.values()))
-    for fit in {fit.terms: fit for fit in fits if fit.verdict}.values():
-        # Terms that noise hides do not make it independent.
-        findings.enter(fit, reduced, deduced=any(set(fit.terms) <= set(zero) for zero in zeros))
+    sums = [
+        _sizeable(reduced, zero) for zero in implied(reduced.library, laws, keep_first).values()
+    ]
+    levels = {terms: reduced.problem.levels[list(terms)].max() for terms in sums}
+    known = {each.law.terms for each in findings.found_in(library)}
+    for terms in (terms for terms in levels if levels[terms] == min(levels.values())):
+        finding = Finding(confirmed(reduced.weighted, terms), reduced, derived=True)
+        if finding.fit.verdict and finding.law.terms not in known:
+            findings.found.append(finding)
+            known.add(finding.law.terms)
 
 
-def _evolution(library: Library) -> auto.Explicit:
-    """A bare time derivative, explained by terms that have none."""
-    numbered = list(enumerate(library.terms))
-    subjects = tuple(number for number, term in numbered if term.is_rate)
-    return auto.Explicit(subjects, tuple(n for n, term in numbered if not term.time_order))
-
-
-def _stages(libraries: Sequence[Library]) -> list[tuple[int, Library]]:
-    stages = [(level, each) for each in libraries for level in {t.level for t in each.terms} - {0}]
-    # At one level, equations with more components are harder to satisfy by chance.
-    return sorted(stages, key=lambda s: (s[0], s[1].is_pseudo, -s[1].rank * (not s[1].wall)))
+def _sizeable(reduced: ReducedLibrary, zero: Combination) -> Terms:
+    """Coefficients that ought to be equal differ by their errors, which leaves specks of terms."""
+    natural = np.sqrt(np.diag(reduced.weighted.lawless)) * reduced.scales
+    sizes = {term: abs(float(share)) * natural[term] for term, share in zero.items()}
+    least = limits.NEGLIGIBLE * max(sizes.values())
+    return tuple(sorted(term for term, size in sizes.items() if size >= least))

@@ -7,21 +7,26 @@ import numpy as np
 
 from spider_dask.errors import SpiderError
 from spider_dask.qmatrix import QMatrix
-from spider_dask.selection.counting import surplus
-from spider_dask.selection.findings import Finding, Findings
-from spider_dask.selection.search import as_in_the_paper, by_evidence
-from spider_dask.terms.term import Library, Term
+from spider_dask.regression import limits
+from spider_dask.regression.fit import Fit, Reason
+from spider_dask.selection.counting import is_constraint, is_surplus
+from spider_dask.selection.findings import Finding, Findings, precedence
+from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
+from spider_dask.selection.search import search
+from spider_dask.terms.deduce import Law
+from spider_dask.terms.term import Library, Term, Vocabulary
 
-# A surplus relation that is no more exact than this is not worth showing.
-_WORTH_SHOWING = 0.01
+# Of each library.
+_MOST_CANDIDATES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     laws: Sequence[Finding]
     coincidences: Sequence[Finding]
-    # These two are by the name of the library.
-    closest: Mapping[str, Finding]
+    # What was rejected, best first.
+    candidates: Sequence[Finding]
+    # By the name of the library.
     redundant: Mapping[str, Sequence[Term]]
     warnings: Sequence[str]
 
@@ -32,33 +37,63 @@ def select_laws(q: QMatrix, method: str, gamma: float) -> Selection:
             "This run was integrated with --method paper, which does not measure the noise; "
             "run `discover` again with --method auto."
         )
-    findings = Findings(q if method == "auto" else q.without_twins())
+    findings = Findings(q if method == "auto" else q.without_twins(), method)
     # The bulk comes first, so that walls can build on it.
     for wall in q.rows:
         libraries = [library for library in q.libraries if library.wall == wall]
         if method == "auto":
-            by_evidence(findings, libraries)
+            search(findings, libraries)
         else:
-            as_in_the_paper(findings, libraries, gamma)
+            search_as_in_the_paper(findings, libraries, gamma)
     shown = [each for each in findings.found if q.asks_for(each.library)]
-    independent = [each for each in shown if not each.library.wall and not each.derived]
-    extra = surplus(
-        [each.law for each in independent],
-        [each.fit.unexplained for each in independent],
-        q.vocabulary,
-    )
+    split = _split_off_coincidences if method == "auto" else split_as_in_the_paper
+    laws, coincidences = split(shown, q.vocabulary)
+    candidates = _best_rejected(findings)
     return Selection(
-        laws=[each for each in shown if each.law not in extra],
-        coincidences=[
-            each
-            for law in extra
-            for each in shown
-            if each.law == law and each.balance.relative_residual < _WORTH_SHOWING
-        ],
-        closest=findings.closest,
+        laws=laws,
+        coincidences=coincidences,
+        candidates=candidates,
         redundant={library.name: _redundant(findings, library) for library in q.libraries},
-        warnings=list(_warnings(findings)),
+        warnings=list(_warnings(findings, candidates)),
     )
+
+
+def _split_off_coincidences(
+    found: Sequence[Finding], vocabulary: Vocabulary
+) -> tuple[list[Finding], list[Finding]]:
+    def claim(each: Finding) -> tuple[bool, bool, int]:
+        """Evolution equations and constraints keep the order in which they were found."""
+        is_basic = is_constraint(each.law) or any(term.time_order for term in each.law.terms)
+        return (False, False, 0) if is_basic else (True, *precedence(each.library))
+
+    known: list[Law] = []
+    surplus = []
+    for each in sorted(
+        (e for e in found if not (e.derived or e.library.wall or e.repeats)), key=claim
+    ):
+        if each.run is None and is_surplus(each.law, known, vocabulary):
+            surplus.append(each)
+        else:
+            known.append(each.law)
+    return [each for each in found if each not in surplus], surplus
+
+
+def _best_rejected(findings: Findings) -> list[Finding]:
+    best: list[Finding] = []
+    for each in sorted(findings.rejected, key=lambda each: each.fit.score):
+        better = [set(other.law.terms) for other in best if other.library.name == each.library.name]
+        is_new = not any(terms <= set(each.law.terms) for terms in better)
+        is_worth_showing = findings.method == "paper" or _is_near_miss(each.fit)
+        if is_new and is_worth_showing and len(better) < _MOST_CANDIDATES:
+            best.append(each)
+    return best
+
+
+def _is_near_miss(fit: Fit) -> bool:
+    """Whether it explains most of something, as far as noise lets that be seen."""
+    if fit.rejection and fit.rejection.reason is Reason.NOISY and len(fit.terms) > 1:
+        return fit.unexplained < limits.MOST_HIDDEN
+    return fit.unexplained < limits.MARGIN * limits.MOST_UNEXPLAINED
 
 
 def _redundant(findings: Findings, library: Library) -> list[Term]:
@@ -67,18 +102,33 @@ def _redundant(findings: Findings, library: Library) -> list[Term]:
     return [term for term in library.terms if term not in left]
 
 
-def _warnings(findings: Findings) -> Iterator[str]:
+def _warnings(findings: Findings, candidates: Sequence[Finding]) -> Iterator[str]:
     q = findings.q
     for number in np.flatnonzero(q.spreads == 0).tolist():
         if any(jet.component == number for jet in q.jets):
             yield f"{q.variables[number]} is constant, so its terms are left out."
     for name in (q.variables[number] for number in sorted(q.nearly_constant)):
         yield f"{name} barely varies, so its products are left out; subtract the mean."
+    if any(each.run is not None for each in findings.found):
+        yield "The runs disagree, so each is fitted by itself."
+    for each in (each for each in findings.found if each.fit.alternatives and not each.repeats):
+        names = dict.fromkeys(each.library.terms[term].name for term, _ in each.fit.alternatives)
+        yield (
+            f"Other terms fit as well as {' and '.join(names)} in the {each.library.name} library, "
+            "and the simplest are shown; richer data would tell them apart."
+        )
     for library in q.libraries:
-        if findings.is_undecided(library):
+        rejections = [e.fit.rejection for e in candidates if e.library.name == library.name]
+        is_undecided = any(each and each.reason is Reason.NOISY for each in rejections)
+        if is_undecided and not findings.found_in(library):
             yield (
                 "The noise is too strong to accept or reject the closest relation in the "
                 f"{library.name} library; try a larger --size or more data."
+            )
+        if findings.method == "auto" and findings.is_full(library):
+            yield (
+                f"The {library.name} library holds so many relations that only evolution equations "
+                "and constraints were sought to the end; richer data would tell laws from the rest."
             )
         rows = len(q.rows[library.wall].ones) * len(library.indices)
         if rows < 2 * len(library.terms):

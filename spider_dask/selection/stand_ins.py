@@ -1,7 +1,7 @@
 """Stand-ins for the fields that obey no law: the yardstick for every residual.
 
-Each jet keeps its mean and the spread of its signal, but is drawn on its own. A sum of terms
-that is small only because a field is nearly constant is just as small on these.
+Each jet keeps its mean and the spread of its signal, but no longer varies in step with the others.
+A sum of terms that is small only because a field is nearly constant is just as small on these.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,8 +17,9 @@ from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Polynomial, raised
 
 _DRAWS = 2048
 # Without a law, a derivative would be at least this share of the field's spread over the
-# subdomain's half-width. It lets a steady or uniform field show as a relation.
-_LEAST_SLOPE = 1e-4
+# subdomain's half-width. It lets a steady or uniform field show as a relation. Profiles can dwarf
+# all that moves, so with them it is only a little above the rounding of single precision.
+LEAST_SLOPE = {False: 1e-4, True: 1e-6}
 
 
 def evaluate(polynomials: Sequence[Polynomial], jets: Sequence[Jet], values: Floats) -> Floats:
@@ -31,8 +32,11 @@ def evaluate(polynomials: Sequence[Polynomial], jets: Sequence[Jet], values: Flo
     return totals.T
 
 
-def stand_in_jets(q: QMatrix, bulk: Design) -> tuple[Floats, Floats]:
-    """(draw, jet) twice: drawn at rest, and drawn in the frame that moves with the patterns."""
+def stand_in_jets(q: QMatrix, bulk: Design, keep_profiles: bool) -> tuple[Floats, Floats]:
+    """(draw, jet) twice: drawn at rest, and drawn in the frame that moves with the patterns.
+
+    With `keep_profiles`, they also keep their mean profiles, and the places where they are strong.
+    """
     table, jets = q.jet_table, q.jets
     chance = np.ones(len(table.values))
     if table.twin is not None:
@@ -43,8 +47,10 @@ def stand_in_jets(q: QMatrix, bulk: Design) -> tuple[Floats, Floats]:
     drift = _drift(q, chance)
     back = {axis: -speed for axis, speed in drift.items()}
     twin = None if table.twin is None else _in_frame(back, jets, table.twin)
-    moving = _drawn(Table(_in_frame(back, jets, table.values), twin), q, bulk, chance)
-    return _drawn(table, q, bulk, chance), _in_frame(drift, jets, moving)
+    moving = _drawn(
+        Table(_in_frame(back, jets, table.values), twin), q, bulk, chance, keep_profiles
+    )
+    return _drawn(table, q, bulk, chance, keep_profiles), _in_frame(drift, jets, moving)
 
 
 def obeying(zeros: Floats, draws: Floats) -> Floats:
@@ -77,19 +83,28 @@ def _drift(q: QMatrix, chance: Floats) -> dict[str, float]:
     return dict(zip(space, speeds.tolist(), strict=True))
 
 
-def _drawn(table: Table, q: QMatrix, bulk: Design, chance: Floats) -> Floats:
-    rows = q.rows[None]
+def _drawn(table: Table, q: QMatrix, bulk: Design, chance: Floats, keep_profiles: bool) -> Floats:
+    rows, independent = q.rows[None], bulk.overlap.independent
     mean = rows.ones @ table.values / (rows.ones @ rows.ones)
     varying = table.values - np.outer(rows.ones, mean)
-    if table.twin is not None:
-        # Only what noise could not have made counts as signal.
-        independent = bulk.overlap.independent
-        noise = (1 + 4 / np.sqrt(independent)) * (chance @ table.twin**2)
-        varying = varying * np.sqrt(np.clip(1 - noise / (chance @ varying**2 + 1e-300), 0, 1))
-        mean = mean * (mean**2 > 16 * np.mean(table.twin**2, axis=0) / independent)
-    rng = np.random.default_rng(0)
-    picks = rng.choice(len(varying), (_DRAWS, len(mean)), p=chance)
+    twin = np.zeros_like(varying) if table.twin is None else table.twin
+    # Only what noise could not have made counts as signal.
+    mean = mean * (mean**2 > 16 * np.mean(twin**2, axis=0) / independent)
+
+    def signal(values: Floats, noise: Floats) -> Floats:
+        most = (1 + 4 / np.sqrt(independent)) * (chance @ noise**2)
+        return np.asarray(values * np.sqrt(np.clip(1 - most / (chance @ values**2 + 1e-300), 0, 1)))
+
+    rng, shape = np.random.default_rng(0), (_DRAWS, len(mean))
+    if keep_profiles:
+        profile, twin_profile = bulk.trend_of(varying), bulk.trend_of(twin)
+        picks = rng.choice(len(varying), _DRAWS, p=chance)
+        draws = signal(varying - profile, twin - twin_profile)[picks] * rng.choice([-1, 1], shape)
+        draws += signal(profile, twin_profile)[picks]
+    else:
+        picks = rng.choice(len(varying), shape, p=chance)
+        draws = np.take_along_axis(signal(varying, twin), picks, axis=0)
     half = np.where(rows.size > 1, np.median(rows.upper - rows.lower, axis=0) / 2, 1)
     least = [q.spreads[jet.component] / np.prod(half**jet.orders) for jet in q.jets]
-    jitter = _LEAST_SLOPE * np.array(least) * rng.standard_normal(picks.shape)
-    return np.asarray(mean + np.take_along_axis(varying, picks, axis=0) + jitter)
+    jitter = LEAST_SLOPE[keep_profiles] * np.array(least) * rng.standard_normal(shape)
+    return np.asarray(mean + draws + jitter)

@@ -43,13 +43,20 @@ class Law:
 
     def derivatives(self, ceiling: int) -> Iterator[Polynomial]:
         """Its components and their derivatives, up to a complexity."""
-        pending = [(component, 0) for component in self.components]
-        while pending:
-            polynomial, first = pending.pop()
-            if polynomial and _highest(polynomial) <= ceiling:
-                yield polynomial
-                for number in range(first, len(self.axes)):
-                    pending.append((differentiate(polynomial, self.axes[number]), number))
+        return derivatives(self.components, self.axes, ceiling)
+
+
+def derivatives(
+    polynomials: Sequence[Polynomial], axes: Sequence[str], ceiling: int
+) -> Iterator[Polynomial]:
+    """Themselves, and their derivatives along `axes` up to a complexity."""
+    pending = [(polynomial, 0) for polynomial in polynomials]
+    while pending:
+        polynomial, first = pending.pop()
+        if polynomial and _highest(polynomial) <= ceiling:
+            yield polynomial
+            for number in range(first, len(axes)):
+                pending.append((differentiate(polynomial, axes[number]), number))
 
 
 def implied(
@@ -110,8 +117,8 @@ def _consequences(library: Library, laws: Sequence[Law]) -> Span[Monomial]:
     # One step above the library: the top terms of a consequence may cancel against another's.
     ceiling = max(term.complexity for term in library.terms) + 1
     holding: dict[Monomial, list[tuple[int, int, Polynomial]]] = {}
-    derivatives = (each for law in laws for each in law.derivatives(ceiling))
-    for number, derivative in enumerate(derivatives):
+    differentiated = (each for law in laws for each in law.derivatives(ceiling))
+    for number, derivative in enumerate(differentiated):
         for monomial in derivative:
             holding.setdefault(monomial, []).append((number, _highest(derivative), derivative))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
+from math import prod
 from typing import NamedTuple
 
 from spider_dask.grid import AXES
@@ -68,3 +69,14 @@ def complexity(monomial: Monomial) -> int:
 
 def total_orders(monomial: Monomial) -> Orders:
     return tuple(sum(jet.orders[axis] for jet in monomial) for axis in range(len(AXES)))
+
+
+def linearised(polynomial: Polynomial, means: Mapping[Jet, float]) -> Polynomial:
+    """Its first-order change about uniform fields that have these means."""
+    return collect(
+        ((jet,), coefficient * Fraction(prod(means[other] for other in others)))
+        for monomial, coefficient in polynomial.items()
+        for place, jet in enumerate(monomial)
+        for others in [monomial[:place] + monomial[place + 1 :]]
+        if not any(any(other.orders) for other in others)
+    )

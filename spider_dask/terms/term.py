@@ -109,8 +109,17 @@ class Term:
         return max((len(monomial) for _, monomial in self.vector), default=0)
 
     @property
+    def is_linear(self) -> bool:
+        return self.fewest_factors == self.most_factors == 1
+
+    @cached_property
+    def evolving(self) -> frozenset[int]:
+        """The components whose time derivatives it holds."""
+        return frozenset(jet.component for jet in self.jets if jet.orders[0])
+
+    @property
     def is_rate(self) -> bool:
-        """Whether it holds a bare time derivative, which makes a law an evolution equation."""
+        """Whether it holds a bare time derivative, with no other factor or derivative."""
         bare = (monomial[0] for _, monomial in self.vector if len(monomial) == 1)
         return any(jet.orders[0] and not any(jet.orders[1:]) for jet in bare)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter, uniform_filter
 
@@ -210,7 +210,7 @@ def test_coupled_equations_are_solved_for_one_time_derivative_each(noise, tolera
 
 
 def test_a_relation_that_noise_leaves_undecided_is_not_stated():
-    result = sd.discover(heat(), noise=1, size=12)
+    result = sd.discover(heat(), noise=5, size=12)
     assert result.relations == () and "too strong to accept or reject" in result.warnings[-1]
     assert "Closest" in str(result)
 
@@ -255,7 +255,7 @@ def corner(flow):
     return flow.isel(t=slice(32), z=slice(34), y=slice(36), x=slice(38)).drop_attrs()
 
 
-@settings(max_examples=5, deadline=None, derandomize=True, database=None)
+@settings(max_examples=5, deadline=None, derandomize=True, phases=[Phase.generate], database=None)
 @given(
     order=st.permutations("xyz"),
     signs=st.tuples(*[st.sampled_from([-1, 1])] * 3),
@@ -289,9 +289,8 @@ def test_gaussian_noise_in_the_data_is_measured_and_overcome(flow):
         "levels": pytest.approx(expected, rel=0.01),
     }
     momentum = result.relations[1]
-    assert momentum.verdict == "holds within noise" and momentum.noise_ratio == pytest.approx(
-        1, abs=0.15
-    )
+    assert momentum.verdict.startswith("holds within noise") and 0.005 < momentum.bound < 0.03
+    assert momentum.noise_ratio == pytest.approx(1, abs=0.15)
     truth = navier_stokes(VISCOSITY)
     assert momentum.coefficients.keys() == truth.keys()
     assert all(

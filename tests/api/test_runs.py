@@ -114,7 +114,8 @@ def test_format_1_runs_open_whole():
     run = SAMPLES / "run-v1"
     result = sd.load_result(run)
     saved = json.loads((run / "result.json").read_text())
-    assert summary(result)["relations"] == saved["relations"] and len(result.relations) == 1
+    (shown,), (kept,) = summary(result)["relations"], saved["relations"]
+    assert {key: shown[key] for key in kept} == kept
     assert isinstance(result.Q["scalar"], xr.DataArray) and "<math" in result.to_html()
     assert laws(sd.regress(run)) == HEAT
 
@@ -138,7 +139,7 @@ def test_a_later_format_or_a_damaged_q_is_named(tmp_path):
     (run / "q.npz").write_bytes((run / "q.npz").read_bytes()[:900])
     with pytest.raises(sd.SpiderError, match=r"q\.npz cannot be read"):
         sd.regress(run)
-    (run / "run.json").write_text('{"format": 2}')
+    (run / "run.json").write_text('{"format": 3}')
     with pytest.raises(sd.SpiderError, match="upgrade"):
         sd.regress(run)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spider_dask.regression.estimate import estimate
-from spider_dask.regression.evidence import Evidence
+from spider_dask.regression.estimate import Estimate
 from spider_dask.regression.overlap import Overlap
 from spider_dask.regression.problem import Design, Problem
+from spider_dask.regression.weighted import WeightedProblem
 
 WEIGHT = (1 - np.linspace(-1, 1, 32) ** 2) ** 8
 TRUTH = np.array([1.0, -2.0, 0.5])
@@ -48,9 +48,9 @@ def test_modes_keep_sums_of_products(design):
 
 def test_coefficients_are_unbiased_and_intervals_cover_despite_overlap(design):
     problems = [noisy_problem(design, seed) for seed in range(100)]
-    fits = [estimate(Evidence(problem), (0, 1, 2), anchor=0) for problem in problems]
+    fits = [Estimate(WeightedProblem(problem), (0, 1, 2), anchor=0) for problem in problems]
     values, errors = np.array([fit.normalised(0) for fit in fits]).swapaxes(0, 1)
     plain = [np.linalg.lstsq(p.matrix[0, :, 1:], -p.matrix[0, :, 0])[0][0] for p in problems]
     assert np.mean(plain) > -1.6 and values[:, 1].mean() == pytest.approx(-2, abs=0.06)
     assert 0.88 < np.mean(abs(values - TRUTH)[:, 1:] < 1.96 * errors[:, 1:]) < 0.995
-    assert np.mean([fit.least == 0 for fit in fits]) > 0.95
+    assert np.mean([fit.least_excess == 0 for fit in fits]) > 0.95

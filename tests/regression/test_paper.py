@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from spider_dask import SpiderError, regress_matrix
-from spider_dask.regression.greedy import pareto, triangle
+from spider_dask.regression.greedy import pareto
+from spider_dask.regression.problem import triangle
 
 NAMES = ["dt a", "b", "c", "d", "e", "f"]
 

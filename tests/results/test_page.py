@@ -80,17 +80,18 @@ def test_every_notation_becomes_mathml(channel, term):
 
 def test_what_is_not_a_law_is_shown_apart(channel):
     momentum = holding(channel, "dt u")
-    doubted = replace(momentum, terms=momentum.terms[:2], unexplained=0.37)
+    doubted = replace(momentum, terms=momentum.terms[:2], unexplained=0.37, reason=None)
     result = with_model(
         channel,
         relations=(replace(momentum, small_terms=holding(channel, "lap p").terms[:1]),),
         coincidences=(holding(channel, "div u"),),
+        candidates=(),
         libraries=tuple(replace(each, closest=doubted) for each in channel._model.libraries),
     )
     for html in (result.to_html(), result._repr_html_()):
         assert 'title="lap p"' in html.partition("a diagnostic of the data")[2]
         assert "div u = 0" in html.partition("too many to be laws")[2]
-        assert doubted.text in html.partition("37% unexplained")[2]
+        assert doubted.text in html.partition("not laws")[2].partition("37% unexplained")[0]
 
 
 # The terms of each relation that the page must show.

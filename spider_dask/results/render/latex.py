@@ -10,9 +10,15 @@ _TERMS_PER_LINE = 3
 
 
 def relations_latex(relations: Sequence[Relation]) -> str:
-    """Names from users' files enter only through `FittedTerm.latex`, where they are escaped."""
     blocks = ("\n".join(_relation_lines(relation)) for relation in relations)
     return ("\n\n".join(blocks) or NO_RELATION) + "\n"
+
+
+def as_latex_text(text: str) -> str:
+    """With every character that LaTeX could misread given by its number."""
+    return "".join(
+        c if c.isalnum() or c in " ().,;+-*/:'" else f'\\char"{ord(c):04X}{{}}' for c in text
+    )
 
 
 def summands(equation: str) -> list[str]:
@@ -35,7 +41,8 @@ def number_latex(value: float, style: str) -> str:
 
 def _relation_lines(relation: Relation) -> Iterator[str]:
     residual = number_latex(relation.relative_residual, ".1e")
-    yield rf"\noindent {heading(relation)}: {relation.verdict} (relative residual ${residual}$)."
+    words = as_latex_text(f"{heading(relation)}: {relation.verdict}")
+    yield rf"\noindent {words} (relative residual ${residual}$)."
     pieces = summands(relation.latex)
     starts = range(0, len(pieces), _TERMS_PER_LINE)
     yield r"\begin{equation}\begin{aligned}"

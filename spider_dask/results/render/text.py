@@ -1,6 +1,6 @@
 """A result as plain text."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -12,7 +12,10 @@ COLUMNS = {"coefficient": ".7g", "uncertainty": ".1e", "magnitude": ".2g"}
 
 COINCIDENCES = "True of this data, but too many to be laws"
 SMALL_TERMS = "Not part of the law; a diagnostic of the data"
+CANDIDATES = "Closest candidates, which are not laws"
 NO_RELATION = "No relation was found."
+# The report lists them all.
+_MOST_CANDIDATES = 3
 
 
 def result_text(model: Model, summary: Mapping[str, Any]) -> str:
@@ -21,7 +24,10 @@ def result_text(model: Model, summary: Mapping[str, Any]) -> str:
     if model.coincidences:
         lines = [f"  {each.text}" for each in model.coincidences]
         blocks.append("\n".join([f"{COINCIDENCES}:", *lines]))
-    blocks.append("\n".join(_empty_lines(libraries_without_relation(model, summary))))
+    blocks.append("\n".join(map(emptiness, libraries_without_relation(model, summary))))
+    if rejected := candidates(model)[:_MOST_CANDIDATES]:
+        lines = [f"  {each.text}\n    {rejection(each)}" for each in rejected]
+        blocks.append("\n".join([f"{CANDIDATES}:", *lines]))
     if not model.relations:
         blocks.append(NO_RELATION)
     return "\n\n".join(filter(None, blocks))
@@ -51,6 +57,8 @@ def summary_text(summary: Mapping[str, Any]) -> str:
 
 def heading(relation: Relation) -> str:
     place = f"Wall {relation.library}" if relation.wall else relation.library.capitalize()
+    if relation.run:
+        place += f", in {relation.run}"
     return f"{place}, derived from the other relations" if relation.derived else place
 
 
@@ -64,8 +72,21 @@ def emptiness(library: LibrarySummary) -> str:
     return f"The {library.name} library ({count}) holds no relation of its own."
 
 
-def rejection(closest: Relation) -> str:
-    return f"Closest, and rejected with {closest.unexplained:.0%} unexplained"
+def candidates(model: Model) -> Sequence[Relation]:
+    """A result of format 1 has only the closest of each library."""
+    return model.candidates or [each.closest for each in model.libraries if each.closest]
+
+
+def rejection(candidate: Relation) -> str:
+    reason = candidate.reason or f"it leaves {candidate.unexplained:.0%} unexplained"
+    return f"Rejected from the {candidate.library} library: {reason}."
+
+
+def alternatives(relation: Relation) -> Iterator[str]:
+    for term in relation.terms:
+        others = [" and ".join(a.instead) for a in relation.alternatives if a.term == term.name]
+        if others:
+            yield f"This data cannot tell {term.name} from {', or '.join(others)}."
 
 
 def judgement(relation: Relation) -> str:
@@ -73,19 +94,14 @@ def judgement(relation: Relation) -> str:
     return f"{relation.verdict} (relative residual {relation.relative_residual:.1e}{noise})"
 
 
-def _empty_lines(libraries: list[LibrarySummary]) -> Iterator[str]:
-    for library in libraries:
-        yield emptiness(library)
-        if closest := library.closest:
-            yield f"  {rejection(closest)}: {closest.text}"
-
-
 def _relation_lines(relation: Relation) -> Iterator[str]:
     yield f"{heading(relation)}:  {relation.text}"
     yield f"  {judgement(relation)}"
-    width = max(len(term.name) for term in (*relation.terms, *relation.small_terms))
+    yield from (f"  {sentence}" for sentence in alternatives(relation))
+    names = ["term", *(term.name for term in (*relation.terms, *relation.small_terms))]
+    width = max(map(len, names))
     if len(relation.terms) > 1:
-        yield f"  {'term':{width}}  {'coefficient':>14}  uncertainty  magnitude"
+        yield _line("term", list(COLUMNS), width)
         yield from (_row(term, width) for term in relation.terms)
     if relation.small_terms:
         yield f"  {SMALL_TERMS}:"
@@ -93,10 +109,14 @@ def _relation_lines(relation: Relation) -> Iterator[str]:
 
 
 def _row(term: FittedTerm, width: int) -> str:
-    numbers = "{:>14}  {:>11}  {:>9}".format(
-        *(format(getattr(term, k), s) for k, s in COLUMNS.items())
-    )
-    return f"  {term.name:{max(width, 4)}}  {numbers}"
+    cells = [format(getattr(term, key), style) for key, style in COLUMNS.items()]
+    return _line(term.name, cells, width)
+
+
+def _line(name: str, cells: Sequence[str], width: int) -> str:
+    # The first column, that of the coefficients, has the longest numbers.
+    widths = [14, *map(len, list(COLUMNS)[1:])]
+    return "  ".join(["", name.ljust(width), *map(str.rjust, cells, widths)])
 
 
 def profile_text(found: xr.Dataset, axis: str) -> str:

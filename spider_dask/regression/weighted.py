@@ -1,5 +1,6 @@
 """A problem with its rows weighted, and the quadratic forms that relations are judged by."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from spider_dask.grid import Floats, Integers
-from spider_dask.regression.problem import Problem, Terms, flat, gram, variation
+from spider_dask.regression.problem import Problem, Terms, flat, gram, triangle, variation
 
 # Sums of squares in float64 cannot resolve a relative residual much below 1e-7.
 RIDGE = 1e-13
@@ -16,14 +17,14 @@ RIDGE = 1e-13
 _PLAIN = 25
 
 
-class Evidence:
+class WeightedProblem:
     """Forms are (term, term): c' form c is a sum of squares over the rows."""
 
     def __init__(self, problem: Problem, weights: Floats | None = None) -> None:
         """`weights` are (component, row); by default they even out the noise of the terms."""
         self.problem = problem
-        self._weights = _balancing_weights(problem) if weights is None else weights
-        self.components, rows = self._weights.shape
+        self.weights = _balancing_weights(problem) if weights is None else weights
+        self.components, rows = self.weights.shape
         self.rows = self.components * rows
         self.independent = problem.design.overlap.independent * self.components
         self._modes: dict[int, Floats] = {}
@@ -33,7 +34,7 @@ class Evidence:
         for term in set(terms) - self._modes.keys():
             column, twin = self.problem.matrix[..., term], self.problem.twin
             pair = np.stack([column, 0 * column if twin is None else twin[..., term]], axis=-1)
-            pair *= self._weights[..., None]
+            pair *= self.weights[..., None]
             self._modes[term] = self.problem.design.overlap.modes(pair).T.copy()
         columns, twins = np.stack([self._modes[term] for term in terms], axis=1)
         return columns.T, twins.T
@@ -42,17 +43,47 @@ class Evidence:
         """Standard deviations by which a term stands above its noise, at its best scales."""
         if self.problem.twin is None or self.observed[term, term] > _PLAIN * self.noise[term, term]:
             return np.inf
-        column, twin = (each[np.concatenate(self.bands), 0] ** 2 for each in self.modes((term,)))
-        ends = np.cumsum([len(band) for band in self.bands])
-        return max(
-            float(np.log(column[:end].sum() / twin[:end].sum() + 1e-300))
-            / log_ratio_spread(column[:end], twin[:end])
-            for end in ends
-        )
+        column, twin = (each[:, 0] ** 2 for each in self.modes((term,)))
+        # If the term were noise, it would be spread over the modes as its twin is.
+        ratios = (self.by_scale(column) + 1e-300) / (self.by_scale(twin) + 1e-300)
+        return float(np.max(np.log(ratios) / (np.sqrt(2) * self.log_spread(twin) + 1e-300)))
 
     @cached_property
     def bands(self) -> list[Integers]:
+        """The numbers of the modes, from smooth to rough, in groups of doubling size."""
         return self.problem.design.overlap.bands(self.components)
+
+    @cached_property
+    def scales(self) -> list[Integers]:
+        """The smoothest few modes, twice as many, and so on up to all. Without noise, only all."""
+        first = len(self.bands) if self.problem.twin is None else 1
+        return [np.concatenate(self.bands[:count]) for count in range(first, len(self.bands) + 1)]
+
+    def by_scale(self, values: Floats) -> Floats:
+        """(scale,): the sums of `values` (mode,) over each of `scales`."""
+        sums = np.cumsum(np.bincount(self._band_of_mode, values))
+        return np.asarray(sums[-len(self.scales) :])
+
+    @cached_property
+    def _band_of_mode(self) -> Integers:
+        numbers = np.repeat(np.arange(len(self.bands)), [len(band) for band in self.bands])
+        return numbers[np.argsort(np.concatenate(self.bands))]
+
+    def log_spread(self, squares: Floats) -> Floats:
+        """(scale,): the standard deviation of the log of a sum of squared normal numbers.
+
+        That log is close to normal even when few of them carry the sum.
+        """
+        shares = squares / (squares.sum() + 1e-300)
+        return np.asarray(
+            np.sqrt(2 / 3 * self.by_scale(shares**2)) / (self.by_scale(shares) + 1e-300)
+        )
+
+    def at_scale(self, modes: Integers) -> "WeightedProblem":
+        """For proposals: its misfit is the plain residual in these modes, where noise is weak."""
+        coarse = copy.copy(self)
+        coarse.misfit = triangle(self.modes(tuple(range(self.problem.width)))[0][modes])
+        return coarse
 
     @cached_property
     def ridge(self) -> Floats:
@@ -64,12 +95,12 @@ class Evidence:
 
     @cached_property
     def _observed(self) -> Floats:
-        return gram(self.problem.matrix, self._weights)
+        return gram(self.problem.matrix, self.weights)
 
     @cached_property
     def noise(self) -> Floats:
         twin = self.problem.twin
-        return np.zeros_like(self.observed) if twin is None else gram(twin, self._weights)
+        return np.zeros_like(self.observed) if twin is None else gram(twin, self.weights)
 
     @cached_property
     def lawless(self) -> Floats:
@@ -79,7 +110,7 @@ class Evidence:
     @cached_property
     def _lawless(self) -> Floats:
         terms = self.problem.lawless
-        return np.diag(self.variation) if terms is None else self._surrogate_form(terms)
+        return np.diag(self.variation) if terms is None else self._stand_in_form(terms)
 
     @cached_property
     def drifting(self) -> Floats:
@@ -90,59 +121,81 @@ class Evidence:
         """
         if self.problem.drifting is None:
             return self.lawless
-        return 5**2 * self._surrogate_form(self.problem.drifting) + self.lawless / 20**2
+        return 5**2 * self._stand_in_form(self.problem.drifting) + self.lawless / 20**2
 
-    def _surrogate_form(self, terms: Floats) -> Floats:
-        share = np.sqrt(np.square(self._weights).sum(axis=1) / terms.shape[1])
+    def _stand_in_form(self, terms: Floats) -> Floats:
+        share = np.sqrt(np.square(self.weights).sum(axis=1) / terms.shape[1])
         return gram(terms, np.broadcast_to(share[:, None], terms.shape[:2]))
 
     @cached_property
     def variation(self) -> Floats:
         """(term,): how much each term's signal varies from row to row."""
         problem = self.problem
-        total = variation(problem.matrix, self._weights, problem.design)
+        total = variation(problem.matrix, self.weights, problem.design)
         if problem.twin is not None:
-            total -= variation(problem.twin, self._weights, problem.design)
-        return np.asarray(np.maximum(total, 0))
+            total -= variation(problem.twin, self.weights, problem.design)
+        least = problem.least_variation**2 * np.diag(self._observed) * (problem.factor_counts == 1)
+        return np.asarray(np.maximum(total, least))
 
     @cached_property
     def misfit(self) -> Floats:
-        """An upper bound on the residual that noise does not explain; positive definite."""
+        """A square matrix M for which |M c| bounds the residual that noise does not explain."""
         if self.problem.twin is None:
-            return self.observed
+            return self.problem.square
         total = self.observed + self.noise
         unit = np.sqrt(np.diag(total))
         shares, vectors = linalg.eigh(*(a / np.outer(unit, unit) for a in (self.noise, total)))
-        bound = abs(1 - 2 * shares) + 4 / np.sqrt(self.independent) * shares
-        back = total / unit @ vectors
-        return np.asarray(back * bound @ back.T + np.diag(self.ridge))
+        bound = abs(1 - 2 * shares) + 4 / np.sqrt(self.independent) * abs(shares)
+        return np.asarray((total / unit @ vectors * np.sqrt(bound)).T)
 
-    def sizes(self, sets: Integers, coefficients: Floats) -> Floats:
-        """What the residual of each row of `sets` is measured against: the least yardstick."""
-        block = sets[:, :, None], sets[:, None, :]
+    def yardstick(self, terms: Terms, coefficients: Floats) -> float:
+        """The least of what these terms would leave over if no law held."""
+        block = np.ix_(terms, terms)
         squares = [
-            np.einsum("si,sij,sj->s", coefficients, form[block], coefficients)
-            for form in (self.lawless, self.drifting)
+            coefficients @ form[block] @ coefficients for form in (self.lawless, self.drifting)
         ]
-        if sets.shape[1] > 1:
-            varying = (self.variation[sets] * coefficients**2).sum(axis=1)
-            # A linear term that equals a constant has nothing to vary with.
-            degrees = self.problem.degrees
-            squares.append(
-                np.where(degrees is not None and degrees[sets].sum(axis=1) == 1, np.inf, varying)
+        counts = self.problem.factor_counts
+        # A linear term that equals a constant has nothing to vary with.
+        if len(terms) > 1 and (counts is None or counts[list(terms)].sum() != 1):
+            squares.append(self.variation[list(terms)] @ coefficients**2)
+        return float(np.sqrt(max(np.min(squares), 1e-300)))
+
+    def extended_yardsticks(self, sets: Integers, kept: Floats, added: Floats) -> Floats:
+        """(set, term): `yardstick` for every set with every term added.
+
+        The coefficients are `kept` (set, term of the set, added term) and `added` (set, term).
+        """
+        squares = []
+        for form in (self.lawless, self.drifting):
+            mixed = (
+                form[sets[:, :, None], sets[:, None, :]] @ kept + 2 * form[sets] * added[:, None]
             )
-        return np.asarray(np.sqrt(np.maximum(np.min(squares, axis=0), 1e-300)))
+            squares.append((kept * mixed).sum(axis=1) + np.diag(form) * added**2)
+        varying = (self.variation[sets][..., None] * kept**2).sum(
+            axis=1
+        ) + self.variation * added**2
+        if (counts := self.problem.factor_counts) is not None:
+            varying[counts[sets].sum(axis=1)[:, None] + counts == 1] = np.inf
+        return np.asarray(np.sqrt(np.maximum(np.min([*squares, varying], axis=0), 1e-300)))
 
-    def size(self, terms: Terms, coefficients: Floats) -> float:
-        return float(self.sizes(np.array([terms]), coefficients[None])[0])
+    def signal_shares(self, term: int) -> Floats:
+        """The share of a term's varying signal that lies in each of `scales`."""
+        problem = self.problem
+        assert problem.twin is not None
+        pair = np.stack([problem.matrix[..., term], problem.twin[..., term]], axis=-1)
+        pair = (pair - problem.design.trend_of(pair)) * self.weights[..., None]
+        power = np.square(problem.design.overlap.modes(pair)) @ [1, -1]
+        sums = np.maximum.accumulate(np.maximum(self.by_scale(power), 0)) + 1e-300
+        return np.asarray(sums / sums[-1])
 
-    def tuned(self, terms: Terms, coefficients: Floats, anchor: int) -> "Evidence":
+    def tuned(self, terms: Terms, coefficients: Floats, anchor: int) -> "WeightedProblem":
         """Reweighted for one relation's own noise, less the part of it that the controls show.
 
         The residual and its twin enter alike, so that their ratio stays fair.
         """
         problem = self.problem
-        if problem.twin is None:
+        has_one_level = self.components == 1 and not problem.design.strata.any()
+        if problem.twin is None or (has_one_level and problem.controls is None):
             return self
         both: Any = problem.matrix, problem.twin
         if (controls := _pure_noise(problem.controls)).size:
@@ -150,16 +203,7 @@ class Evidence:
             _subtract_controls(both, controls, problem, terms, coefficients, anchor)
             problem = replace(problem, matrix=both[0], twin=both[1])
         power = np.mean([np.square(each[..., terms] @ coefficients) for each in both], axis=0)
-        return Evidence(problem, _inverse_spread(power, problem))
-
-
-def log_ratio_spread(first: Floats, second: Floats) -> float:
-    """The standard deviation of log(sum(first) / sum(second)), for squares of normal numbers.
-
-    That log is close to normal even when few of them carry the sums.
-    """
-    shares = (np.square(each / (each.sum() + 1e-300)).sum() for each in (first, second))
-    return float(np.sqrt(2 / 3 * sum(shares)))
+        return WeightedProblem(problem, _inverse_spread(power, problem))
 
 
 def _balancing_weights(problem: Problem) -> Floats:

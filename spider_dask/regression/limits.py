@@ -1,0 +1,24 @@
+"""Every constant that decides whether `--method auto` accepts a relation.
+
+Shares are of a relation's yardstick: what its terms would leave over if no law held.
+`benchmarks/knockout.py` switches each off in turn, and shows what it is there for.
+"""
+
+# The chance that noise alone passes any one test, whatever the number of things tried in it.
+FALSE_ALARM = 1e-3
+# A term or a residual below this share says more about the solver than about the physics.
+NEGLIGIBLE = 1e-4
+# A relation leaves at most this share unexplained, counting what noise could hide.
+MOST_UNEXPLAINED = 0.1
+# Every field is likely to have an evolution equation, so there noise may hide half the variance.
+MOST_HIDDEN = 0.7
+# A coefficient that differs by more than this share between halves of the data is no constant.
+MOST_DRIFT = 0.1
+# An error of unknown form can mimic a term of its own size. A term must be this much larger, and
+# so must one fit's lead over another, in standard deviations, to tell them apart.
+MARGIN = 3.0
+# In the score, a term chosen from among n must lower the residual by the factor n to this power.
+PRICE = 0.25
+# A solver of low order errs by about this share. It excuses a lone term that is not quite zero,
+# and casts doubt on a smaller term, if noise could hide the rest of such an error.
+SOLVER_ERROR = 0.005

@@ -1,0 +1,69 @@
+"""How terms are related through their factors."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import reduce
+
+from spider_dask.terms.polynomial import Jet, Monomial, Polynomial
+from spider_dask.terms.term import Term, Vocabulary
+
+# A factor without its indices: the field's name, and its orders in time and in space.
+_Shape = tuple[str, int, int]
+
+
+def is_higher_power(term: Term, lower: Term, vocabulary: Vocabulary) -> bool:
+    """Whether `term` is `lower` times bare fields, as the next term of a Taylor series would be."""
+    own, theirs = _shapes(term, vocabulary), _shapes(lower, vocabulary)
+    return own > theirs and not any(time or space for _, time, space in own - theirs)
+
+
+def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tuple[int, int] | None:
+    """Those in time and in space, if `term` could be a solver's truncation error in `parent`.
+
+    It then has the same fields, and more derivatives: any number in time, or an even one in space.
+    """
+    own, theirs = (list(_shapes(each, vocabulary).elements()) for each in (term, parent))
+    if sorted(name for name, *_ in own) != sorted(name for name, *_ in theirs):
+        return None
+    time, space = (
+        sum(f[1] for f in own) - sum(f[1] for f in theirs),
+        sum(f[2] for f in own) - sum(f[2] for f in theirs),
+    )
+    has_derivative = parent.complexity > parent.most_factors
+    is_higher = min(time, space) >= 0 and time + space > 0 and space % 2 == 0
+    return (time, space) if has_derivative and is_higher else None
+
+
+def shares_a_field(terms: Sequence[Term], vocabulary: Vocabulary) -> bool:
+    """Whether all hold one field with the same derivatives, however it is contracted."""
+    common = reduce(Counter.__and__, (_shapes(term, vocabulary) for term in terms))
+    return bool(common) and max(term.most_factors for term in terms) > 1
+
+
+def quotients(terms: Sequence[Term]) -> list[Polynomial]:
+    """The first component of each term over a jet that divides them all; empty if none does."""
+    if max(term.most_factors for term in terms) < 2:
+        return []
+    divided = []
+    for index in sorted({index for term in terms for index in term.components}):
+        parts = [term.components.get(index, {}) for term in terms]
+        common = set.intersection(*(set(monomial) for part in parts for monomial in part))
+        if not common:
+            return []
+        divided.append([{_without(m, min(common)): c for m, c in part.items()} for part in parts])
+    return list(divided[0])
+
+
+def _without(monomial: Monomial, jet: Jet) -> Monomial:
+    place = monomial.index(jet)
+    return monomial[:place] + monomial[place + 1 :]
+
+
+def _shapes(term: Term, vocabulary: Vocabulary) -> Counter[_Shape]:
+    """The factors that all of its products have."""
+    names = {number: each.name for each in vocabulary.symbols for number in each.components}
+    products = (
+        Counter((names[jet.component], jet.orders[0], sum(jet.orders[1:])) for jet in monomial)
+        for _, monomial in term.vector
+    )
+    return reduce(Counter.__and__, products)
