@@ -6,6 +6,7 @@ import numpy as np
 
 from spider_dask.grid import AXES
 from spider_dask.integrals.bounds import Bounds
+from spider_dask.integrals.zeros import Place, ZeroWatch
 from spider_dask.weak.kernel import Values
 
 # A spike lies this many ordinary ranges away, and gets there in one grid step.
@@ -13,19 +14,38 @@ _FAR = 1000
 _SAMPLE = 1024
 
 
-def screen(
+class Screen:
+    """Checks the frames of one box, which come in order and in slabs of any length."""
+
+    def __init__(
+        self, bounds: Bounds, frames_in_data: int, names: Sequence[str], axes: Sequence[str]
+    ) -> None:
+        self._bounds, self._names, self._axes = bounds, names, axes
+        self._watches = [ZeroWatch(bounds[0][0] == 0, frames_in_data) for _ in names]
+
+    def __call__(self, values: Values, slab: Bounds) -> Iterator[str]:
+        """Turn spikes and lost blocks in `values` (component, t, z, y, x) into holes; say which."""
+        lost: dict[Place, list[str]] = {}
+        for name, watch, part in zip(self._names, self._watches, values, strict=True):
+            for place in watch.screen(part):
+                lost.setdefault(place, []).append(name)
+        for place, names in lost.items():
+            yield (
+                f"The values of {', '.join(names)} drop to zero at index "
+                f"{_index(place, self._bounds, self._axes)} over a whole block, as if unwritten "
+                "or masked"
+            )
+        yield from _spikes(values, slab, self._names, self._axes)
+
+
+def _index(place: Sequence[int | np.intp], bounds: Bounds, axes: Sequence[str]) -> str:
+    along = zip(AXES, bounds, place, strict=True)
+    return ", ".join(f"{axis}={start + at}" for axis, (start, _), at in along if axis in axes)
+
+
+def _spikes(
     values: Values, bounds: Bounds, names: Sequence[str], axes: Sequence[str]
 ) -> Iterator[str]:
-    """Turn spikes and blank frames in `values` (component, t, z, y, x) into holes; say which."""
-    # One point rules out nearly every frame.
-    blank = [
-        k for k in np.flatnonzero(~values[:, :, 0, 0, 0].any(axis=0)) if not values[:, k].any()
-    ]
-    for frame in [frame for frame in blank if frame and frame - 1 not in blank]:
-        if abs(values[:, frame - 1]).max() > abs(values).max() / _FAR:
-            yield f"All fields drop to zero at index t={bounds[0][0] + frame}, as if unwritten"
-            values[:, blank] = np.nan
-            break
     for name, part in zip(names, values, strict=True):
         flat = part.reshape(-1)
         # An odd step, so that it does not keep to a few columns.
@@ -40,12 +60,9 @@ def screen(
         distance = np.nan_to_num(abs(part.astype(np.float64) - middle), posinf=0)
         if _is_abrupt(distance, part):
             place = np.unravel_index(distance.argmax(), part.shape)
-            where = (
-                f"{a}={b[0] + k}" for a, b, k in zip(AXES, bounds, place, strict=True) if a in axes
-            )
             yield (
                 f"{name} jumps from about {middle:.3g} to {part[place]:.6g} at index "
-                f"{', '.join(where)}, like a fill value or a solver that diverged"
+                f"{_index(place, bounds, axes)}, like a fill value or a solver that diverged"
             )
             part[distance > reach] = np.nan
 

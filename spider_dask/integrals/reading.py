@@ -1,6 +1,6 @@
 """How a task gets at values: with synthetic noise if asked, and past damage if allowed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -9,7 +9,7 @@ import numpy as np
 from spider_dask.data.source import DamagedDataError, Reader, Source
 from spider_dask.errors import SpiderError
 from spider_dask.integrals.bounds import Bounds, as_box, extents, padded
-from spider_dask.integrals.damage import screen
+from spider_dask.integrals.damage import Screen
 from spider_dask.noise.synthetic import add_uniform_noise
 from spider_dask.weak.kernel import Values
 
@@ -35,18 +35,34 @@ class Access:
 
     def read(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
         """(component, t, z, y, x). Chunks that are skipped come as NaN and go into `damage`."""
+        return self._screened(reader, bounds, self._screen(bounds), damage)
+
+    def slabs(
+        self, reader: Reader, bounds: Bounds, frames: int, damage: list[str]
+    ) -> Iterator[Values]:
+        """The same, some `frames` at a time. Damage that begins between two slabs is found too."""
+        screen = self._screen(bounds)
+        for slab in cut(bounds[0], frames):
+            yield self._screened(reader, (slab, *bounds[1:]), screen, damage)
+
+    def _screen(self, bounds: Bounds) -> Screen:
+        return Screen(bounds, self.shape[0], self.components, self.axes)
+
+    def _screened(
+        self, reader: Reader, bounds: Bounds, screen: Screen, damage: list[str]
+    ) -> Values:
         try:
             values = self._read(reader, bounds)
         except DamagedDataError:
             # Read again chunk by chunk, which tells the damaged ones from their neighbours.
             values = self._salvage(reader, bounds, damage)
-        for spike in screen(values, bounds, self.components, self.axes):
+        for finding in screen(values, bounds):
             if not self.skip_damaged:
                 raise SpiderError(
-                    f"{spike}; mark such values with --missing, avoid them with --region, "
+                    f"{finding}; mark such values with --missing, avoid them with --region, "
                     "or leave out their subdomains with --damaged skip."
                 )
-            damage.append(f"{spike}.")
+            damage.append(f"{finding}.")
         if self.noise_amplitudes:
             origin = np.array([start for start, _ in bounds])
             amplitudes = np.array(self.noise_amplitudes)
