@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -35,6 +36,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A batch job's locale may lack a field's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     log = logging.getLogger("spider_dask")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(CommandLineFormatter())

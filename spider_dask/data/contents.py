@@ -1,7 +1,8 @@
 """What a format's reader found in one file, before any of it is interpreted."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ class Variable:
     defect: str | None = None
     # A sentence for those who use it.
     warning: str | None = None
+    # Its name with those of the groups or structs around it, joined by slashes.
+    path: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,25 @@ class Contents:
     is_whole: bool = False
     # Times are JHTDB's frame numbers, counted from 0.
     is_jhtdb: bool = False
+    # Variables that the reader passed over, such as text.
+    skipped: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def coordinate(dimension: str, values: Any) -> Variable:
     return Variable(MemoryArray(np.asarray(values)), (dimension,))
+
+
+def by_short_name(variables: Mapping[str, Variable], separator: str = "/") -> dict[str, Variable]:
+    """From variables by path: by their own names, or by their paths where names repeat."""
+    own = {path: path.rpartition("/")[2] for path in variables}
+    counts = Counter(own.values())
+    return {
+        own[path] if counts[own[path]] == 1 else path.replace("/", separator): replace(
+            variable, path=path
+        )
+        for path, variable in variables.items()
+    }
 
 
 def find_name(wanted: str, names: Collection[str]) -> str | None:

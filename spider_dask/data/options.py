@@ -91,7 +91,7 @@ class DataOptions:
     def _check_names(self) -> None:
         names = [*self.scalars, *self.vectors, *self.tensors]
         for name in names:
-            if name in RESERVED_NAMES or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+            if name in RESERVED_NAMES or not re.fullmatch(r"[^\W\d_]\w*", name):
                 raise SpiderError(
                     f"A field cannot be called {name!r}; use a letter followed by letters, digits "
                     f"or underscores, other than {', '.join(RESERVED_NAMES)}."

@@ -1,6 +1,7 @@
 """Terms from text, in vector notation, `(u.grad)u`, or index notation, `u_j d_j u_i`."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
@@ -14,8 +15,13 @@ from spider_dask.terms.term import Symbol, Term, Vocabulary
 
 MAX_POWER = 12
 
-_TOKEN = re.compile(r"\d+\.\d+|\d+|[A-Za-z]\w*|\S")
+_TOKEN = re.compile(r"\d+\.\d+|\d+|[^\W\d_]\w*|\S")
 _GREEK = re.compile("alpha|beta|gamma|zeta|eta|theta|kappa|mu|nu|xi|rho|sigma|tau|phi|psi|omega")
+# Greek letters for which LaTeX has no command.
+_LIKE_LATIN = {"omicron": "o", "Eta": "H", "Rho": "P", "Chi": "X"} | {
+    word: word[0]
+    for word in ("Alpha", "Beta", "Epsilon", "Zeta", "Iota", "Kappa", "Mu", "Nu", "Omicron", "Tau")
+}
 
 # A value and its LaTeX.
 Typeset = tuple[Tensor, str]
@@ -239,10 +245,24 @@ class _Parser:
 def _symbol_latex(name: str, bold: bool) -> str:
     if _GREEK.fullmatch(name):
         return rf"\boldsymbol{{\{name}}}" if bold else rf"{{\{name}}}"
-    if len(name) == 1 and not bold:
+    if len(name) == 1 and name.isascii() and not bold:
         return name
-    escaped = name.replace("_", r"\_")
-    return rf"\mathbf{{{escaped}}}" if bold else rf"\mathrm{{{escaped}}}"
+    spelt = "".join(map(_letter_latex, name))
+    if not name.isascii() and (bold or len(name) == 1):
+        return rf"\boldsymbol{{{spelt}}}" if bold else spelt
+    return rf"\mathbf{{{spelt}}}" if bold else rf"\mathrm{{{spelt}}}"
+
+
+def _letter_latex(letter: str) -> str:
+    """pdfLaTeX takes Greek letters only as commands, and accented ones only as text."""
+    if letter.isascii():
+        return letter.replace("_", r"\_")
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
+    if not greek:
+        return rf"\text{{{letter}}}"
+    word = greek[2].lower().replace("lamda", "lambda")
+    word = word.title() if greek[1] == "CAPITAL" else word
+    return _LIKE_LATIN.get(word, rf"{{\{word}}}")
 
 
 def _with_powers(latex: str) -> str:

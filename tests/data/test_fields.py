@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 from spider_dask.data.source import Field
+from spider_dask.terms.parse import parse_term
+from spider_dask.terms.term import Symbol, Vocabulary
 from tests.data import writers
 from tests.data.flow import AXES, FIELDS, make_flow, only, read, refused, values_of
 from tests.data.forms import CHANNEL
@@ -46,6 +48,16 @@ def test_scalars_are_not_mistaken_for_components(flow):
 def test_names_are_made_usable(flow):
     data = flow[["p"]].assign({"n": flow.u, "2 m temp.": flow.v, "T": flow.w})
     assert ranks(data) == [("T", 0), ("f2_m_temp", 0), ("n_", 0), ("p", 0)]
+
+
+def test_names_keep_their_letters(flow):
+    data = flow[["p"]].assign({"ρ": flow.u, "Θ₁": flow.v, "densite\u0301": flow.w})
+    names = ["densité", "p", "Θ1", "ρ"]
+    assert ranks(data) == [(name, 0) for name in names]
+    assert ranks(data, scalars={"ϱ": "ρ"}) == [("ϱ", 0)]
+    symbols = tuple(Symbol(name, 0, (at,)) for at, name in enumerate(names))
+    term = parse_term("ρ Θ1 dt densité", Vocabulary(symbols, ("x",), True, isotropic=False))
+    assert term.latex == r"{\rho}\,\mathrm{{\Theta}1}\,\partial_t \mathrm{densit\text{é}}"
 
 
 def test_a_symmetric_tensor_from_its_upper_triangle(flow):
@@ -130,6 +142,21 @@ def test_a_mask_must_say_which_way_it_points(flow):
     refused(data, "--mask mask.*--valid mask")
     np.testing.assert_array_equal(read(only(data, mask="mask")), values_of(flow.where(~solid)))
     np.testing.assert_array_equal(read(only(data, valid="mask")), values_of(flow.where(solid)))
+
+
+@pytest.mark.parametrize("options", [{}, {"scalars": {"p": "p"}}])
+@pytest.mark.parametrize(("name", "kind"), [("maskC", bool), ("landmask", "f4"), ("wet", "i1")])
+def test_a_mask_over_blank_values_is_noticed(flow, name, kind, options):
+    sea = (flow.x > flow.x[3]) | (flow.y < flow.y[2])
+    source = only((flow[["p"]] * sea).assign({name: sea.astype(kind)}), **options)
+    assert f"{name} is taken for a mask" in source.layout.warnings[0]
+    np.testing.assert_array_equal(read(source), values_of(flow.where(sea), "p"))
+
+
+def test_naming_fields_does_not_hide_a_mask(flow):
+    source = only(flow.assign(mask=flow.x > flow.x[3]), scalars={"p": "p"})
+    assert "mask looks like a mask but is not applied" in source.layout.warnings[0]
+    np.testing.assert_array_equal(read(source), values_of(flow, "p"))
 
 
 def test_the_wells_constant_fields_tensors_and_obstacles(flow, tmp_path):

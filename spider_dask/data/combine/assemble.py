@@ -1,6 +1,5 @@
 """From a joined cutout to a source: its fields, holes, corrections and warnings."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -10,22 +9,22 @@ from spider_dask.data.attributes import component_labels, merge_attributes
 from spider_dask.data.combine.combined_source import CombinedSource, Mask
 from spider_dask.data.combine.corrections import with_corrections
 from spider_dask.data.combine.join import Cutout
-from spider_dask.data.contents import require_name
+from spider_dask.data.combine.masks import find_masks
 from spider_dask.data.infer.fields import FoundField, find_fields, unused_name
 from spider_dask.data.infer.rounding import Points, is_uniform, looks_rounded
-from spider_dask.data.options import DataOptions, named_fields
+from spider_dask.data.options import DataOptions
 from spider_dask.data.source import Field, Layout
 from spider_dask.errors import SpiderError
 
-_MASK_NAME = re.compile(r"(.*_)?mask(_.*)?", re.IGNORECASE)
 _VELOCITY_COMPONENTS = {"x": "u", "y": "v", "z": "w"}
 
 
 def assemble(cutout: Cutout, options: DataOptions, warnings: Sequence[str]) -> CombinedSource:
     recorded = merge_attributes(cutout.name, [file.recorded for file in cutout.files])
     space = "".join(axis for axis in "xyz" if axis in cutout.coords)
-    masks = _masks(cutout, options)
-    variables = {name: each for name, each in cutout.variables.items() if name not in masks}
+    masks, about_masks = find_masks(cutout, options)
+    not_fields = {*masks, *(name for file in cutout.files for name in file.mask_like)}
+    variables = {name: each for name, each in cutout.variables.items() if name not in not_fields}
     found = find_fields(cutout.name, variables, space, recorded, options)
     if not found:
         raise SpiderError(f"{cutout.name} holds a mask but no field; add the fields' files.")
@@ -41,6 +40,7 @@ def assemble(cutout: Cutout, options: DataOptions, warnings: Sequence[str]) -> C
             *recorded.warnings,
             *warnings,
             *extras,
+            *about_masks,
             *(
                 warning
                 for file in cutout.files
@@ -65,27 +65,6 @@ def assemble(cutout: Cutout, options: DataOptions, warnings: Sequence[str]) -> C
         arrays,
         [Mask(cutout.arrays[name], marks_holes) for name, marks_holes in masks.items()],
     )
-
-
-def _masks(cutout: Cutout, options: DataOptions) -> dict[str, bool]:
-    """For each mask, whether it is nonzero in holes or outside them."""
-    masks = {name: True for file in cutout.files for name in file.contents.masks}
-    for wanted, marks_holes in ((options.mask, True), (options.valid, False)):
-        if wanted:
-            masks[require_name(wanted, cutout.variables, cutout.name)] = marks_holes
-    if not (options.mask or options.valid or named_fields(options)):
-        for name, variable in (item for p in cutout.files for item in p.contents.variables.items()):
-            is_boolean = variable.array.dtype.kind == "b" or variable.attrs.get("dtype") == "bool"
-            is_mask = is_boolean or _MASK_NAME.fullmatch(name)
-            if is_mask and name not in masks and np.prod(variable.array.shape) > 3:
-                raise SpiderError(
-                    f"{name} in {cutout.name} looks like a mask; say --mask {name} if it is "
-                    f"nonzero in the holes, or --valid {name} if it is nonzero where data are good."
-                )
-    for name in masks:
-        if cutout.variables[name].components:
-            raise SpiderError(f"The mask {name} has components; give one value a point.")
-    return masks
 
 
 def _fitted_to_space(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spider_dask.data.combine.placed_array import PlacedArray, extent, intersect
+from spider_dask.data.combine.placed_array import PlacedArray, extent, intersect, probes
 from spider_dask.data.infer.gridded_file import GriddedFile, GriddedVariable
 from spider_dask.data.infer.rounding import Points, float32_error, restore, was_float32
 from spider_dask.data.source import Box
@@ -117,7 +117,7 @@ def _require_agreement(arrays: Sequence[PlacedArray], owners: Sequence[GriddedFi
             )
     picks = dict(enumerate(np.ndindex(*(length for length, _ in components))))
     for first, second, common in _overlaps(arrays):
-        for probe in _probes(common):
+        for probe in probes(common):
             ours, theirs = np.empty((2, len(picks), *extent(probe)))
             arrays[first].fill(ours, probe, picks)
             arrays[second].fill(theirs, probe, picks)
@@ -139,12 +139,3 @@ def _overlaps(arrays: Sequence[PlacedArray]) -> Iterator[tuple[int, int, Box]]:
         for earlier in np.flatnonzero(meets).tolist():
             if common := intersect(arrays[earlier].box, placed.box):
                 yield earlier, at, common
-
-
-def _probes(box: Box) -> Iterator[Box]:
-    """Blocks at the start, middle and end: separate runs may share their first frame."""
-    side = round(2 ** (16 / len(box)))
-    lengths = extent(box)
-    for half in range(3 if max(lengths) > side else 1):
-        starts = [s.start + max(n - side, 0) * half // 2 for s, n in zip(box, lengths, strict=True)]
-        yield tuple(slice(at, at + min(n, side)) for at, n in zip(starts, lengths, strict=True))

@@ -1,6 +1,6 @@
 """A stored array at its place in the whole grid."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +91,15 @@ def relative(inner: Box, outer: Box) -> Box:
 
 def extent(box: Box) -> tuple[int, ...]:
     return tuple(each.stop - each.start for each in box)
+
+
+def probes(box: Box) -> Iterator[Box]:
+    """Blocks at the start, middle and end: separate runs may share their first frame."""
+    side = round(2 ** (16 / len(box)))
+    lengths = extent(box)
+    for half in range(3 if max(lengths) > side else 1):
+        starts = [s.start + max(n - side, 0) * half // 2 for s, n in zip(box, lengths, strict=True)]
+        yield tuple(slice(at, at + min(n, side)) for at, n in zip(starts, lengths, strict=True))
 
 
 def first_line(error: BaseException) -> str:

@@ -96,7 +96,7 @@ def _read_file(name: str, options: DataOptions) -> list[Contents]:
     if head.startswith(b"PK"):
         return [npz.read(name)]
     if head.startswith(b"MATLAB") or name.lower().endswith(".mat"):
-        return [matlab.read(name)]
+        return [matlab.read(name, options)]
     raise SpiderError(
         f"{name} is empty or is not HDF5, NetCDF, MATLAB, .npz or Zarr; convert it, or load it "
         "in Python and pass an xarray Dataset."

@@ -1,7 +1,6 @@
 """HDF5 arrays, and files that are plain HDF5 or NetCDF-4."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ import h5py
 import numpy as np
 
 from spider_dask.data.arrays import Array, MemoryArray, Values, path_stamp
-from spider_dask.data.contents import Contents, Variable
+from spider_dask.data.contents import Contents, Variable, by_short_name
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box
@@ -74,25 +73,19 @@ def variable_of(dataset: Any, options: DataOptions) -> Variable:
     return Variable(Hdf5Array(dataset), None, attrs, defect=defect)
 
 
-def all_datasets(file: Any, origin: str) -> dict[str, Any]:
-    """By their own names, or by their paths where names repeat."""
-    found = dict(_walk(file, origin, ()))
-    counts = Counter(Path(path).name for path in found)
-    return {Path(p).name if counts[Path(p).name] == 1 else p: each for p, each in found.items()}
-
-
 def read(file: Any, origin: str, options: DataOptions) -> Contents:
     variables = {}
-    for name, dataset in all_datasets(file, origin).items():
+    for name, dataset in walk(file, origin):
         variable = variable_of(dataset, options)
         if not str(variable.attrs.get("NAME")).startswith(_BARE_DIMENSION):
             if h5py.check_string_dtype(dataset.dtype):
                 variable = replace(variable, array=MemoryArray(np.array(dataset.asstr()[()], str)))
             variables[name] = replace(variable, dims=_dimension_names(dataset))
-    return Contents(origin, variables, plain_attrs(file.attrs))
+    return Contents(origin, by_short_name(variables), plain_attrs(file.attrs))
 
 
-def _walk(group: Any, origin: str, above: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:
+def walk(group: Any, origin: str, above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Every dataset, with its path."""
     for name in group:
         item, path = group.get(name), f"{group.name}/{name}".lstrip("/")
         if item is None:
@@ -100,7 +93,7 @@ def _walk(group: Any, origin: str, above: tuple[Any, ...]) -> Iterator[tuple[str
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             yield path, item
         elif isinstance(item, h5py.Group) and not name.startswith("#") and item not in above:
-            yield from _walk(item, origin, (*above, group))
+            yield from walk(item, origin, (*above, group))
 
 
 def _dimension_names(dataset: Any) -> tuple[str, ...] | None:

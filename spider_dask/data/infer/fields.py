@@ -1,6 +1,7 @@
 """Recognising tensor fields among variables, by the user's word or by their names."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -160,7 +161,9 @@ def _conventionally_named(tensors: list[FoundField], taken: list[str]) -> list[F
                 renamed[alike[0]] = name
     named = []
     for at, each in enumerate(tensors):
-        name = re.sub(r"[^A-Za-z0-9_]+", "_", renamed.get(at, each.name)).strip("_")
+        # Joins accents to their letters, and makes digits of subscripts.
+        name = unicodedata.normalize("NFKC", renamed.get(at, each.name))
+        name = re.sub(r"\W+", "_", name).strip("_")
         name = unused_name(name if name[:1].isalpha() else f"f{name}", taken)
         taken = [*taken, name]
         named.append(replace(each, name=name))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +32,10 @@ from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 
 _COMPONENT_DIMENSION = re.compile(r"(comp|dir|vec|dim|ax[ie]s|val|coord|xyz|row|col).*|[cijk]\d?")
+_MASK = re.compile(r"(.*_)?mask(_.*)?", re.IGNORECASE)
+_PERHAPS_MASK = re.compile(
+    r".*mask.*|(is_?)?(land|sea|ocean|wet|dry|solid|fluid|obstacle|valid|invalid)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class GriddedFile:
     # Variables that are no part of any field.
     unused: tuple[str, ...]
     recorded: StoreAttributes
+    # Variables that nobody asked for and that may be masks. Those on the grid are in `variables`.
+    mask_like: tuple[str, ...]
 
     @property
     def origin(self) -> str:
@@ -76,12 +83,18 @@ def put_on_grid(contents: Contents, options: DataOptions) -> GriddedFile:
     }
     masks = [name for name in (options.mask, options.valid, *contents.masks) if name]
     asked = {each for name in (*chosen, *masks) if (each := find_name(name, arrays))}
-    candidates = arrays
+    may_mask = [] if options.mask or options.valid else arrays.keys() - {*asked, *in_store}
+    mask_like = sorted(name for name in may_mask if _looks_like_mask(name, arrays[name]))
+    candidates = {name: each for name, each in arrays.items() if name not in mask_like}
     if chosen and not recorded.fields and not _may_name_fields(options, arrays):
         candidates = {name: each for name, each in arrays.items() if name in asked}
     if not arrays:
         raise SpiderError(f"{origin} holds no arrays besides coordinates; check the path.")
-    on_grid = _on_grid(candidates, asked, Dimensions(origin, found, options))
+    grid = Dimensions(origin, found, options)
+    on_grid = _on_grid(candidates, asked, grid)
+    for name in mask_like if on_grid else ():
+        with suppress(SpiderError):  # One that is not on the grid is still pointed out.
+            on_grid |= _on_grid({name: arrays[name]}, {name}, grid)
     placed = {name: _placed(name, contents, axes, options) for name, axes in on_grid.items()}
     coords, epoch = _grid_points(origin, found, placed, options)
     if "t" in coords:
@@ -89,7 +102,7 @@ def put_on_grid(contents: Contents, options: DataOptions) -> GriddedFile:
         coords["t"], frame_time = physical_times(coords["t"], kind, origin, recorded, options)
         recorded = replace(recorded, frame_time=frame_time)
     unused = [name for name, each in arrays.items() if name not in placed and _is_sizeable(each)]
-    return GriddedFile(contents, coords, epoch, placed, tuple(unused), recorded)
+    return GriddedFile(contents, coords, epoch, placed, tuple(unused), recorded, tuple(mask_like))
 
 
 def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) -> dict[str, Axes]:
@@ -115,6 +128,15 @@ def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) 
         if not kept or largest not in matched:
             raise grid.mismatch(largest, arrays[largest].array.shape)
     return kept
+
+
+def _looks_like_mask(name: str, variable: Variable) -> bool:
+    array = variable.array
+    if math.prod(array.shape) <= MOST_COMPONENTS:
+        return False
+    if array.dtype.kind == "b" or variable.attrs.get("dtype") == "bool" or _MASK.fullmatch(name):
+        return True
+    return bool(_PERHAPS_MASK.fullmatch(name)) and bool(np.isin(array.middle(), (0, 1)).all())
 
 
 def _is_sizeable(variable: Variable) -> bool:
