@@ -52,14 +52,17 @@ KEYWORDS = {
     "--method": _Keyword("method", "auto|paper", _quoted),
     "--preset": _Keyword("preset", r"\w+-\w+", _quoted),
     "--region": _Keyword("region", _PAIR, _by_axis),
+    "--runs": _Keyword("runs", r"(?!(?:or|if|and)\b)\w+", _quoted),
     "--scalar": _Keyword("scalars", _PAIR, _named),
     "--spacing": _Keyword("spacing", _PAIR, _by_axis),
     "--sparse": _Keyword("sparse=True"),
+    "--staggered": _Keyword("staggered", "lower|upper", _quoted),
     "--tensor": _Keyword("tensors", _PAIR, _named),
     "--term": _Keyword("terms"),
     "--valid": _Keyword("valid", _NAME, _quoted),
     "--vector": _Keyword("vectors", _PAIR, _named),
     "--wall": _Keyword("walls"),
+    "--wall-at": _Keyword("wall_at", rf"[xyz]-{_PAIR}", _by_axis),
 } | {
     f"--{name.replace('_', '-')}": _Keyword(name, _NUMBER)
     for name in (

@@ -24,6 +24,8 @@ from tests.manufactured import heat
         ("say --scalar p=NAME.", 'say scalars={"p": "NAME"}.'),
         ("--region y=0:900 is empty", 'region={"y": (0, 900)} is empty'),
         ("with --spacing x=STEP.", 'with spacing={"x": STEP}.'),
+        ("say --wall-at y-min=0.", 'say wall_at={"y-min": 0}.'),
+        ("--runs member, or --runs if", 'runs="member", or `runs` if'),
         ("say --mask land if", 'say mask="land" if'),
         (
             "say --preset jhtdb-channel, or --preset or",

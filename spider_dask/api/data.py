@@ -9,7 +9,7 @@ from distributed import Client
 
 from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
 from spider_dask.cluster.options import ClusterOptions
-from spider_dask.data.description import describe_sources
+from spider_dask.data.description import announce, describe_sources
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.data.store.writing import write_store
@@ -27,8 +27,8 @@ def describe(
 
     Parameters
     ----------
-    data : path, xarray.Dataset, or a list of them
-        Stores, files, folders or Datasets.
+    data : path, xarray.Dataset, array, dict of arrays, or a list of them
+        Stores, files, folders or data in memory.
     data_options : DataOptions, optional
         How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
 
@@ -64,7 +64,7 @@ def ingest(
 
     Parameters
     ----------
-    files : path, xarray.Dataset, or a list of them
+    files : path, xarray.Dataset, array, dict of arrays, or a list of them
         The parts of one cutout, in any order.
     store : path
         The folder to create. Nothing is ever overwritten.
@@ -94,6 +94,7 @@ def ingest(
             "missing files, ingest each alone, or give them all straight to discover, which pools "
             "them."
         )
+    announce([source])
     for warning in source.layout.warnings:
         warn(log, warning)
     return write_store(source, store, cluster)

@@ -24,6 +24,9 @@ class DataKeywords(TypedDict, total=False):
     mask: str | None
     valid: str | None
     missing: float | None
+    runs: str | None
+    staggered: str | None
+    wall_at: Mapping[str, float]
     sparse: bool
 
 

@@ -14,6 +14,7 @@ _REPEATED = {
     "--tensor": ("NAME=VAR,...", "a rank-2 field: its components row by row, or one variable"),
     "--coord": ("AXIS=VAR", "the variable that holds the coordinates of x, y, z or t"),
     "--spacing": ("AXIS=STEP", "the even step of x, y or z, if coordinates are absent or rounded"),
+    "--wall-at": ("FACE=POSITION", "a wall, such as y-min=0, that may lie just outside the data"),
 }
 
 
@@ -30,6 +31,16 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--valid", metavar="VAR", help="a variable that is zero in holes")
     group.add_argument("--missing", type=float, metavar="VALUE", help="a value that marks holes")
     group.add_argument(
+        "--runs",
+        metavar="NAME",
+        help="the dimension (by name, or from 0) that counts separate runs",
+    )
+    group.add_argument(
+        "--staggered",
+        choices=("lower", "upper"),
+        help="the face of its cell on which each component of a vector lies",
+    )
+    group.add_argument(
         "--sparse", action="store_true", help="absent chunks hold the fill value and are not damage"
     )
 
@@ -37,12 +48,6 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
 def data_options(arguments: argparse.Namespace) -> "DataOptions":
     from spider_dask.data.options import DataOptions
 
-    try:
-        spacing = {
-            axis: float(step) for axis, step in pairs("--spacing", arguments.spacing).items()
-        }
-    except ValueError:
-        raise SpiderError("--spacing takes an axis and a number, as in --spacing x=0.1.") from None
     return DataOptions(
         preset=arguments.preset,
         dt=arguments.dt,
@@ -50,13 +55,23 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
         vectors=pairs("--vector", arguments.vector),
         tensors=pairs("--tensor", arguments.tensor),
         coords=pairs("--coord", arguments.coord),
-        spacing=spacing,
+        spacing=_numbers("--spacing", arguments.spacing, "x=0.1"),
         axes=tuple((arguments.axes or "").replace(",", "").lower()),
         mask=arguments.mask,
         valid=arguments.valid,
         missing=arguments.missing,
+        runs=arguments.runs,
+        staggered=arguments.staggered,
+        wall_at=_numbers("--wall-at", arguments.wall_at, "y-min=0"),
         sparse=arguments.sparse,
     )
+
+
+def _numbers(option: str, given: list[str], example: str) -> dict[str, float]:
+    try:
+        return {name: float(value) for name, value in pairs(option, given).items()}
+    except ValueError:
+        raise SpiderError(f"{option} takes a name and a number, as in {example}.") from None
 
 
 def pairs(option: str, given: list[str]) -> dict[str, str]:

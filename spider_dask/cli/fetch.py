@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME,...",
         help="default: velocity,pressure",
     )
-    parser.add_argument("--dt", type=float, help="the time per frame; known for the channel")
+    parser.add_argument("--dt", type=float, help="the time per frame, where JHTDB gives none")
     parser.add_argument(
         "--max-points", type=int, metavar="N", help="the most points a request (default: 128^3)"
     )

@@ -109,6 +109,28 @@ class Layer(Array):
         return (*box[: self.dimension], slice(self.index, self.index + 1), *box[self.dimension :])
 
 
+class Window(Array):
+    """A range of indices along one dimension of another array."""
+
+    def __init__(self, whole: Array, dimension: int, kept: range) -> None:
+        shape = (*whole.shape[:dimension], len(kept), *whole.shape[dimension + 1 :])
+        super().__init__(shape, whole.dtype, whole.chunks)
+        self.whole, self.dimension, self.kept, self.path = whole, dimension, kept, whole.path
+
+    def read(self, box: Box) -> Values:
+        return self.whole.read(self._shift(box))
+
+    def part(self, box: Box) -> Array:
+        return Window(self.whole.part(self._shift(box)), self.dimension, self.kept)
+
+    def stamp(self) -> str:
+        return f"{self.whole.stamp()} {self.dimension} {self.kept}"
+
+    def _shift(self, box: Box) -> Box:
+        kept = self.kept[box[self.dimension]]
+        return with_slice(box, self.dimension, slice(kept.start, kept.stop, kept.step))
+
+
 class Stack(Array):
     """Equal arrays along a new first dimension."""
 
@@ -128,6 +150,10 @@ class Stack(Array):
 
     def _select(self, along: slice) -> Sequence[Array]:
         return self.layers[along.start - self.start : along.stop - self.start : along.step]
+
+
+def with_slice(box: Box, dimension: int, along: slice) -> Box:
+    return (*box[:dimension], along, *box[dimension + 1 :])
 
 
 def path_stamp(path: str) -> str:

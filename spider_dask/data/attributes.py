@@ -9,7 +9,9 @@ from typing import Any
 from spider_dask.data.source import Layout
 from spider_dask.errors import SpiderError
 
-FORMAT = 1
+# Format 2 adds what is known of finite-volume cells, and is written only where there is any.
+FORMATS = (1, 2)
+_ADDED_IN_2 = ("ends", "is_centred")
 FORMAT_KEY = "spider_dask_format"
 ATTRIBUTES_KEY = "spider_dask"
 
@@ -25,6 +27,9 @@ class StoreAttributes:
     walls: Mapping[str, Sequence[float]] = field(default_factory=dict)
     frame_time: float | None = None
     warnings: Sequence[str] = ()
+    # Face -> its last point and the end of the domain beyond, forgotten with that point.
+    ends: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    is_centred: bool = False
 
 
 def component_labels(space: Sequence[str], rank: int) -> list[str]:
@@ -35,8 +40,7 @@ def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
     """All is in one JSON string, since NetCDF could not hold nested attributes."""
     walls: dict[str, list[float]] = {}
     for wall in layout.walls:
-        position = layout.coords[wall.axis][-1 if wall.is_upper else 0]
-        walls.setdefault(wall.axis, []).append(float(position))
+        walls.setdefault(wall.axis, []).append(layout.end_point(wall))
     recorded = StoreAttributes(
         fields={
             f.name: dict(zip(component_labels(layout.space, f.rank), f.components, strict=True))
@@ -51,17 +55,21 @@ def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
         walls=walls,
         frame_time=layout.frame_time,
         warnings=layout.warnings if warnings else (),
+        ends={wall: (layout.end_point(wall), end) for wall, end in layout.stated_ends.items()},
+        is_centred=layout.is_centred,
     )
-    return {FORMAT_KEY: FORMAT, ATTRIBUTES_KEY: json.dumps(asdict(recorded))}
+    version = 2 if recorded.ends or recorded.is_centred else 1
+    kept = {k: v for k, v in asdict(recorded).items() if version == 2 or k not in _ADDED_IN_2}
+    return {FORMAT_KEY: version, ATTRIBUTES_KEY: json.dumps(kept)}
 
 
 def read_attributes(origin: str, attrs: Mapping[str, Any]) -> StoreAttributes:
     if FORMAT_KEY not in attrs:
         return StoreAttributes()
-    if attrs[FORMAT_KEY] != FORMAT:
+    if attrs[FORMAT_KEY] not in FORMATS:
         raise SpiderError(
-            f"{origin} is in store format {attrs[FORMAT_KEY]} and this version reads format "
-            f"{FORMAT}; upgrade spider-dask."
+            f"{origin} is in store format {attrs[FORMAT_KEY]} and this version reads up to "
+            f"format {FORMATS[-1]}; upgrade spider-dask."
         )
     try:
         return StoreAttributes(**json.loads(attrs[ATTRIBUTES_KEY]))
@@ -88,4 +96,6 @@ def merge_attributes(origin: str, several: Sequence[StoreAttributes]) -> StoreAt
         },
         frame_time=first.frame_time,
         warnings=[warning for each in several for warning in each.warnings],
+        ends={wall: pair for each in several for wall, pair in each.ends.items()},
+        is_centred=any(each.is_centred for each in several),
     )

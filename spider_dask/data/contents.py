@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spider_dask.data.arrays import Array, MemoryArray
+from spider_dask.data.arrays import Array, Layer, MemoryArray
 from spider_dask.errors import SpiderError
 
 
@@ -43,10 +43,47 @@ class Contents:
     # Variables that the reader passed over, such as text.
     skipped: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Its coordinates were rounded to few digits, as text is.
+    is_printed: bool = False
+    # The origin of the file, if this is one frame, run or other part of it.
+    container: str | None = None
+
+    def part(self, label: str, variables: Mapping[str, Variable]) -> "Contents":
+        origin, container = f"{self.origin} ({label})", self.container or self.origin
+        return replace(self, origin=origin, container=container, variables=variables)
 
 
 def coordinate(dimension: str, values: Any) -> Variable:
     return Variable(MemoryArray(np.asarray(values)), (dimension,))
+
+
+def split_into_runs(contents: Contents, dimension: str) -> list[Contents]:
+    """A data set of its own for each index along a named dimension."""
+    places = {
+        name: variable.dims.index(dimension)
+        for name, variable in contents.variables.items()
+        if variable.dims and dimension in variable.dims
+    }
+    return runs_along(contents, places, dimension)
+
+
+def runs_along(contents: Contents, places: Mapping[str, int], label: str) -> list[Contents]:
+    """`places` says which dimension counts runs, in the variables that have one."""
+    counts = {contents.variables[name].array.shape[at] for name, at in places.items()} or {1}
+    if len(counts) > 1:
+        raise SpiderError(
+            f"The arrays in {contents.origin} differ in their number of runs; write it again."
+        )
+    runs = []
+    for index in range(counts.pop()):
+        variables = dict(contents.variables)
+        for name, at in places.items():
+            whole = variables[name]
+            dims = whole.dims and (*whole.dims[:at], *whole.dims[at + 1 :])
+            variables[name] = replace(whole, array=Layer(whole.array, at, index), dims=dims)
+        variables.pop(label, None)
+        runs.append(replace(contents.part(f"{label} {index}", variables), is_whole=True))
+    return runs
 
 
 def by_short_name(variables: Mapping[str, Variable], separator: str = "/") -> dict[str, Variable]:

@@ -1,22 +1,32 @@
 """From whatever the user has to sources."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from spider_dask.data.combine.assemble import assemble
 from spider_dask.data.combine.group import describe_separation, group_files
-from spider_dask.data.combine.join import ContradictionError, Cutout, join
+from spider_dask.data.combine.runs import join_runs
 from spider_dask.data.contents import Contents, require_name
 from spider_dask.data.formats import read_contents
-from spider_dask.data.infer.gridded_file import GriddedFile, put_on_grid
-from spider_dask.data.options import DataOptions, named_fields
+from spider_dask.data.infer.dimensions import split_labelled
+from spider_dask.data.infer.gridded_file import put_on_grid
+from spider_dask.data.infer.series import (
+    split_numbered,
+    split_runs,
+    with_frame_times,
+    with_shared_grid,
+)
+from spider_dask.data.infer.staggering import on_common_points, split_by_points
+from spider_dask.data.infer.times import in_physical_time, split_at_restarts
+from spider_dask.data.options import DataOptions, named_variables
 from spider_dask.data.source import Source
 from spider_dask.errors import SpiderError
 
-Item = str | os.PathLike[str] | xr.Dataset
+Item = str | os.PathLike[str] | xr.Dataset | xr.DataArray | NDArray[Any] | Mapping[str, Any]
 Data = Item | Sequence[Item]
 
 
@@ -30,44 +40,42 @@ def open_sources(data: Data, options: DataOptions | None = None) -> tuple[Source
 
 
 def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Source, ...]:
-    files = [file for each in found if (file := put_on_grid(each, options)).variables]
+    gridded = [put_on_grid(each, options) for each in _parts(found, options)]
+    files = [file for file in gridded if file.variables]
+    idle = [file for file in gridded if not file.variables]
+    if not files and not named_variables(options):
+        raise SpiderError(f"{found[0].origin} holds a mask but no field; add the fields' files.")
     if not files:
-        require_name(named_fields(options)[0][2][0], found[0].variables, found[0].origin)
+        require_name(named_variables(options)[0], found[0].variables, found[0].origin)
         raise SpiderError(f"The variables named in {found[0].origin} are not arrays on a grid.")
+    files = on_common_points(in_physical_time(files, options), options)
+    files = [stretch for file in files for stretch in split_at_restarts(file)]
     groups = group_files(files)
     sources = []
     for at, group in enumerate(groups):
         gap = describe_separation(groups[at - 1], group) if at else None
         warnings = [f"{gap}, so they are separate cutouts."] if gap else []
-        cutouts = _runs(group)
-        if len(cutouts) > 1:
-            warnings.append(
-                f"{cutouts[0].name} and {cutouts[1].name} hold different values on the same "
-                "grid, so they are separate runs."
-            )
+        cutouts, about_runs = join_runs(group)
+        warnings += about_runs
         for cutout in cutouts:
-            source = assemble(cutout, options, warnings)
+            source = assemble(cutout, options, warnings, idle)
             source.why_separate = warnings[0] if warnings else None
             sources.append(source)
+    if options.runs and len(sources) == 1:
+        raise SpiderError(
+            f"{sources[0].name} has no runs that {options.runs} counts; correct --runs or drop it."
+        )
     for source in sources[1:]:
         _require_alike(sources[0], source)
     return tuple(sources)
 
 
-def _runs(group: Sequence[GriddedFile]) -> list[Cutout]:
-    """One cutout, unless the files are whole runs that start from the same corner."""
-    first = group[0]
-    are_alike = all(
-        file.variables.keys() == first.variables.keys()
-        and all(np.isclose(file.coords[a][0], first.coords[a][0]) for a in first.coords)
-        for file in group
-    )
-    try:
-        return [join(group)]
-    except ContradictionError:
-        if not are_alike:
-            raise
-        return [join([file]) for file in group]
+def _parts(found: Sequence[Contents], options: DataOptions) -> list[Contents]:
+    """What the files hold, in parts that each belong to one run and lie on one set of points."""
+    parts = [part for each in found for part in split_numbered(each, options)]
+    parts = [run for each in with_shared_grid(parts) for run in split_runs(each, options)]
+    parts = with_frame_times([split_labelled(each) for each in parts], options)
+    return [part for each in parts for part in split_by_points(each, options)]
 
 
 def _require_alike(first: Source, other: Source) -> None:
@@ -79,6 +87,6 @@ def _require_alike(first: Source, other: Source) -> None:
         )
         raise SpiderError(
             f"{first.name} ({ours}) and {other.name} ({theirs}) neither share a grid nor hold the "
-            "same fields on the same axes; give files of one cutout, not staggered, or of cutouts "
+            "same fields on the same axes; give files of one cutout, or of cutouts "
             "that are alike."
         )

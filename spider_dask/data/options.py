@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from spider_dask.data.jhtdb.channel import PRESET
 from spider_dask.errors import SpiderError
-from spider_dask.grid import AXES
+from spider_dask.grid import AXES, Wall
 
 # Words of the language in which terms are printed.
 RESERVED_NAMES = ("x", "y", "z", "t", "n", "dt", "dx", "dy", "dz", "grad", "div", "lap")
@@ -40,6 +40,13 @@ class DataOptions:
         A variable that is nonzero in holes, or one that is nonzero outside them.
     missing : float, optional
         A stored value that marks a hole.
+    runs : str, optional
+        What counts separate runs: the name of a dimension, a column or a cell array, or for
+        arrays that do not name their dimensions, its position from 0.
+    staggered : {"lower", "upper"}, optional
+        Each component of a vector lies on this face of its cell, although the file does not say so.
+    wall_at : dict, optional
+        For a face such as ``"y-min"``, the position of the wall that lies on it or just outside it.
     sparse : bool, default False
         Chunks that were never written hold the file's fill value, and are not damage.
 
@@ -63,6 +70,9 @@ class DataOptions:
     mask: str | None = None
     valid: str | None = None
     missing: float | None = None
+    runs: str | None = None
+    staggered: str | None = None
+    wall_at: Mapping[str, float] = field(default_factory=dict)
     sparse: bool = False
 
     def __post_init__(self) -> None:
@@ -70,8 +80,22 @@ class DataOptions:
             raise SpiderError(f"There is no preset {self.preset!r}; the only one is {PRESET}.")
         if isinstance(self.axes, str):
             object.__setattr__(self, "axes", tuple(self.axes.replace(",", "")))
+        if self.runs is not None:
+            object.__setattr__(self, "runs", str(self.runs))
+        self._check_cells()
         self._check_axes()
         self._check_names()
+
+    def _check_cells(self) -> None:
+        if self.staggered not in (None, "lower", "upper"):
+            raise SpiderError(
+                f"There is no face {self.staggered!r}; say --staggered lower or --staggered upper."
+            )
+        for face, position in self.wall_at.items():
+            if face not in tuple(Wall) or not math.isfinite(position):
+                raise SpiderError(
+                    f"--wall-at got {face}={position}; give a number for one of {', '.join(Wall)}."
+                )
 
     def _check_axes(self) -> None:
         for option, given, allowed in (
@@ -108,3 +132,7 @@ def named_fields(options: DataOptions) -> list[tuple[str, int, tuple[str, ...]]]
         for rank, fields in enumerate(by_rank)
         for name, variables in fields.items()
     ]
+
+
+def named_variables(options: DataOptions) -> list[str]:
+    return [variable for *_, variables in named_fields(options) for variable in variables]

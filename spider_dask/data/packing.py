@@ -10,6 +10,9 @@ from spider_dask.errors import SpiderError
 
 # Spectral solvers leave imaginary parts of up to about 1e-6 in real fields.
 _IMAGINARY_TOLERANCE = 1e-4
+_UNBOUNDED = (-np.inf, np.inf)
+# The attribute in which readers give the value that NetCDF leaves where nothing was written.
+DEFAULT_FILL = "_DefaultFill"
 
 
 class Packing(NamedTuple):
@@ -19,11 +22,20 @@ class Packing(NamedTuple):
     unsigned: bool
     # The size of complex-stored values, against which imaginary parts are judged.
     magnitude: float
+    # The lowest and the highest physical value that is data.
+    valid: tuple[float, float] = _UNBOUNDED
+    # Nothing but `valid` asks for it.
+    is_bounds_only: bool = False
 
     def __str__(self) -> str:
         """This text goes into fingerprints that users have stored, so it must never change."""
+        if self.is_bounds_only:
+            return "None"
         form = "Packing(missing={!r}, scale={!r}, offset={!r}, unsigned={!r}, magnitude={!r})"
         return form.format(self.missing, self.scale, self.offset, self.unsigned, self.magnitude)
+
+
+_PLAIN = Packing((), 1.0, 0.0, False, 0.0)
 
 
 def packing_of(name: str, array: Array, attrs: Mapping[str, Any]) -> Packing | None:
@@ -32,14 +44,44 @@ def packing_of(name: str, array: Array, attrs: Mapping[str, Any]) -> Packing | N
     missing = tuple(marker for marker in markers if marker == marker)
     scale, offset = (listed(attrs, key) for key in ("scale_factor", "add_offset"))
     unsigned = array.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
-    magnitude = 0.0
+    magnitude, valid = 0.0, valid_span(attrs, array.dtype)
     if array.dtype.kind == "c":
         sample = array.sample(2**20)
         magnitude = _largest(sample.real)
         _require_real(name, sample, magnitude)
-    elif not (missing or scale or offset or unsigned):
+    is_plain = not (missing or scale or offset or unsigned or array.dtype.kind == "c")
+    if is_plain and valid == _UNBOUNDED:
         return None
-    return Packing(missing, (scale or [1.0])[0], (offset or [0.0])[0], unsigned, magnitude)
+    packing = Packing(missing, (scale or [1.0])[0], (offset or [0.0])[0], unsigned, magnitude)
+    return packing._replace(valid=valid, is_bounds_only=is_plain)
+
+
+def valid_span(attrs: Mapping[str, Any], stored: np.dtype[Any]) -> tuple[float, float]:
+    """The physical values that `valid_range`, `valid_min`, `valid_max` and a default fill allow."""
+    both = _numbers(attrs, "valid_range")
+    low = [*both[:1], *_numbers(attrs, "valid_min"), -np.inf][0]
+    high = [*both[1:], *_numbers(attrs, "valid_max"), np.inf][0]
+    scale, offset = [*_numbers(attrs, "scale_factor"), 1][0], [*_numbers(attrs, "add_offset"), 0][0]
+    is_whole = stored.kind in "iu"
+    stated = _UNBOUNDED
+    # Bounds are stored numbers, but some archives give physical ones, which are floats.
+    if is_whole and any(isinstance(each, float) and np.isfinite(each) for each in (low, high)):
+        room = abs(scale) / 2 if scale != 1 else 0
+        stated, (low, high) = (low - room, high + room), _UNBOUNDED
+    if stored.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+        low, high = (e % 256**stored.itemsize if np.isfinite(e) else e for e in (low, high))
+    elif (fill := attrs.get(DEFAULT_FILL)) is not None and fill < 0:
+        low = max(low, fill + 1)
+    elif fill is not None:
+        high = min(high, fill - 1 if is_whole else fill / 2)
+    # Room for the rounding of a bound, and of the values that were unpacked in single precision.
+    slack = 0.5 if is_whole else 2e-7 * np.abs([low, high])
+    ends = np.sort((np.array([low, high]) + slack * np.array([-1, 1])) * (scale or 1) + offset)
+    return float(max(ends[0], stated[0])), float(min(ends[1], stated[1]))
+
+
+def _numbers(attrs: Mapping[str, Any], key: str) -> list[float]:
+    return [each for each in listed(attrs, key) if isinstance(each, int | float) and each == each]
 
 
 def listed(attrs: Mapping[str, Any], key: str) -> list[Any]:
@@ -56,7 +98,7 @@ def physical_dtype(stored: np.dtype[Any], packing: Packing | None) -> np.dtype[A
 def unpack(name: str, stored: Values, packing: Packing | None) -> Values:
     """A new floating-point array, with NaN in holes."""
     dtype = physical_dtype(stored.dtype, packing)
-    packing = packing or Packing((), 1.0, 0.0, False, 0.0)
+    packing = packing or _PLAIN
     if stored.dtype.kind == "c":
         _require_real(name, stored, packing.magnitude)
         stored = stored.real
@@ -67,6 +109,8 @@ def unpack(name: str, stored: Values, packing: Packing | None) -> Values:
         values += packing.offset
     holes = np.isinf(values)
     with np.errstate(over="ignore"):
+        if packing.valid != _UNBOUNDED:
+            holes |= (values < packing.valid[0]) | (values > packing.valid[1])
         for marker in packing.missing:
             holes |= stored == marker
     np.copyto(values, np.nan, where=holes)

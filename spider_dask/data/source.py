@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spider_dask.data.cells import box_around
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Wall
 
@@ -39,6 +40,23 @@ class Layout:
     warnings: tuple[str, ...] = ()
     # The time per frame number, where the times were made from frame numbers.
     frame_time: float | None = None
+    # Where the domain ends beyond a face of the grid, if the file or the user says so.
+    stated_ends: Mapping[Wall, float] = field(default_factory=dict)
+    # Values were moved to these points from the faces of a staggered grid.
+    is_centred: bool = False
+
+    def end_point(self, wall: Wall) -> float:
+        return float(self.coords[wall.axis][-1 if wall.is_upper else 0])
+
+    def wall_position(self, wall: Wall) -> float:
+        """Where a wall on that face lies: on the last point, or outside cell-centred data."""
+        if wall in self.stated_ends:
+            return self.stated_ends[wall]
+        box = None if wall in self.walls else box_around(self.coords[wall.axis])
+        return box[wall.is_upper] if box else self.end_point(wall)
+
+    def wall_gap(self, wall: Wall) -> float:
+        return abs(self.wall_position(wall) - self.end_point(wall))
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -86,6 +104,11 @@ class Source(ABC):
     paths: tuple[str, ...]
     # Why it was not joined to the source before it, if its files nearly fitted.
     why_separate: str | None = None
+    # For people to check: the variables behind each field, the order of the axes in the first of
+    # them, and the variables that play no part.
+    stored_as: Mapping[str, tuple[str, ...]] = {}
+    stored_axes: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
 
     @abstractmethod
     def reader(self, box: Box) -> Reader:

@@ -104,6 +104,32 @@ def chosen_by_name(folder, flow, random):
 
 
 @form
+def dict_of_arrays(folder, flow, random):
+    return bare_arrays(flow, random), {}
+
+
+@form
+def folder_of_npy(folder, flow, random):
+    for name, values in bare_arrays(flow, random).items():
+        np.save(folder / name, values)
+    return folder, {}
+
+
+@form
+def long_table(folder, flow, random):
+    table = habitual(flow, random).astype(float).to_dataframe()
+    table.sample(frac=1, random_state=random).to_csv(folder / "a.csv")
+    return folder / "a.csv", {}
+
+
+@form
+def netcdf4_in_any_format(folder, flow, random):
+    kind = str(random.choice(["NETCDF4", "NETCDF4_CLASSIC", "NETCDF3_CLASSIC"]))
+    habitual(flow, random).to_netcdf(folder / "a.nc", engine="netcdf4", format=kind)
+    return folder / "a.nc", {}
+
+
+@form
 def classic_netcdf(folder, flow, random):
     habitual(flow, random).to_netcdf(folder / "a.nc", engine="scipy")
     return folder / "a.nc", {}

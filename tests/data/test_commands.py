@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from spider_dask.cli.main import main
+from spider_dask.data.description import announce
 from tests.data import writers
-from tests.data.flow import make_flow
+from tests.data.flow import make_flow, only
 
 
 def test_ingest_then_info(client, tmp_path, capsys):
@@ -24,6 +25,17 @@ def test_ingest_then_info(client, tmp_path, capsys):
         assert expected in shown
 
 
+def test_a_run_begins_with_what_was_understood(caplog):
+    square = np.ones((5, 5, 4))
+    data = {"U": square, "V": square, "x": range(5), "y": range(5), "nu": 0.1, "f": np.ones(4)}
+    with caplog.at_level("INFO"):
+        announce([only(data, axes="xyt", dt=0.25)])
+    assert caplog.messages == [
+        "Read the dict: u (vector from U, V); axes x, y, t (5 x 5 x 4); time step 0.25.",
+        "Left out: f, nu.",
+    ]
+
+
 def test_options_reach_the_reader(tmp_path, capsys):
     square = np.ones((5, 5, 4))
     np.savez(tmp_path / "a.npz", A=square, B=square, C=square, s=np.arange(5), when=np.arange(4))
@@ -34,7 +46,9 @@ def test_options_reach_the_reader(tmp_path, capsys):
         assert expected in shown
 
 
-@pytest.mark.parametrize("options", ["--scalar u=", "--spacing x=wide", "--scalar u --scalar u"])
+@pytest.mark.parametrize(
+    "options", ["--scalar u=", "--wall-at y-min=low", "--spacing x=wide", "--scalar u --scalar u"]
+)
 def test_malformed_options_are_one_sentence(options, capsys):
     assert main(["info", "anything", *options.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()

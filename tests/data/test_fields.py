@@ -84,7 +84,7 @@ def test_a_constant_field_is_used_only_when_named(flow):
 def test_a_square_array_asks(tmp_path):
     u, points = np.arange(25.0).reshape(5, 5), np.arange(5)
     np.savez(path := tmp_path / "a.npz", u=u, x=points, t=points)
-    refused(path, "cannot be told apart.*--axes")
+    refused(path, "cannot be told apart.*say --axes t,x or --axes x,t")
     np.testing.assert_array_equal(read(only(path, axes=("x", "t")))[0], u.T)
     np.testing.assert_array_equal(read(only(path, axes=("t", "x")))[0], u)
 
@@ -96,6 +96,18 @@ def test_meshgrids_settle_a_square_array(tmp_path, indexing):
     np.testing.assert_array_equal(read(only(path))[0, 1], 10 + np.arange(5))
 
 
+def test_saved_steps_stand_in_for_the_axes_that_lack_coordinates():
+    u = np.ones((6, 5))
+    layout = only({"u": u, "t": np.arange(6) / 4, "dx": 0.5, "dt": 0.01}).layout
+    assert (layout.coords["x"][-1], layout.coords["t"][-1], layout.warnings) == (2, 1.25, ())
+    layout = only({"u": u, "dx": 0.5, "dt": 0.25}, axes="tx").layout
+    assert layout.coords["t"][-1] == 1.25 and "the solver's step" in layout.warnings[0]
+    assert only({"u": u, "dx": 0.5, "dt": 0.25}, axes="tx", dt=2).layout.coords["t"][-1] == 10
+    assert only({"u": u, "dx": 1, "dy": 1, "dt": 3}, axes="yx").layout.axes == ("y", "x")
+    (warning,) = only({"u": u, "t": np.arange(6), "dx": 0.5, "dt": 0.25}).layout.warnings
+    assert "say --dt 0.25" in warning
+
+
 def test_steps_stand_in_for_coordinates(tmp_path):
     np.savez(path := tmp_path / "a.npz", u=np.ones((6, 5)))
     refused(path, "--spacing and --dt")
@@ -104,8 +116,9 @@ def test_steps_stand_in_for_coordinates(tmp_path):
 
 
 def test_samples_are_not_taken_for_components(flow):
-    data = xr.concat([flow[["u"]]] * 3, "member")
-    refused(data, "length 3.*--vector u=u")
+    data = xr.concat([flow[["u"]]] * 3, "which")
+    refused(data, "length 3.*--vector u=u.*--runs")
+    data = data.rename(which="member")
     assert ranks(data, vectors={"u": "u"}) == [("u", 1)]
 
 
@@ -157,6 +170,15 @@ def test_naming_fields_does_not_hide_a_mask(flow):
     source = only(flow.assign(mask=flow.x > flow.x[3]), scalars={"p": "p"})
     assert "mask looks like a mask but is not applied" in source.layout.warnings[0]
     np.testing.assert_array_equal(read(source), values_of(flow, "p"))
+    refused([flow, (flow.p > 0).rename("mask")], "looks like a mask")
+
+
+def test_the_well_leaves_out_axes_along_which_a_field_is_constant(flow, tmp_path):
+    path = writers.write_well(tmp_path / "a.hdf5", [flow])
+    with h5py.File(path, "a") as file:
+        file["t0_fields/c"] = np.arange(8, dtype="f4")[None]
+        file["t0_fields/c"].attrs.update(time_varying=False, dim_varying=[False, True, False])
+    np.testing.assert_array_equal(read(only(path))[0], np.indices(flow.p.shape)[2])
 
 
 def test_the_wells_constant_fields_tensors_and_obstacles(flow, tmp_path):

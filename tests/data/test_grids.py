@@ -55,6 +55,32 @@ def test_coordinates_with_few_digits_are_pointed_out():
     assert not layout.warnings
 
 
+def test_rounded_coordinates_are_not_said_to_have_gaps():
+    x = (np.arange(1, 65) * np.float32(0.31248)).astype("f4").astype(float).round(6)
+    (warning,) = only({"u": x, "x": x}).layout.warnings
+    assert "rounded coordinates" in warning
+
+
+def test_angles_and_mixed_units_are_pointed_out():
+    flow = make_flow()
+    assert "angles" in only(flow.rename(x="lon"), coords={"x": "lon"}).layout.warnings[0]
+    flow.x.attrs["units"] = flow.y.attrs["units"] = "degrees_east"
+    assert "of x and y are angles" in only(flow).layout.warnings[0]
+    flow.x.attrs["units"], flow.y.attrs["units"], flow.u.attrs["units"] = "m", "m", "m s-1"
+    assert not only(flow).layout.warnings
+    flow.x.attrs["units"] = "km"
+    assert "x in km, y in m, u in m s-1" in only(flow).layout.warnings[0]
+
+
+def test_whole_numbers_may_be_real_times():
+    flow = make_flow().assign_coords(t=10.0 * np.arange(9))
+    assert only(flow, dt=10).layout.coords["t"][1] == 10
+    assert only(flow, dt=0.5).layout.coords["t"][1] == 5
+    flow.t.attrs["units"] = "s"
+    assert only(flow, dt=10).layout.coords["t"][1] == 10
+    refused(flow, "leave out --dt", dt=0.5)
+
+
 def test_uneven_times_are_kept_and_missing_frames_named():
     flow = make_flow()
     times = np.cumsum(np.random.default_rng(0).uniform(1, 2, 9))

@@ -33,7 +33,7 @@ def test_pressure_that_ends_early_is_named(flow):
 def test_mismatched_grids_are_named(flow):
     velocity, pressure = flow[list("uvw")], flow[["p"]]
     refused([velocity, pressure.isel(x=slice(None, None, 2))], "do not match.* x = ")
-    refused([velocity, pressure.assign_coords(z=flow.z + 0.003)], "do not match.*staggered")
+    refused([velocity, pressure.assign_coords(z=flow.z + 0.001)], "do not match.* z = ")
     refused([velocity, pressure.assign_coords(z=flow.z + 1)], "neither share a grid")
     refused([velocity, pressure.isel(z=0, drop=True)], "differ in their axes")
 

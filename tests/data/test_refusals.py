@@ -26,12 +26,10 @@ def scattered(flow):
 
 
 BAD_DATASETS = {
-    "staggered": lambda f: f.assign(
-        u=f.u.rename(x="x_face").assign_coords(x_face=f.x.values - 0.006)
-    ),
+    "other points than the grid": lambda f: f.assign(u=f.u.drop_vars("x").rename(x="i")),
     "curvilinear": curvilinear,
     "scattered": scattered,
-    "time .* is repeated": lambda f: f.isel(t=[0, 1, 2, 1, 2, 3]),
+    "t .* not strictly monotonic": lambda f: f.isel(t=[0, 2, 1, 3]),
     "y .* not strictly monotonic": lambda f: f.isel(y=[0, 2, 1, 3]),
     "x .* missing values": lambda f: f.assign_coords(x=f.x.where(f.x > f.x[0]).values),
     "complex.*spectral": lambda f: f * (1 + 1j),
@@ -42,8 +40,9 @@ BAD_DATASETS = {
     "no spatial axis": lambda f: f.isel(x=0, y=0, z=0),
     "no arrays": lambda f: f.drop_vars(list("puvw")),
     "holds no numbers": lambda f: f.isel(t=slice(0)),
-    "could each be t": lambda f: f.assign_coords(time=f.t * 2),
-    "cannot be a ndarray": lambda f: f.p.values,
+    "could each be t; say --coord t=t or --coord t=time": lambda f: f.assign_coords(time=f.t * 2),
+    "has no coordinates.*--axes": lambda f: f.p.values,
+    "cannot be a float": lambda f: 1.0,
 }
 
 
@@ -74,6 +73,8 @@ def test_options_that_miss_the_data(options, pattern):
         {"dt": float("nan")},
         {"coords": {"r": "r"}},
         {"axes": ("x", "x")},
+        {"staggered": "left"},
+        {"wall_at": {"floor": 0}},
         {"scalars": {"grad": "p"}},
         {"scalars": {"a b": "p"}},
         {"scalars": {"u": "p"}, "vectors": {"u": "U"}},
@@ -97,9 +98,23 @@ def test_truncated_files(name, tmp_path):
 def test_paths_that_hold_no_data(tmp_path):
     refused(tmp_path / "absent.h5", "does not exist")
     refused(tmp_path, "neither a Zarr store")
-    (tmp_path / "a.csv").write_text("1,2\n")
-    refused(tmp_path / "a.csv", "is not HDF5")
     refused([], "No data")
+
+
+@pytest.mark.parametrize(
+    ("head", "pattern"),
+    [
+        (b"", "is empty or is not HDF5"),
+        (bytes(range(40)), "is empty or is not HDF5"),
+        (b"# vtk DataFile Version 3.0\n1 2 3\n", "is a VTK file.*pyvista.*xarray Dataset"),
+        (b'<?xml version="1.0"?>\n<VTKFile type="ImageData">', "is a VTK XML file"),
+        (b"GRIB\x00\x00", "is a GRIB file.*cfgrib"),
+        (b"Dear colleague,\nhere are the data.\n", "text without columns of numbers"),
+    ],
+)
+def test_other_formats_are_named_and_not_called_damaged(tmp_path, head, pattern):
+    (tmp_path / "a").write_bytes(head)
+    refused(tmp_path / "a", pattern)
 
 
 class Trap:
@@ -138,6 +153,13 @@ def test_a_virtual_dataset_without_its_parts(tmp_path):
     path = writers.write_dedalus(tmp_path / "run_s1.h5", make_flow(), virtual=True)
     (tmp_path / "run_s1" / "run_s1_p1.h5").unlink()
     refused(path, "virtual dataset whose part .*p1.h5 is missing")
+
+
+def test_a_virtual_dataset_whose_part_ends_early(tmp_path):
+    path = writers.write_dedalus(tmp_path / "run_s1.h5", make_flow(), virtual=True)
+    with h5py.File(tmp_path / "run_s1" / "run_s1_p1.h5", "a") as part:
+        part["tasks/pressure"].resize(7, axis=0)
+    refused(path, "pressure .* never written")
 
 
 def test_hdf5_chunks_that_were_never_written(tmp_path):

@@ -18,6 +18,7 @@ from spider_dask.data.store.geometry import choose_geometry
 from spider_dask.data.store.metadata import write_arrays, write_group
 from spider_dask.data.store.writing import write_store
 from spider_dask.errors import SpiderError
+from spider_dask.grid import Wall
 from tests.data import writers
 from tests.data.flow import (
     AXES,
@@ -210,8 +211,22 @@ def test_format_1_stays_readable():
     np.testing.assert_allclose(source.layout.coords["t"], [0, DT])
 
 
+def test_format_2_stays_readable():
+    source = only(SAMPLE.with_name("store-v2"), staggered="lower")
+    assert (source.layout.walls, source.layout.wall_position(Wall.Y_MIN)) == (("y-min",), 0.9)
+    assert source.layout.is_centred
+    np.testing.assert_allclose(read(source)[0], [[1.5, 2.5, 3.5, 4.5]] * 5)
+
+
+def test_a_copy_by_xarray_may_leave_out_chunks_of_holes(store, flow, tmp_path):
+    xr.open_zarr(store).load().to_zarr(tmp_path / "a", consolidated=False)
+    assert len(list(tmp_path.glob("a/w/c/*/*/*/*"))) < len(list(store.glob("w/c/*/*/*/*")))
+    for path in (tmp_path / "a", f"local://{tmp_path}/a"):
+        np.testing.assert_array_equal(read(only(path)), values_of(flow))
+
+
 def test_a_later_format_is_refused(copy):
     metadata = json.loads((copy / "zarr.json").read_text())
-    metadata["attributes"]["spider_dask_format"] = 2
+    metadata["attributes"]["spider_dask_format"] = 3
     (copy / "zarr.json").write_text(json.dumps(metadata))
-    refused(copy, "format 2.*upgrade")
+    refused(copy, "format 3.*upgrade")

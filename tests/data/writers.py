@@ -45,7 +45,7 @@ def write_old_jhtdb(path, flow):
 
 
 def write_dedalus(path, flow, order="xzy", *, virtual=False):
-    """With `virtual`, as a parallel run does: two ranks share the last axis."""
+    """With `virtual`, as a parallel run does: two ranks share the last axis, unlimited in time."""
     flow = flow.transpose("t", *order)
     components = [flow["uvw"["xyz".index(axis)]].values for axis in order]
     with h5py.File(path, "w") as file:
@@ -58,13 +58,17 @@ def write_dedalus(path, flow, order="xzy", *, virtual=False):
             "velocity": np.stack(components, 1),
         }.items():
             if virtual:
-                layout = h5py.VirtualLayout(values.shape, values.dtype)
-                for rank, part in enumerate((np.s_[..., :3], np.s_[..., 3:])):
+                layout = h5py.VirtualLayout(values.shape, values.dtype, (None, *values.shape[1:]))
+                for rank, part in enumerate((np.s_[0:3], np.s_[3 : values.shape[-1]])):
                     own = f"{path.stem}/{path.stem}_p{rank}.h5"
                     (path.parent / path.stem).mkdir(exist_ok=True)
                     with h5py.File(path.parent / own, "a") as rank_file:
-                        rank_file[f"tasks/{name}"] = values[part]
-                    layout[part] = h5py.VirtualSource(own, f"tasks/{name}", values[part].shape)
+                        shape = values[..., part].shape
+                        growing = {"maxshape": (None, *shape[1:])}
+                        rank_file.create_dataset(f"tasks/{name}", data=values[..., part], **growing)
+                    source = h5py.VirtualSource(own, f"tasks/{name}", shape, **growing)
+                    endless = slice(h5py.h5s.UNLIMITED)
+                    layout[endless, ..., part] = source[endless]
                 task = file.require_group("tasks").create_virtual_dataset(name, layout)
             else:
                 task = file.create_dataset(f"tasks/{name}", data=values, chunks=True)
@@ -72,6 +76,14 @@ def write_dedalus(path, flow, order="xzy", *, virtual=False):
             for at, axis in zip((0, *range(-len(order), 0)), scales, strict=True):
                 task.dims[at % task.ndim].label = axis
                 task.dims[at % task.ndim].attach_scale(scales[axis])
+        # A vector tau field, which lives on a boundary.
+        tau = file.create_dataset("tasks/tau_u", data=np.stack(components, 1)[..., :1, :1])
+        tau.attrs["grid_space"] = [True] * len(order)
+        for dimension, label in zip(
+            tau.dims, ("t", "", order[0], "constant", "constant"), strict=True
+        ):
+            dimension.label = label
+        tau.dims[2].attach_scale(scales[order[0]])
     return path
 
 

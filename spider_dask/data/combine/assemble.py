@@ -6,33 +6,52 @@ from dataclasses import replace
 import numpy as np
 
 from spider_dask.data.attributes import component_labels, merge_attributes
+from spider_dask.data.centring import Centred
+from spider_dask.data.combine.cautions import about_leading_components, about_spacing, about_units
 from spider_dask.data.combine.combined_source import CombinedSource, Mask
 from spider_dask.data.combine.corrections import with_corrections
+from spider_dask.data.combine.faces import from_faces, require_at_centres
 from spider_dask.data.combine.join import Cutout
 from spider_dask.data.combine.masks import find_masks
+from spider_dask.data.combine.placed_array import Picks, PlacedArray
 from spider_dask.data.infer.fields import FoundField, find_fields, unused_name
-from spider_dask.data.infer.rounding import Points, is_uniform, looks_rounded
-from spider_dask.data.options import DataOptions
+from spider_dask.data.infer.gridded_file import GriddedFile
+from spider_dask.data.infer.rounding import Points
+from spider_dask.data.options import DataOptions, named_fields
 from spider_dask.data.source import Field, Layout
 from spider_dask.errors import SpiderError
 
 _VELOCITY_COMPONENTS = {"x": "u", "y": "v", "z": "w"}
 
 
-def assemble(cutout: Cutout, options: DataOptions, warnings: Sequence[str]) -> CombinedSource:
+def assemble(
+    cutout: Cutout, options: DataOptions, warnings: Sequence[str], idle: Sequence[GriddedFile]
+) -> CombinedSource:
+    """`idle` are the files that hold none of the variables that the user named."""
     recorded = merge_attributes(cutout.name, [file.recorded for file in cutout.files])
     space = "".join(axis for axis in "xyz" if axis in cutout.coords)
-    masks, about_masks = find_masks(cutout, options)
-    not_fields = {*masks, *(name for file in cutout.files for name in file.mask_like)}
+    files = [*cutout.files, *idle]
+    suspects = sorted({name for file in files for name in file.mask_like})
+    masks, about_masks = find_masks(cutout, suspects, options)
+    not_fields = {*masks, *suspects}
     variables = {name: each for name, each in cutout.variables.items() if name not in not_fields}
     found = find_fields(cutout.name, variables, space, recorded, options)
     if not found:
         raise SpiderError(f"{cutout.name} holds a mask but no field; add the fields' files.")
     tensors, extras = _fitted_to_space(found, space, cutout.name)
-    parts = [part for each in tensors for part in each.parts.values()]
-    used = dict.fromkeys(variable for variable, _ in parts)
-    unused = {*variables, *(name for file in cutout.files for name in file.unused)} - {*used}
+    stored_as = {t.name: tuple(dict.fromkeys(n for n, _ in t.parts.values())) for t in tensors}
+    used = list(dict.fromkeys(name for names in stored_as.values() for name in names))
+    unused = {*variables, *(name for file in files for name in file.unused)} - {*used}
+    left_out = {*cutout.variables, *(name for file in files for name in file.left_out)}
     coords = _respaced(cutout.coords, options)
+    moved = [name for name in used if isinstance(cutout.variables[name].array, Centred)]
+    side = None if moved or recorded.is_centred else options.staggered
+    if side:
+        moved = [name for each in tensors if each.rank == 1 for name in stored_as[each.name]]
+        if not moved:
+            raise SpiderError(
+                f"{cutout.name} has no vector; name one with --vector, or drop --staggered."
+            )
     layout = Layout(
         coords,
         _fields(tensors),
@@ -41,30 +60,57 @@ def assemble(cutout: Cutout, options: DataOptions, warnings: Sequence[str]) -> C
             *warnings,
             *extras,
             *about_masks,
-            *(
-                warning
-                for file in cutout.files
-                for name, variable in file.contents.variables.items()
-                if name in used and (warning := variable.warning)
-            ),
-            *_grid_warnings(coords),
+            *_reported_by_readers(cutout, used),
+            *(() if named_fields(options) else about_leading_components(cutout, used)),
+            *about_spacing(coords),
+            *about_units(cutout, used, options.coords),
             *([f"These variables are not used: {', '.join(sorted(unused))}."] if unused else []),
         ),
         frame_time=recorded.frame_time,
+        is_centred=bool(moved) or recorded.is_centred,
     )
     scalars = {each.name: each.parts[""][0] for each in tensors if not each.rank}
     layout = with_corrections(layout, cutout, recorded, scalars, options)
-    arrays = [
-        (placed, {slot: index for slot, (name, index) in enumerate(parts) if name == variable})
-        for variable in used
-        for placed in cutout.arrays[variable]
-    ]
-    return CombinedSource(
+    source = CombinedSource(
         cutout.name,
         replace(layout, warnings=tuple(dict.fromkeys(layout.warnings))),
-        arrays,
+        list(_arrays(cutout, tensors, side)),
         [Mask(cutout.arrays[name], marks_holes) for name, marks_holes in masks.items()],
+        options.wall_at,
     )
+    source.stored_as, source.left_out = stored_as, tuple(sorted(left_out - {*used, *masks}))
+    source.stored_axes = max(
+        (tuple(filter(None, cutout.variables[name].axes)) for name in used), key=len
+    )
+    return source
+
+
+def _reported_by_readers(cutout: Cutout, used: Sequence[str]) -> Iterator[str]:
+    for file in cutout.files:
+        yield from file.contents.warnings
+        variables = file.contents.variables
+        yield from filter(None, (variables[name].warning for name in used if name in variables))
+
+
+def _arrays(
+    cutout: Cutout, tensors: Sequence[FoundField], side: str | None
+) -> Iterator[tuple[PlacedArray, Picks]]:
+    """Each stored array, with the components that it fills. Vectors lie on the faces `side`."""
+    parts = [(label, *part) for each in tensors for label, part in each.parts.items()]
+    picks: dict[str, dict[int, tuple[int, ...]]] = {}
+    for slot, (label, variable, index) in enumerate(parts):
+        if side and label in cutout.coords:
+            axis, points = list(cutout.coords).index(label), cutout.coords[label]
+            for placed in cutout.arrays[variable]:
+                centred = from_faces(placed, index, axis, points, side)
+                require_at_centres(centred, cutout.name)
+                yield centred, {slot: ()}
+        else:
+            picks.setdefault(variable, {})[slot] = index
+    for variable, own in picks.items():
+        for placed in cutout.arrays[variable]:
+            require_at_centres(placed, cutout.name)
+            yield placed, own
 
 
 def _fitted_to_space(
@@ -118,20 +164,3 @@ def _respaced(coords: Mapping[str, Points], options: DataOptions) -> dict[str, P
         else points
         for axis, points in coords.items()
     }
-
-
-def _grid_warnings(coords: Mapping[str, Points]) -> Iterator[str]:
-    for axis, points in coords.items():
-        steps = np.diff(points)
-        multiples = steps / steps.min()
-        if not is_uniform(points) and np.allclose(multiples, multiples.round(), rtol=1e-4):
-            at = int(steps.argmax())
-            yield (
-                f"{axis} is evenly spaced but for {(multiples > 1.5).sum()} gap(s), the widest "
-                f"from {points[at]:g} to {points[at + 1]:g}; integrals across it are less exact."
-            )
-        elif axis != "t" and looks_rounded(points):
-            yield (
-                f"{axis} looks like an even grid with rounded coordinates, which spoils "
-                f"derivatives; if it is, give the exact step with --spacing {axis}=STEP."
-            )

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -49,7 +50,9 @@ class CombinedSource(Source):
         layout: Layout,
         arrays: Sequence[tuple[PlacedArray, Picks]],
         masks: Sequence[Mask],
+        wall_at: Mapping[str, float],
     ) -> None:
+        self.wall_at = wall_at
         self.name, self.layout, self.arrays, self.masks = name, layout, arrays, masks
         self._all = [*(placed for placed, _ in arrays), *(t for mask in masks for t in mask.arrays)]
         self.dtype = np.result_type(*{physical_dtype(t.array.dtype, t.packing) for t, _ in arrays})
@@ -79,7 +82,11 @@ class CombinedSource(Source):
         return CombinedReader(arrays, masks, len(self.layout.components), self.dtype)
 
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(json.dumps(layout_attrs(self.layout, warnings=False)).encode())
+        # What the files say of cells follows from their stamps, and stored fingerprints lack it.
+        layout = replace(self.layout, stated_ends={}, is_centred=False)
+        digest = hashlib.sha256(json.dumps(layout_attrs(layout, warnings=False)).encode())
+        for wall, position in sorted(self.wall_at.items()):
+            digest.update(f"{wall} {float(position)}".encode())
         for axis, points in self.layout.coords.items():
             digest.update(axis.encode() + points.tobytes())
         # Sorted, so that the order in which files are listed does not matter.

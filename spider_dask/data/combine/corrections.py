@@ -6,6 +6,8 @@ Each is set and never added, so that giving a preset twice does no harm.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from spider_dask.data.attributes import StoreAttributes
 from spider_dask.data.combine.join import Cutout
 from spider_dask.data.infer.fields import is_pressure
@@ -15,6 +17,9 @@ from spider_dask.data.options import DataOptions
 from spider_dask.data.source import Layout
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Wall
+
+# In grid steps from the last point.
+_WITHIN_LAST_CELL, _FURTHEST_WALL = 0.75, 1.01
 
 
 def with_corrections(
@@ -43,11 +48,14 @@ def with_corrections(
             for axis in velocity
             if axis not in layout.axes
         ]
+    ends = _stated_ends(layout, cutout, recorded, options)
+    faces = {*_faces(walls, layout), *options.wall_at}
     return replace(
         layout,
+        stated_ends=ends,
         grid_velocity=_on_grid(velocity, layout),
         mean_gradients={n: kept for n, g in gradients.items() if (kept := _on_grid(g, layout))},
-        walls=_faces(walls, layout),
+        walls=tuple(wall for wall in Wall if wall in faces),
         warnings=tuple(warnings),
     )
 
@@ -83,14 +91,51 @@ def _check_jhtdb(layout: Layout, cutout: Cutout, options: DataOptions) -> list[s
     return [channel.NO_PRESET_WARNING] if is_channel else []
 
 
-def _faces(positions: Mapping[str, Sequence[float]], layout: Layout) -> tuple[Wall, ...]:
+def _faces(positions: Mapping[str, Sequence[float]], layout: Layout) -> list[Wall]:
     """The faces of the grid that lie at one of the walls' `positions`."""
-    faces = []
-    for wall in Wall:
-        if wall.axis in layout.space:
-            points = layout.coords[wall.axis]
-            end, inner = points[[-1, -2]] if wall.is_upper else points[:2]
-            tolerance = min(float32_error(points), abs(end - inner) / 4)
-            if any(abs(end - position) <= tolerance for position in positions.get(wall.axis, ())):
-                faces.append(wall)
-    return tuple(faces)
+    return [
+        wall
+        for wall in Wall
+        if wall.axis in layout.space
+        and any(_lies_at(position, wall, layout) for position in positions.get(wall.axis, ()))
+    ]
+
+
+def _lies_at(position: float, wall: Wall, layout: Layout) -> bool:
+    slack = float32_error(layout.coords[wall.axis]) / _last_step(wall, layout)
+    return abs(_steps_beyond(position, wall, layout)) <= min(slack, 0.25)
+
+
+def _last_step(wall: Wall, layout: Layout) -> float:
+    return float(np.diff(layout.coords[wall.axis])[-1 if wall.is_upper else 0])
+
+
+def _steps_beyond(position: float, wall: Wall, layout: Layout) -> float:
+    outward = 1 if wall.is_upper else -1
+    return outward * (position - layout.end_point(wall)) / _last_step(wall, layout)
+
+
+def _stated_ends(
+    layout: Layout, cutout: Cutout, recorded: StoreAttributes, options: DataOptions
+) -> dict[Wall, float]:
+    """By the faces of cells in the files, then by a store's record, then by the user's word."""
+    ends = {}
+    for wall in (each for each in Wall if each.axis in layout.space):
+        for face in (face for file in cutout.files for face in file.cell_faces.get(wall.axis, ())):
+            is_beyond = 0 < _steps_beyond(face, wall, layout) < _WITHIN_LAST_CELL
+            if is_beyond and not _lies_at(face, wall, layout):
+                ends[wall] = face
+        if wall in recorded.ends and _lies_at(recorded.ends[wall][0], wall, layout):
+            ends[wall] = recorded.ends[wall][1]
+    for name, position in options.wall_at.items():
+        wall = Wall(name)
+        if wall.axis not in layout.space:
+            raise SpiderError(f"{cutout.name} has no axis {wall.axis}; drop --wall-at.")
+        is_on_grid = _lies_at(position, wall, layout)
+        if not (is_on_grid or 0 < _steps_beyond(position, wall, layout) <= _FURTHEST_WALL):
+            raise SpiderError(
+                f"{cutout.name} ends at {wall.axis} = {layout.end_point(wall):g}, and a wall must "
+                f"lie there or up to a step further out, not at {position:g}; correct --wall-at."
+            )
+        ends[wall] = layout.end_point(wall) if is_on_grid else float(position)
+    return ends

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from spider_dask.data.infer.coordinates import durations
 from spider_dask.data.infer.gridded_file import GriddedFile
 from spider_dask.data.infer.rounding import Points, float32_error
+from spider_dask.data.infer.series import FEWEST_TO_STACK
 from spider_dask.errors import SpiderError
 
 # Files touch when no more than this many of their own steps lie between them.
 _TOUCHING_STEPS = 1.5
 # Single frames show no step of their own, and may be unevenly spaced.
 _TOUCHING_TYPICAL_STEPS = 8.0
-# Fewer single frames or planes than this are separate samples, not an axis.
-_FEWEST_TO_STACK = 4
 
 
 def group_files(files: Sequence[GriddedFile]) -> list[list[GriddedFile]]:
@@ -53,7 +53,7 @@ def _on_one_clock(files: list[GriddedFile]) -> list[GriddedFile]:
     if first.epoch is None:
         return files
     start = min(file.epoch for file in files)
-    delays = np.array([p.epoch - start for p in files], "m8[ns]") / np.timedelta64(1, "s")
+    delays = durations([p.epoch - start for p in files]) / np.timedelta64(1, "s")
     return [
         replace(file, coords={**file.coords, "t": file.coords["t"] + delay})
         for file, delay in zip(files, delays, strict=True)
@@ -90,7 +90,7 @@ def _spans(axes: list[Points]) -> Points:
     typical = 2 * float32_error(starts)
     if any(len(points) > 1 for points in axes):
         typical = _TOUCHING_STEPS * max(np.diff(points).max(initial=0) for points in axes)
-    elif len(starts) >= _FEWEST_TO_STACK:
+    elif len(starts) >= FEWEST_TO_STACK:
         typical = _TOUCHING_TYPICAL_STEPS * float(np.median(np.diff(starts)))
     rows = []
     for points in axes:

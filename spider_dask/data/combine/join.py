@@ -7,9 +7,19 @@ import numpy as np
 
 from spider_dask.data.combine.placed_array import PlacedArray, extent, intersect, probes
 from spider_dask.data.infer.gridded_file import GriddedFile, GriddedVariable
-from spider_dask.data.infer.rounding import Points, float32_error, restore, was_float32
+from spider_dask.data.infer.rounding import (
+    Points,
+    evened,
+    float32_error,
+    printing_error,
+    restore,
+    was_float32,
+)
 from spider_dask.data.source import Box
 from spider_dask.errors import SpiderError
+
+# The service rounds coordinates to seven decimals.
+_JHTDB_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -23,12 +33,19 @@ class Cutout:
     variables: Mapping[str, GriddedVariable]
 
 
+class MismatchError(SpiderError):
+    """The points of one file lie between those of another."""
+
+
 class ContradictionError(SpiderError):
     """Two files hold different values for the same points."""
 
 
 def join(files: Sequence[GriddedFile]) -> Cutout:
-    name = files[0].origin + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    origins = list(dict.fromkeys(file.origin for file in files))
+    if origins[1:]:
+        origins = list(dict.fromkeys(file.contents.container or file.origin for file in files))
+    name = origins[0] + (f" and {len(origins) - 1} more" if origins[1:] else "")
     merged = {axis: _merge([p.coords[axis] for p in files]) for axis in files[0].coords}
     coords = {axis: points for axis, (points, _) in merged.items() if len(points) > 1}
     if not coords.keys() - {"t"}:
@@ -47,6 +64,10 @@ def join(files: Sequence[GriddedFile]) -> Cutout:
         _require_cover(arrays[variable], coords, name)
     variables = {variable: held[0].variables[variable] for variable, held in owners.items()}
     exact = {axis: restore(each) if merged[axis][1] else each for axis, each in coords.items()}
+    if files[0].contents.is_printed:
+        exact = {axis: evened(each, printing_error(each)) for axis, each in exact.items()}
+    elif files[0].contents.is_jhtdb:
+        exact |= {axis: evened(exact[axis], _JHTDB_ROUNDING) for axis in exact.keys() - {"t"}}
     return Cutout(name, files, exact, arrays, variables)
 
 
@@ -74,10 +95,10 @@ def _places(axis: str, file: GriddedFile, grid: Points, files: Sequence[GriddedF
     if len(skips):
         between = grid[index[skips[0]] + step]
         other = next(each for each in files if between in each.coords[axis])
-        raise SpiderError(
+        raise MismatchError(
             f"The grids of {file.origin} and {other.origin} do not match: only the second has "
-            f"{axis} = {between:g}; use files with the same strides, or interpolate a staggered "
-            "grid to one set of points."
+            f"{axis} = {between:g}; use files with the same strides, or interpolate them to "
+            "one set of points."
         )
     return range(index[0], index[-1] + step, step)
 
@@ -126,8 +147,8 @@ def _require_agreement(arrays: Sequence[PlacedArray], owners: Sequence[GriddedFi
             if not np.allclose(ours, theirs, rtol=0, atol=tolerance, equal_nan=True):
                 raise ContradictionError(
                     f"{owners[first].origin} and {owners[second].origin} hold different values "
-                    f"of {name} for the same points and times; leave one out, or ingest separate "
-                    "runs into separate stores."
+                    f"of {name} for the same points and times; keep one of them, or ingest "
+                    "separate runs into separate stores."
                 )
 
 

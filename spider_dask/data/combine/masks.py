@@ -1,5 +1,7 @@
 """Which variables mark holes: those that the user or the format names, and those that show it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spider_dask.data.combine.join import Cutout
@@ -7,12 +9,15 @@ from spider_dask.data.combine.placed_array import extent, probes
 from spider_dask.data.contents import require_name
 from spider_dask.data.options import DataOptions, named_fields
 from spider_dask.errors import SpiderError
+from spider_dask.grid import Floats
 
 # Fewer points than this may hold one value by chance.
 _FEWEST_POINTS = 4
 
 
-def find_masks(cutout: Cutout, options: DataOptions) -> tuple[dict[str, bool], list[str]]:
+def find_masks(
+    cutout: Cutout, suspects: Sequence[str], options: DataOptions
+) -> tuple[dict[str, bool], list[str]]:
     """For each mask, whether it is nonzero in holes or outside them; and warnings."""
     masks = {name: True for file in cutout.files for name in file.contents.masks}
     for wanted, marks_holes in ((options.mask, True), (options.valid, False)):
@@ -22,9 +27,8 @@ def find_masks(cutout: Cutout, options: DataOptions) -> tuple[dict[str, bool], l
         if cutout.variables[name].components:
             raise SpiderError(f"The mask {name} has components; give one value a point.")
     warnings = []
-    suspects = dict.fromkeys(name for file in cutout.files for name in file.mask_like)
     for name in [name for name in suspects if name not in masks]:
-        blank = _blank_side(cutout, name)
+        blank = _blank_side(cutout, name, suspects)
         ways = (
             f"say --mask {name} if it is nonzero in the holes, or --valid {name} if it is nonzero "
             "where data are good."
@@ -42,14 +46,13 @@ def find_masks(cutout: Cutout, options: DataOptions) -> tuple[dict[str, bool], l
     return masks, warnings
 
 
-def _blank_side(cutout: Cutout, mask: str) -> tuple[bool, str] | None:
+def _blank_side(cutout: Cutout, mask: str, suspects: Sequence[str]) -> tuple[bool, str] | None:
     """Whether the mask is nonzero on the side where some field is blank, and that field."""
     if mask not in cutout.variables or cutout.variables[mask].components:
         return None
-    suspects = {name for file in cutout.files for name in file.mask_like}
     is_set = _sample(cutout, mask) != 0
     blank = {}
-    for name in sorted(cutout.variables.keys() - suspects):
+    for name in sorted(cutout.variables.keys() - {*suspects}):
         values = _sample(cutout, name)
         for side in (True, False):
             inside, outside = (
@@ -61,7 +64,7 @@ def _blank_side(cutout: Cutout, mask: str) -> tuple[bool, str] | None:
     return blank.popitem() if len(blank) == 1 else None
 
 
-def _sample(cutout: Cutout, name: str) -> np.ndarray:
+def _sample(cutout: Cutout, name: str) -> Floats:
     first = (0,) * len(cutout.variables[name].components)
     blocks = []
     for box in probes(tuple(slice(0, len(points)) for points in cutout.coords.values())):

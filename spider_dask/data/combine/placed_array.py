@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spider_dask.data.arrays import Array, Values
+from spider_dask.data.failures import first_line, raise_unless_damage
 from spider_dask.data.packing import Packing, unpack
 from spider_dask.data.source import Box, DamagedDataError
-from spider_dask.errors import SpiderError
 
 # Place in the output -> index along the array's component dimensions.
 Picks = Mapping[int, tuple[int, ...]]
@@ -42,13 +42,12 @@ class PlacedArray(NamedTuple):
             return
         try:
             self._fill(out[(slice(None), *relative(common, box))], common, picks)
-        except (SpiderError, MemoryError):
-            raise
         except Exception as error:
             stored = ", ".join(f"{s.start}:{s.stop}" for s in self._stored_box(common))
+            subject = f"{self.name}[{stored}] in {self.array.path or 'the data'}"
+            raise_unless_damage(subject, error)
             raise DamagedDataError(
-                f"{self.name}[{stored}] in {self.array.path or 'the data'} cannot be read "
-                f"({first_line(error)}); restore it from a copy."
+                f"{subject} cannot be read ({first_line(error)}); restore it from a copy."
             ) from error
 
     def _fill(self, out: Values, box: Box, picks: Picks) -> None:
@@ -100,7 +99,3 @@ def probes(box: Box) -> Iterator[Box]:
     for half in range(3 if max(lengths) > side else 1):
         starts = [s.start + max(n - side, 0) * half // 2 for s, n in zip(box, lengths, strict=True)]
         yield tuple(slice(at, at + min(n, side)) for at, n in zip(starts, lengths, strict=True))
-
-
-def first_line(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")

@@ -1,66 +1,80 @@
 """One reader a format, chosen by what a file holds and not by its name."""
 
-import glob
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
+import numpy as np
+import pandas as pd
 import xarray as xr
+from dask.array import Array as DaskArray
 
-from spider_dask.data.combine.placed_array import first_line
 from spider_dask.data.contents import Contents
+from spider_dask.data.failures import first_line, raise_unless_damage
 from spider_dask.data.formats import (
     datasets,
     dedalus,
     hdf5,
     jhtdb,
     matlab,
-    netcdf3,
+    netcdf,
     npz,
+    tables,
+    text,
     well,
     zarr_groups,
 )
+from spider_dask.data.formats.foreign import refuse_known_format
+from spider_dask.data.formats.paths import expand
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
 
-_SUFFIXES = (".h5", ".hdf5", ".nc", ".nc4", ".mat", ".npz")
+_HEAD_BYTES = 1024
 
 
 def read_contents(items: Sequence[object], options: DataOptions) -> list[Contents]:
-    found = []
+    found: list[Contents] = []
+    npy_files: dict[str, list[Contents]] = {}
+    passed_over: list[str] = []
     for number, item in enumerate(items, 1):
-        if isinstance(item, xr.DataArray):
-            item = item.to_dataset(name=item.name or "u")
-        if isinstance(item, xr.Dataset):
-            origin = "the Dataset" if len(items) == 1 else f"Dataset {number}"
-            found.append(datasets.read(item, origin))
-        elif isinstance(item, str | os.PathLike):
-            found += [each for name in _expand(os.fspath(item)) for each in _read(name, options)]
-        else:
-            raise SpiderError(
-                f"Data cannot be a {type(item).__name__}; give a path, a URL or an xarray Dataset."
-            )
+        if not isinstance(item, str | os.PathLike):
+            found += _in_memory(item, number if items[1:] else None, options)
+            continue
+        names, folders = expand(os.fspath(item))
+        passed_over += folders
+        for name in names:
+            is_npy = name.endswith(".npy")
+            listed = npy_files.setdefault(str(Path(name).parent), []) if is_npy else found
+            listed += _read(name, options)
+    found += [npz.as_one(files, folder) for folder, files in npy_files.items()]
+    if not found:
+        raise SpiderError("The files hold no frames; give those of a run that has written some.")
+    found[0] = replace(found[0], skipped=(*found[0].skipped, *passed_over))
     return [part for each in found for part in jhtdb.stack_frames(each, options)]
 
 
-def _expand(name: str) -> list[str]:
-    """The files that a pattern or a plain folder stands for."""
-    name = name.removeprefix("file://")
-    if "://" in name:
-        return [name]
-    path = Path(name).expanduser()
-    if not path.exists():
-        matches = sorted(glob.glob(str(path)))  # noqa: PTH207 (Path.glob takes no absolute pattern)
-        if not matches:
-            raise SpiderError(f"{name} does not exist; check the path.")
-        return matches
-    if not path.is_dir() or zarr_groups.is_zarr(path):
-        return [str(path)]
-    files = sorted(str(each) for each in path.glob("[!.]*") if each.suffix.lower() in _SUFFIXES)
-    if not files:
-        raise SpiderError(f"{name} is neither a Zarr store nor a folder of data files; check it.")
-    return files
+def _in_memory(item: object, number: int | None, options: DataOptions) -> list[Contents]:
+    def origin(kind: str) -> str:
+        return f"{kind} {number}" if number else f"the {kind}"
+
+    if isinstance(item, xr.DataArray):
+        item = item.to_dataset(name=item.name or "u")
+    if isinstance(item, xr.Dataset):
+        return [datasets.read(item, origin("Dataset"))]
+    if isinstance(item, pd.DataFrame):
+        table = item.reset_index(drop=not any(item.index.names))
+        return tables.on_grids(table, origin("DataFrame"), options)
+    if isinstance(item, np.ndarray | DaskArray):
+        return [datasets.read_arrays({"u": item}, origin("array"))]
+    if isinstance(item, Mapping):
+        return [datasets.read_arrays(item, origin("dict"))]
+    raise SpiderError(
+        f"Data cannot be a {type(item).__name__}; give a path, a URL, an xarray Dataset, an array "
+        "or a dict of arrays."
+    )
 
 
 def _read(name: str, options: DataOptions) -> list[Contents]:
@@ -68,11 +82,8 @@ def _read(name: str, options: DataOptions) -> list[Contents]:
         if "://" in name or Path(name).is_dir():
             return [zarr_groups.read(name, options)]
         return _read_file(name, options)
-    except (SpiderError, MemoryError):
-        raise
-    except PermissionError:
-        raise SpiderError(f"{name} may not be read; check its permissions.") from None
     except Exception as error:  # Each library has its own ways to fail on a broken file.
+        raise_unless_damage(name, error)
         raise SpiderError(
             f"{name} cannot be read, and may be truncated or damaged ({first_line(error)}); "
             "copy or write it again."
@@ -81,23 +92,37 @@ def _read(name: str, options: DataOptions) -> list[Contents]:
 
 def _read_file(name: str, options: DataOptions) -> list[Contents]:
     with Path(name).open("rb") as stream:
-        head = stream.read(128)
+        head = stream.read(_HEAD_BYTES)
     if h5py.is_hdf5(name):
-        with hdf5.open_file(str(Path(name).absolute())) as file:
-            if head.startswith(b"MATLAB"):
-                return [matlab.read_hdf5(file, name, options)]
-            if "tasks" in file and "scales" in file:
-                return dedalus.read(file, name, options)
-            if "dimensions" in file and "t0_fields" in file:
-                return well.read(file, name, options)
-            return [hdf5.read(file, name, options)]
-    if head.startswith(b"CDF"):
-        return [netcdf3.read(name, version=head[3])]
-    if head.startswith(b"PK"):
+        return _read_hdf5(name, head, options)
+    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return [netcdf.read(name, options)]
+    if head.startswith((b"PK\x03", b"PK\x05")):
         return [npz.read(name)]
-    if head.startswith(b"MATLAB") or name.lower().endswith(".mat"):
+    if head.startswith(b"\x93NUMPY"):
+        return [npz.read_npy(name)]
+    refuse_known_format(name, head)
+    encoding = text.encoding_of(head)
+    if head.startswith(b"MATLAB") or (head and name.lower().endswith(".mat") and not encoding):
         return [matlab.read(name, options)]
+    if encoding:
+        return text.read(name, encoding, options)
     raise SpiderError(
-        f"{name} is empty or is not HDF5, NetCDF, MATLAB, .npz or Zarr; convert it, or load it "
-        "in Python and pass an xarray Dataset."
+        f"{name} is empty or is not HDF5, NetCDF, MATLAB, NumPy, Zarr or text; convert it, or load "
+        "it in Python and pass an xarray Dataset."
     )
+
+
+def _read_hdf5(name: str, head: bytes, options: DataOptions) -> list[Contents]:
+    with hdf5.open_file(str(Path(name).absolute())) as file:
+        if head.startswith(b"MATLAB"):
+            return [matlab.read_hdf5(file, name, options)]
+        if "tasks" in file and "scales" in file:
+            return dedalus.read(file, name, options)
+        if "dimensions" in file and "t0_fields" in file:
+            return well.read(file, name, options)
+        # A JHTDB cutout has a variable a frame, and netCDF4 would parse them all for every read.
+        if not jhtdb.is_cutout(file) and netcdf.is_netcdf4(file):
+            with suppress(OSError):  # netCDF4 insists on a lock, which some file systems refuse.
+                return [netcdf.read(name, options, file)]
+        return [hdf5.read(file, name, options)]

@@ -1,18 +1,24 @@
-"""xarray Datasets: in memory, lazily indexed or backed by Dask."""
+"""xarray Datasets, in memory, lazily indexed or backed by Dask; and plain arrays as Datasets."""
 
 import hashlib
+import re
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.base import optimize
+from dask.base import is_dask_collection, optimize
 from distributed import Client, futures_of, get_client, get_worker, worker_client
 
 from spider_dask.data.arrays import Array, MemoryArray, Values, path_stamp
 from spider_dask.data.contents import Contents, Variable
+from spider_dask.data.failures import first_line
+from spider_dask.data.formats.netcdf import default_fill
+from spider_dask.data.packing import DEFAULT_FILL, valid_span
 from spider_dask.data.source import Box
+from spider_dask.errors import SpiderError
 
 
 class LazyArray(MemoryArray):
@@ -52,13 +58,51 @@ class PersistedArray(DaskArray):
 
 
 def read(dataset: xr.Dataset, origin: str) -> Contents:
+    # xarray makes up dim_0, dim_1 and so on. They say nothing unless a coordinate lies along one.
+    lines = {each.dims[0] for each in dataset.variables.values() if each.ndim == 1}
+    unnamed = {d for d in dataset.dims if re.fullmatch(r"(phony_)?dim_\d+", str(d))}
     variables = {
         str(name): Variable(
-            _array(variable, dataset.encoding), tuple(map(str, variable.dims)), variable.attrs
+            _array(variable, dataset.encoding),
+            None
+            if variable.dims and set(variable.dims) <= unnamed and not lines & unnamed
+            else tuple(map(str, variable.dims)),
+            _attrs(variable),
         )
         for name, variable in dataset.variables.items()
     }
     return Contents(origin, variables, {str(key): value for key, value in dataset.attrs.items()})
+
+
+def read_arrays(arrays: Mapping[Any, Any], origin: str) -> Contents:
+    """NumPy, Dask or xarray arrays and numbers, by name."""
+    named = {str(name): each for name, each in arrays.items() if isinstance(each, xr.DataArray)}
+    try:
+        variables = dict(read(xr.Dataset(named), origin).variables)
+        for name, values in arrays.items():
+            if str(name) not in named:
+                # xarray turns masked points into NaN, and leaves a Dask array lazy.
+                plain = xr.DataArray(
+                    values if is_dask_collection(values) else np.asanyarray(values)
+                )
+                variables[str(name)] = Variable(_array(plain.variable, {}))
+    except ValueError as error:
+        raise SpiderError(
+            f"The entries of {origin} are not all arrays ({first_line(error)}); give one array for "
+            "each field and coordinate."
+        ) from error
+    return Contents(origin, variables)
+
+
+def _attrs(variable: xr.Variable) -> dict[str, Any]:
+    """xarray unpacks a file's values, but neither applies its valid range nor unpacks that."""
+    attrs, encoding = dict(variable.attrs), variable.encoding
+    if "dtype" not in encoding or "scale_factor" in attrs or variable.dtype.kind not in "iuf":
+        return attrs
+    stored, as_stored = np.dtype(encoding["dtype"]), attrs | encoding
+    if as_stored.get("_FillValue") is None and "source" in encoding:
+        as_stored[DEFAULT_FILL] = default_fill(stored)
+    return attrs | {"valid_range": valid_span(as_stored, stored)}
 
 
 def _array(variable: xr.Variable, encoding: dict[Any, Any]) -> Array:

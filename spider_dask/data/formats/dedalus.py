@@ -10,6 +10,7 @@ from spider_dask.data.formats.hdf5 import variable_of
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
 
+_UNNAMED = ("", "constant")
 _SPECTRAL = "holds spectral coefficients; write the task with layout='g', or name the other fields"
 
 
@@ -17,8 +18,10 @@ def read(file: Any, origin: str, options: DataOptions) -> list[Contents]:
     times = file["scales/sim_time"][()]
     if not len(times):  # A run that ends as a set begins leaves that set empty.
         return []
-    variables = {"t": coordinate("t", times)}
-    # The largest task defines the grid; others may be averages or slices.
+    # The units say that these are times, even if they are whole numbers.
+    variables = {"t": replace(coordinate("t", times), attrs={"units": "simulation time"})}
+    labels: dict[int, str] = {}
+    # The largest task defines the grid; others may be averages, slices or tau fields.
     for name, task in sorted(file["tasks"].items(), key=lambda item: -item[1].size):
         if name in variables:
             name += "_"
@@ -32,7 +35,9 @@ def read(file: Any, origin: str, options: DataOptions) -> list[Contents]:
             raise SpiderError(f"The task {name} in {origin} lacks grid_space; write it again.")
         grid = list(task.dims)[1 + rank :]
         dims = ("t", *(f"component_{at}" for at in range(rank)), *_grid_dims(grid, variables))
-        axes = _component_axes([each.label for each in grid], options)
+        named = {at: each.label for at, each in enumerate(grid) if each.label not in _UNNAMED}
+        labels = named | labels
+        axes = _component_axes([labels.get(at, "") for at in range(len(grid))], options)
         if rank and (axes is None or set(task.shape[1 : 1 + rank]) != {len(axes)}):
             defect = "has components along unknown axes; name Cartesian ones with --coord"
             variable = replace(variable, defect=defect + " (curvilinear grids cannot be used)")
@@ -45,7 +50,7 @@ def _grid_dims(grid: list[Any], variables: dict[str, Variable]) -> list[str]:
     names = []
     for at, dimension in enumerate(grid):
         name = dimension.label
-        if name in ("", "constant") or not len(dimension):
+        if name in _UNNAMED or not len(dimension):
             names.append(f"constant_{at}")
             continue
         points = dimension[0][()].ravel()
@@ -62,5 +67,5 @@ def _component_axes(labels: list[str], options: DataOptions) -> str | None:
     axes = [renamed.get(label, label.lower()) for label in labels]
     spare = [axis for axis in "xyz" if axis not in axes]
     if len(spare) == 1:
-        axes = [spare[0] if axis in ("", "constant") else axis for axis in axes]
+        axes = [axis or spare[0] for axis in axes]
     return "".join(axes) if set(axes) <= set("xyz") else None

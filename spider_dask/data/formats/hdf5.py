@@ -1,4 +1,4 @@
-"""HDF5 arrays, and files that are plain HDF5 or NetCDF-4."""
+"""HDF5 arrays, and files that are plain HDF5."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,14 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import hdf5plugin
 import numpy as np
 
 from spider_dask.data.arrays import Array, MemoryArray, Values, path_stamp
 from spider_dask.data.contents import Contents, Variable, by_short_name
+from spider_dask.data.failures import raise_unless_damage
+from spider_dask.data.names import tells_time
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box
 from spider_dask.errors import SpiderError
+
+# Zstandard, Blosc, LZ4 and others. Unforced, h5py may load netCDF4's, built for another HDF5.
+hdf5plugin.register(force=True)
 
 # What NetCDF leaves in floating-point values that were never written.
 NETCDF_FILL = 9.969209968386869e36
@@ -64,6 +70,8 @@ def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
 
 def variable_of(dataset: Any, options: DataOptions) -> Variable:
     attrs = plain_attrs(dataset.attrs)
+    if dataset.parent.name != "/":  # A frame's time is often an attribute of its group.
+        attrs = _times_above(dataset.parent) | attrs
     if dataset.dtype.kind == "f" and dataset.fillvalue == NETCDF_FILL:
         attrs.setdefault("_FillValue", NETCDF_FILL)
     is_hole = dataset.dtype.kind in "iuf" and (
@@ -73,6 +81,11 @@ def variable_of(dataset: Any, options: DataOptions) -> Variable:
     return Variable(Hdf5Array(dataset), None, attrs, defect=defect)
 
 
+def _times_above(group: Any) -> dict[str, Any]:
+    own = {key: group.attrs[key] for key in group.attrs if tells_time(key)}
+    return {} if group.name == "/" else _times_above(group.parent) | plain_attrs(own)
+
+
 def read(file: Any, origin: str, options: DataOptions) -> Contents:
     variables = {}
     for name, dataset in walk(file, origin):
@@ -80,7 +93,8 @@ def read(file: Any, origin: str, options: DataOptions) -> Contents:
         if not str(variable.attrs.get("NAME")).startswith(_BARE_DIMENSION):
             if h5py.check_string_dtype(dataset.dtype):
                 variable = replace(variable, array=MemoryArray(np.array(dataset.asstr()[()], str)))
-            variables[name] = replace(variable, dims=_dimension_names(dataset))
+            defect = variable.defect or missing_filter(dataset)
+            variables[name] = replace(variable, dims=_dimension_names(dataset), defect=defect)
     return Contents(origin, by_short_name(variables), plain_attrs(file.attrs))
 
 
@@ -109,27 +123,57 @@ def _is_filtered(dataset: Any) -> bool:
     return bool(dataset.id.get_create_plist().get_nfilters())
 
 
+def missing_filter(dataset: Any) -> str | None:
+    settings = dataset.id.get_create_plist()
+    for number, *_, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            return (
+                f"needs the HDF5 filter {number} {name.decode(errors='replace')}".rstrip()
+                + ", which is not installed; add its plugin to HDF5_PLUGIN_PATH, or save the "
+                "data without it"
+            )
+    return None
+
+
+def _mapped_points(selection: Any, part: Any) -> int:
+    """How many points of a virtual dataset come from `part`. An unlimited range takes it all."""
+    is_slab = selection.get_select_type() == h5py.h5s.SEL_HYPERSLABS
+    if not (is_slab and selection.is_regular_hyperslab()):
+        return int(selection.get_select_npoints())
+    *_, counts, blocks = selection.get_regular_hyperslab()
+    if h5py.h5s.UNLIMITED in (*counts, *blocks):
+        return int(part.size)
+    return math.prod(counts) * math.prod(blocks)
+
+
 def _virtual_parts(dataset: Any) -> list[tuple[Path, str]]:
     own = Path(dataset.file.filename)
     return [
         (own if each.file_name == "." else own.parent / each.file_name, each.dset_name)
-        for each in (dataset.virtual_sources() if dataset.is_virtual else ())
+        for each in _sources(dataset)
     ]
+
+
+def _sources(dataset: Any) -> list[Any]:
+    return list(dataset.virtual_sources()) if dataset.is_virtual else []
 
 
 def _missing_parts(dataset: Any, *, may_be_sparse: bool) -> str | None:
     """HDF5 reads zeros, without a word, wherever nothing was stored."""
-    for path, name in _virtual_parts(dataset):
+    mapped = 0
+    for (path, name), source in zip(_virtual_parts(dataset), _sources(dataset), strict=True):
         try:
             with open_file(str(path)) as part:
                 if defect := _missing_parts(part[name], may_be_sparse=may_be_sparse):
                     return defect
-        except (OSError, KeyError):
-            return f"is a virtual dataset whose part {path} is missing or damaged; restore it"
+                mapped += _mapped_points(source.vspace, part[name])
+        except (OSError, KeyError) as error:
+            raise_unless_damage(str(path), error)
+            state = "cannot be read" if path.exists() else "is missing"
+            return f"is a virtual dataset whose part {path} {state}; restore it"
     if may_be_sparse or not dataset.size:
         return None
     if dataset.is_virtual:
-        mapped = sum(each.vspace.get_select_npoints() for each in dataset.virtual_sources())
         is_complete = mapped >= dataset.size
     elif dataset.chunks:
         counts = (

@@ -1,12 +1,12 @@
 """JHTDB cutouts of all three generations: one array a quantity and frame."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from spider_dask.data.arrays import Array, Stack, Values
+from spider_dask.data.arrays import Array, Layer, Stack, Values
 from spider_dask.data.contents import Contents, Variable, coordinate, require_sound
 from spider_dask.data.formats.hdf5 import Hdf5Array, open_file, plain_attrs
 from spider_dask.data.jhtdb import channel
@@ -37,11 +37,15 @@ class FrameSeries(Array):
         return values
 
 
+def is_cutout(names: Container[str]) -> bool:
+    return "xcoor" in names and "ycoor" in names and ("zcoor" in names or "zcoor_uv" in names)
+
+
 def stack_frames(contents: Contents, options: DataOptions) -> list[Contents]:
     """A time series for each quantity of a JHTDB cutout; anything else is left as it is."""
     variables, origin = contents.variables, contents.origin
     is_old = "_start" in variables
-    if not (is_old or all(f"{axis}coor" in variables for axis in "xyz")):
+    if not (is_old or is_cutout(variables)):
         return [contents]
     series: dict[str, dict[int, str]] = {}
     for name in variables:
@@ -58,29 +62,41 @@ def stack_frames(contents: Contents, options: DataOptions) -> list[Contents]:
         if is_old:
             coords = {"t": numbers // 10, **_old_coordinates(contents, array, options)}
         else:
-            coords = {axis: variables[f"{axis}coor"].array.read_all().ravel() for axis in "xyz"}
+            names = (name for name in variables if name[1:] in ("coor", "coor_uv", "coor_w"))
+            coords = {name: variables[name].array.read_all().ravel() for name in names}
             coords["t"] = numbers - 1
-        stacked.append(cutout_contents(origin, {quantity: array}, coords, contents.attrs))
+        stacked += cutout_contents(origin, quantity, array, coords, contents.attrs)
     return stacked or [contents]
 
 
 def cutout_contents(
-    origin: str, arrays: Mapping[str, Array], coords: Mapping[str, Values], attrs: Mapping[str, Any]
+    origin: str, quantity: str, array: Array, coords: Mapping[str, Values], attrs: Mapping[str, Any]
+) -> list[Contents]:
+    """`array` is (t, z, y, x, component), and times are frame numbers counted from 0."""
+    if "zcoor_w" in coords:  # A staggered velocity, whose w lies on points of its own.
+        shared = {name: points for name, points in coords.items() if name[0] != "z"}
+        return [
+            _series(origin, name, Layer(array, 4, at), shared | {"z": coords[z]}, attrs)
+            for at, (name, z) in enumerate((("u", "zcoor_uv"), ("v", "zcoor_uv"), ("w", "zcoor_w")))
+        ]
+    return [_series(origin, quantity, array, coords, attrs)]
+
+
+def _series(
+    origin: str, name: str, array: Array, coords: Mapping[str, Values], attrs: Mapping[str, Any]
 ) -> Contents:
-    """`arrays` are (t, z, y, x, component), and times are frame numbers counted from 0."""
-    attrs = plain_attrs(attrs)
+    attrs, dims = plain_attrs(attrs), ("t", "z", "y", "x", "values")
+    coords = {key[0]: points for key, points in coords.items()}
+    if array.shape[:4] != tuple(len(coords[axis]) for axis in dims[:4]):
+        raise SpiderError(
+            f"{name} in {origin} has the shape {array.shape[1:]}, which is not the (z, y, x, "
+            "component) of its coordinates; download it again."
+        )
     variables = {
         axis: coordinate(axis, points if axis == "t" else _unwrapped(axis, points, attrs))
         for axis, points in coords.items()
     }
-    for name, array in arrays.items():
-        dims = ("t", "z", "y", "x", "values")
-        if array.shape[:4] != tuple(len(coords[axis]) for axis in dims[:4]):
-            raise SpiderError(
-                f"{name} in {origin} has the shape {array.shape[1:]}, which is not the (z, y, x, "
-                "component) of its coordinates; download it again."
-            )
-        variables[name] = Variable(array, dims[: len(array.shape)], {"missing_value": _MISSING})
+    variables[name] = Variable(array, dims[: len(array.shape)], {"missing_value": _MISSING})
     return Contents(origin, variables, attrs, is_jhtdb=True)
 
 

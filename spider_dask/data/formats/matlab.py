@@ -11,7 +11,7 @@ import scipy.io
 from spider_dask.data.arrays import MemoryArray, Values
 from spider_dask.data.contents import Contents, Variable, by_short_name, coordinate
 from spider_dask.data.formats.hdf5 import Hdf5Array, plain_attrs, variable_of
-from spider_dask.data.infer.coordinates import axis_called
+from spider_dask.data.names import axis_called
 from spider_dask.data.options import DataOptions
 from spider_dask.data.source import Box
 

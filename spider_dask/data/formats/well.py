@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from spider_dask.data.arrays import Layer
-from spider_dask.data.contents import Contents, Variable
+from spider_dask.data.contents import Contents, Variable, split_into_runs
 from spider_dask.data.formats.hdf5 import plain_attrs, variable_of
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
@@ -27,7 +26,7 @@ def read(file: Any, origin: str, options: DataOptions) -> list[Contents]:
     axes = "".join(renamed.get(name, name.lower()) for name in space)
     for rank in range(3):
         for name, dataset in file.get(f"t{rank}_fields", {}).items():
-            dims = (*space, *(f"component_{at}" for at in range(rank)))
+            dims = (*_kept_axes(dataset, space, rank), *(f"component_{at}" for at in range(rank)))
             variable = _variable(dataset, dims, options, varies=True)
             is_known = len(axes) == len(space) and set(dataset.shape[::-1][:rank]) <= {len(axes)}
             variables[name] = replace(
@@ -35,20 +34,17 @@ def read(file: Any, origin: str, options: DataOptions) -> list[Contents]:
             )
     masks = _obstacles(file, options)
     variables |= masks
-    counts = {v.array.shape[0] for v in variables.values() if _is_per_trajectory(v)} or {1}
-    if len(counts) > 1:
-        raise SpiderError(
-            f"The fields of {origin} differ in their number of trajectories; copy it again."
-        )
-    return [
-        Contents(
-            f"{origin} (trajectory {at})",
-            {name: _of_trajectory(variable, at) for name, variable in variables.items()},
-            masks=tuple(masks),
-            is_whole=True,
-        )
-        for at in range(counts.pop())
-    ]
+    return split_into_runs(Contents(origin, variables, masks=tuple(masks)), "trajectory")
+
+
+def _kept_axes(dataset: Any, space: list[str], rank: int) -> list[str]:
+    """An axis along which a field is constant is left out, or else has one point."""
+    flags = dataset.attrs
+    leading = sum(bool(flags.get(key, True)) for key in ("sample_varying", "time_varying"))
+    varies = listed(flags, "dim_varying")
+    if dataset.ndim == leading + len(space) + rank or len(varies) != len(space):
+        return space
+    return [axis for axis, is_kept in zip(space, varies, strict=True) if is_kept]
 
 
 def _variable(
@@ -76,13 +72,3 @@ def _obstacles(file: Any, options: DataOptions) -> dict[str, Variable]:
                 group["mask"], dims, options, varies=False, flags=group
             )
     return masks
-
-
-def _is_per_trajectory(variable: Variable) -> bool:
-    return (variable.dims or ())[:1] == ("trajectory",)
-
-
-def _of_trajectory(variable: Variable, index: int) -> Variable:
-    if not variable.dims or not _is_per_trajectory(variable):
-        return variable
-    return replace(variable, array=Layer(variable.array, 0, index), dims=variable.dims[1:])

@@ -5,6 +5,7 @@ import dataclasses
 import hashlib
 import math
 import struct
+import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,20 @@ from typing import Any
 import fsspec
 import numpy as np
 import zarr
+from zarr.core.sync import sync
 
 from spider_dask.data.arrays import Array, Values, path_stamp
 from spider_dask.data.attributes import FORMAT_KEY
-from spider_dask.data.combine.placed_array import first_line
 from spider_dask.data.contents import Contents, Variable
+from spider_dask.data.failures import first_line, is_passing, raise_unless_damage
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box, DamagedDataError
 from spider_dask.data.store.metadata import UNFINISHED, has_own_codecs
 from spider_dask.data.store.shards import ShardedArray
 from spider_dask.errors import SpiderError
+
+RETRY_SECONDS = (1, 4)
 
 
 class ZarrArray(Array):
@@ -36,6 +40,16 @@ class ZarrArray(Array):
         self.path = None if "://" in location else location
 
     def read(self, box: Box) -> Values:
+        for pause in RETRY_SECONDS:
+            try:
+                return self._read(box)
+            except Exception as error:
+                if not is_passing(error):
+                    raise
+            time.sleep(pause)
+        return self._read(box)
+
+    def _read(self, box: Box) -> Values:
         array = zarr.open_array(self.location, path=self.name, mode="r", zarr_format=self.version)
         values = np.asarray(array[box])
         if not self.may_be_sparse and values.size and all(s.step in (None, 1) for s in box):
@@ -50,6 +64,9 @@ class ZarrArray(Array):
             listing = system.find(f"{root}/{self.name}", detail=True)
         except (OSError, NotImplementedError):  # A plain web server lists nothing.
             listing = {}
+        except Exception as error:
+            raise_unless_damage(self.location, error)
+            raise
         marks = ("size", "mtime", "created", "ETag", "etag", "LastModified", "updated")
         lines = [[name, *(str(listing[name].get(m)) for m in marks)] for name in sorted(listing)]
         return hashlib.sha256(f"{self.location} {lines}".encode()).hexdigest()
@@ -71,12 +88,20 @@ class ZarrArray(Array):
         probe: Any = zarr.Array(zarr.AsyncArray(metadata, array.store_path))
         for cell in np.argwhere(is_fill):
             point = tuple(int(at[index]) for at, index in zip(starts, cell, strict=True))
-            if probe[point] == other:
+            if probe[point] == other and not _has_shard(array, point):
                 chunk = tuple(at // size for at, size in zip(point, self.chunks, strict=True))
                 raise DamagedDataError(
                     f"Chunk {chunk} of {self.name} in {self.location} is missing; restore it, or "
                     f"say --sparse if absent chunks are meant to be {fill}."
                 )
+
+
+def _has_shard(array: Any, point: tuple[int, ...]) -> bool:
+    """A chunk that the index of a stored shard leaves out was left out on purpose."""
+    if not array.shards:
+        return False
+    shard = tuple(at // size for at, size in zip(point, array.shards, strict=True))
+    return bool(sync((array.store_path / array.metadata.encode_chunk_key(shard)).exists()))
 
 
 def is_zarr(folder: Path) -> bool:
@@ -96,11 +121,12 @@ def read(origin: str, options: DataOptions) -> Contents:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")
         arrays = dict(sorted(group.arrays()))
+        inner = tuple(f"{name}/" for name in group.group_keys())
     variables = {
         name: _variable(location, array, options, is_ours=is_ours and has_own_codecs(array))
         for name, array in arrays.items()
     }
-    return Contents(origin, variables, attrs, is_whole=is_ours)
+    return Contents(origin, variables, attrs, is_whole=is_ours, skipped=inner)
 
 
 def _open_group(origin: str, location: str) -> Any:
@@ -110,9 +136,8 @@ def _open_group(origin: str, location: str) -> Any:
         if "://" not in location and FORMAT_KEY not in group.attrs:
             return zarr.open_group(location, mode="r", use_consolidated=False)
         return group
-    except ImportError as error:
-        raise SpiderError(f"{origin} needs another package: {first_line(error)}.") from error
-    except (OSError, ValueError) as error:
+    except Exception as error:
+        raise_unless_damage(origin, error)
         raise SpiderError(
             f"{origin} cannot be opened as a Zarr group ({first_line(error)}); give the group "
             "that holds the fields and coordinates, and download files of other formats first."
@@ -124,10 +149,13 @@ def _variable(location: str, array: Any, options: DataOptions, *, is_ours: bool)
     fill = array.fill_value
     dims = attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None)
     dims = tuple(dims) if dims and all(dims) else None
+    # xarray adds this to the arrays that it copies, and leaves out the shards that are all hole.
+    is_copy = "_FillValue" in attrs
     if is_ours and "://" not in location:
-        return Variable(ShardedArray(location, array), dims, attrs)
-    if isinstance(attrs.get("_FillValue"), str) and array.dtype.kind == "f":  # As xarray writes it.
-        (attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(attrs["_FillValue"]))
+        warning = _absent_chunk(location, array) if is_copy else None
+        return Variable(ShardedArray(location, array, is_copy), dims, attrs, warning=warning)
+    if isinstance(attrs.get("_FillValue"), str) and array.dtype.kind in "iuf":
+        attrs["_FillValue"] = _number_in(attrs["_FillValue"])
     elif array.dtype.kind not in "iuf":
         attrs.pop("_FillValue", None)
     # In Zarr 2 the fill value also marks holes, unless it is merely the default of zero.
@@ -137,10 +165,18 @@ def _variable(location: str, array: Any, options: DataOptions, *, is_ours: bool)
     is_hole = fill != fill or fill in listed(attrs, "_FillValue")
     # A lone coordinate of zero is left out by writers as a chunk of fill values.
     is_single = array.size == 1 or (array.ndim == 1 and array.chunks == (1,))
-    may_be_sparse = (options.sparse or is_hole or is_single) and not is_ours
+    may_be_sparse = (options.sparse or is_hole or is_single) and (is_copy or not is_ours)
     stored = ZarrArray(location, array, may_be_sparse=may_be_sparse)
     warning = _absent_chunk(stored.path, array) if is_hole and stored.path else None
     return Variable(stored, dims, attrs, warning=warning)
+
+
+def _number_in(text: str) -> float:
+    """NCZarr spells a number out, as in "NaN"; xarray writes its bytes in base64."""
+    try:
+        return float(text)
+    except ValueError:
+        return float(struct.unpack("<d", base64.b64decode(text))[0])
 
 
 def _absent_chunk(folder: str, array: Any) -> str | None:

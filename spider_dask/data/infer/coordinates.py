@@ -1,7 +1,8 @@
-"""Finds the coordinates among a file's variables, and turns frame numbers into times."""
+"""Finds the coordinates among a file's variables."""
 
-import re
+import warnings
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,17 +10,18 @@ import numpy as np
 import xarray as xr
 
 from spider_dask.data.arrays import Values
-from spider_dask.data.attributes import StoreAttributes
 from spider_dask.data.contents import Contents, Variable, require_name, require_sound
 from spider_dask.data.infer.rounding import Points, float32_error
-from spider_dask.data.jhtdb import channel
+from spider_dask.data.names import axis_called
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import packing_of, unpack
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 
-_SPACE_NAME = re.compile(r"([xyz])(\1|s|_?(coor|coords?|coordinates?|grid))?")
-_TIME_NAME = re.compile(r"t|tt|ts|times?|sim_time|t_?(coor|coords?|grid)")
+# Times that differ by less than this share of a step are the same.
+SAME_TIME = 1e-6
+_FRAMES_A_RESTART = 8
+_NOT_FOR_COORDINATES = ("valid_range", "valid_min", "valid_max")
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,7 @@ class Coordinate:
     dimension: str | None
     # The shape of a meshgrid and the dimension along which it varies.
     mesh: tuple[tuple[int, ...], int] | None
-
-
-def axis_called(name: str) -> str | None:
-    if _TIME_NAME.fullmatch(name.lower()):
-        return "t"
-    return name[0].lower() if _SPACE_NAME.fullmatch(name.lower()) else None
+    units: str
 
 
 def find_coordinates(
@@ -73,24 +70,29 @@ def as_points(axis: str, values: Values, origin: str) -> tuple[Points, Any]:
     """Checked float64 coordinates, and for dates the moment from which they count seconds."""
     epoch = values[0] if values.dtype.kind in "MO" else None
     if epoch is not None:
-        values = np.array([moment - epoch for moment in values], "m8[ns]")
+        values = durations([moment - epoch for moment in values])
     points = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
     steps = np.diff(points)
     if not np.isfinite(points).all():
         raise SpiderError(f"{axis} in {origin} has missing values; repair the coordinate.")
-    if not ((steps > 0).all() or (steps < 0).all()):
-        distinct, counts = np.unique(points, return_counts=True)
-        repeated = distinct[counts > 1]
-        if axis == "t" and len(repeated):
-            raise SpiderError(
-                f"The time {repeated[0]:g} is repeated in {origin}, as after a restart; "
-                "keep one frame for each time."
-            )
+    if not ((steps > 0).all() or (steps < 0).all() or (axis == "t" and _has_restarts(points))):
         raise SpiderError(
             f"{axis} in {origin} is not strictly monotonic; sort the data along it without "
             "repeats, or interpolate scattered points to a rectilinear grid."
         )
     return points, epoch
+
+
+def durations(spans: list[Any]) -> Values:
+    """Those between cftime's dates may be too long to count in nanoseconds."""
+    return np.array(spans, None if isinstance(spans[0], np.timedelta64) else "m8[us]")
+
+
+def _has_restarts(times: Points) -> bool:
+    """After a restart times are repeated, or go back once in a while. Shuffled ones do so often."""
+    steps = np.diff(np.sort(times))
+    is_rare = _FRAMES_A_RESTART * (np.diff(times) < 0).sum() <= len(times)
+    return bool(is_rare or (steps <= SAME_TIME * steps.max()).any())
 
 
 def _as_coordinate(name: str, contents: Contents) -> Coordinate | None:
@@ -109,20 +111,26 @@ def _as_coordinate(name: str, contents: Contents) -> Coordinate | None:
         if len(along) > 1:
             return None
     line = tuple(slice(0, length if each in along else 1) for each, length in enumerate(shape))
-    values = _decoded(name, variable, variable.array.read(line).ravel())
+    values = decoded(name, variable, variable.array.read(line).ravel())
     dimension = (
         variable.dims[(along or [0])[0]] if variable.dims and (along or not is_mesh) else None
     )
-    return Coordinate((name,), values, dimension, (shape, along[0]) if is_mesh and along else None)
+    mesh = (shape, along[0]) if is_mesh and along else None
+    return Coordinate((name,), values, dimension, mesh, str(variable.attrs.get("units", "")))
 
 
-def _decoded(name: str, variable: Variable, stored: Values) -> Values:
+def decoded(name: str, variable: Variable, stored: Values) -> Values:
     if stored.dtype.kind in "MmO":
         return stored
-    attrs = variable.attrs
-    if " since " in str(attrs.get("units")) or str(attrs.get("dtype")).startswith("timedelta"):
-        encoded = xr.Dataset({"time": ("frame", stored, dict(attrs))})
-        return xr.decode_cf(encoded, decode_timedelta=True)["time"].to_numpy()
+    # Archives often keep the valid range of an axis that they have since shifted or extended.
+    attrs = {key: value for key, value in variable.attrs.items() if key not in _NOT_FOR_COORDINATES}
+    unit, since, _ = str(attrs.get("units")).partition(" since ")
+    if since or str(attrs.get("dtype")).startswith("timedelta"):
+        # A start that is no date, as in "seconds since start", leaves a duration.
+        for each in (attrs, attrs | {"units": unit}):
+            with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+                encoded = xr.Dataset({"time": ("frame", stored, each)})
+                return xr.decode_cf(encoded, decode_timedelta=True)["time"].to_numpy()
     packing = packing_of(name, variable.array, attrs)
     return unpack(name, stored, packing) if packing else stored
 
@@ -133,29 +141,7 @@ def _agreed(axis: str, candidates: list[Coordinate], origin: str) -> Coordinate:
     names = tuple(each.names[0] for each in candidates)
     if not all(np.array_equal(each.values, first.values) for each in candidates[1:]):
         raise SpiderError(
-            f"{' and '.join(names)} in {origin} could each be {axis}; choose with "
-            f"--coord {axis}={names[0]}, or interpolate a staggered grid to one set of points."
+            f"{' and '.join(names)} in {origin} could each be {axis}; say "
+            f"{' or '.join(f'--coord {axis}={name}' for name in names)}."
         )
     return replace(first, names=names, mesh=next((c.mesh for c in candidates if c.mesh), None))
-
-
-def physical_times(
-    stored: Points, kind: str, origin: str, recorded: StoreAttributes, options: DataOptions
-) -> tuple[Points, float | None]:
-    """The times, and the time per frame number if they came from frame numbers.
-
-    `kind` is the NumPy kind of the stored times: dates and durations are never frame numbers.
-    """
-    dt = options.dt
-    if recorded.frame_time is not None:
-        return (stored * (dt / recorded.frame_time), dt) if dt else (stored, recorded.frame_time)
-    if dt is None:
-        dt = channel.FRAME_TIME if options.preset and kind in "iu" else None
-        return (stored * dt, dt) if dt else (stored, None)
-    if kind in "iuf" and not (stored % 1).any():
-        return stored * dt, dt
-    if np.allclose(np.abs(np.diff(stored)), dt, rtol=1e-4, atol=0):
-        return stored, None
-    raise SpiderError(
-        f"{origin} stores times, not frame numbers, and their step is not {dt:g}; leave out --dt."
-    )

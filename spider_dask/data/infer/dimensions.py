@@ -6,14 +6,16 @@ from itertools import permutations
 
 from spider_dask.data.arrays import Layer
 from spider_dask.data.contents import Contents, Variable
-from spider_dask.data.infer.coordinates import Coordinate, axis_called
+from spider_dask.data.infer.coordinates import Coordinate
+from spider_dask.data.infer.steps import MOST_COMPONENTS
+from spider_dask.data.names import axis_called, axis_of_cells
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
 
 # For each dimension its axis, or None for components and for dimensions of length 1.
 Axes = tuple[str | None, ...]
 
-MOST_COMPONENTS = 3
+_MOST_READINGS = 6
 
 
 class Dimensions:
@@ -21,6 +23,8 @@ class Dimensions:
 
     def __init__(self, origin: str, found: Mapping[str, Coordinate], options: DataOptions) -> None:
         self.origin, self.found, self.order = origin, found, tuple(options.axes)
+        # On a staggered grid, a component may have both outer faces.
+        self.spare = (0, 1) if options.staggered else (0,)
         self.lengths = {axis: len(c.values) for axis, c in found.items() if len(c.values) > 1}
         # Axes that have a step in place of coordinates, and so fit any length.
         stepped = [*options.spacing, *(["t"] if options.dt else [])]
@@ -40,16 +44,21 @@ class Dimensions:
         shape = variable.array.shape
         if variable.dims is not None:
             pairs = zip(variable.dims, shape, strict=True)
-            return tuple(self._named(name, dimension, length) for dimension, length in pairs)
+            named = tuple(self._named(name, dimension, length) for dimension, length in pairs)
+            return self.order if self._completes(named, shape) else named
         axes = [*self.lengths, *self.stepped]
         fits = self._fits(shape, axes)
         if not fits and may_lack_time:
             fits = self._fits(shape, [axis for axis in axes if axis != "t"])
         if len(fits) > 1:
-            example = ",".join(axis for axis in fits[0] if axis)
+            orders = list(dict.fromkeys(",".join(filter(None, fit)) for fit in fits))
+            readings = " or ".join(f"--axes {order}" for order in orders)
+            if len(orders) > _MOST_READINGS:
+                readings = f"which of the {len(orders)} possible ones with --axes"
             raise SpiderError(
                 f"The axes of {name} {shape} in {self.origin} cannot be told apart by their "
-                f"lengths; give their order, as in --axes {example}."
+                "lengths, and a wrong order gives wrong equations; find out in which order they "
+                f"were saved, and say {readings}."
             )
         return fits[0] if fits else None
 
@@ -70,16 +79,28 @@ class Dimensions:
         if all(abs(size - length) <= 1 for size, length in zip(sizes, wanted, strict=True)):
             raise SpiderError(
                 f"{name} {variable.dims or shape} in {self.origin} is on other points than the "
-                f"grid ({self._sizes()}), as in a staggered grid; interpolate every field to the "
-                "same points, or name the fields to use."
+                f"grid ({self._sizes()}), as in a staggered grid; say --staggered lower if it is "
+                "a component on both outer faces, or else name the fields to use."
             )
 
     def mismatch(self, name: str, shape: tuple[int, ...]) -> SpiderError:
+        if not self.lengths and not self.stepped:
+            return SpiderError(
+                f"{name} {shape} in {self.origin} has no coordinates; name them with --coord, or "
+                "give the steps with --spacing and --dt, and the order of the axes with --axes."
+            )
         order = f" in the order {','.join(self.order)}" if self.order else ""
         return SpiderError(
             f"{name} {shape} in {self.origin} does not fit the coordinates ({self._sizes()})"
-            f"{order}; name them with --coord, give steps with --spacing and --dt, or "
-            "interpolate scattered points to a rectilinear grid."
+            f"{order}; name them with --coord, give steps with --spacing and --dt, say with "
+            "--runs if a dimension counts runs, or interpolate scattered points to a grid."
+        )
+
+    def _completes(self, named: Axes, shape: tuple[int, ...]) -> bool:
+        """Whether the user's order gives axes to dimensions whose names say nothing."""
+        return len(self.order) == len(named) and all(
+            own == given or (own is None and given in self.stepped and length > MOST_COMPONENTS)
+            for own, given, length in zip(named, self.order, shape, strict=True)
         )
 
     def _sizes(self) -> str:
@@ -89,11 +110,13 @@ class Dimensions:
         if length == 1:
             return None
         axis = self.by_dimension.get(dimension)
+        if axis is None and self.spare[1:]:
+            axis = called if (called := axis_of_cells(dimension)) in self.lengths else None
         if axis is None and (called := axis_called(dimension)):
             if called not in self.found:
                 return called
             axis = called if self.found[called].dimension is None else None
-        if axis and length != self.lengths.get(axis):
+        if axis and length - self.lengths.get(axis, 0) not in self.spare:
             raise SpiderError(
                 f"{name} in {self.origin} has {length} points along {axis}, unlike its "
                 "coordinate, so the file was cut short; write it again."
@@ -126,7 +149,7 @@ class Dimensions:
             starts = [at for at in range(len(shape)) if shape[at : at + len(inner)] == inner]
             if starts:
                 return dimension - along in starts
-        return length == self.lengths[axis]
+        return length - self.lengths[axis] in (self.spare if axis != "t" else (0,))
 
 
 def _labels(contents: Contents, dimension: str) -> list[str] | None:

@@ -100,7 +100,7 @@ class _Finder:
             raise SpiderError(
                 f"{name} in {self.origin} has a dimension of length {placed.components[0][0]} "
                 f"besides the grid's; say {_OPTION[len(placed.components)]} {name}={name} if it "
-                "holds components, or else select one index of it."
+                "holds components, name it with --runs if it counts runs, or select one index."
             )
         return FoundField(name, self._along_dimensions(name))
 

@@ -11,22 +11,27 @@ import numpy as np
 
 from spider_dask.data.arrays import Array
 from spider_dask.data.attributes import StoreAttributes, read_attributes
+from spider_dask.data.cells import interleave
 from spider_dask.data.contents import Contents, Variable, find_name, require_sound
 from spider_dask.data.infer.coordinates import (
     Coordinate,
     as_points,
     find_coordinates,
-    physical_times,
 )
 from spider_dask.data.infer.dimensions import (
-    MOST_COMPONENTS,
     Axes,
     Dimensions,
     component_axes,
-    split_labelled,
 )
 from spider_dask.data.infer.rounding import Points
-from spider_dask.data.options import DataOptions, named_fields
+from spider_dask.data.infer.steps import (
+    MOST_COMPONENTS,
+    about_ignored_steps,
+    count_axes,
+    with_saved_steps,
+)
+from spider_dask.data.names import axis_of_cells
+from spider_dask.data.options import DataOptions, named_fields, named_variables
 from spider_dask.data.packing import Packing, listed, packing_of
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
@@ -34,7 +39,12 @@ from spider_dask.grid import AXES
 _COMPONENT_DIMENSION = re.compile(r"(comp|dir|vec|dim|ax[ie]s|val|coord|xyz|row|col).*|[cijk]\d?")
 _MASK = re.compile(r"(.*_)?mask(_.*)?", re.IGNORECASE)
 _PERHAPS_MASK = re.compile(
-    r".*mask.*|(is_?)?(land|sea|ocean|wet|dry|solid|fluid|obstacle|valid|invalid)", re.IGNORECASE
+    r".*mask.*|(is_?)?(land|sea|ocean|wet|dry|solid|fluid|obstacle|(in)?valid|flags?)",
+    re.IGNORECASE,
+)
+_SAVED_DT = (
+    "The time between frames is taken from the dt in the file; if that is the solver's step and "
+    "frames were saved less often, give their step with --dt."
 )
 
 
@@ -47,6 +57,7 @@ class GriddedVariable:
     components: tuple[tuple[int, str | None], ...]
     # Whether their names say that they hold components, not samples; None if they have none.
     is_tensor: bool | None
+    units: str
 
 
 @dataclass(frozen=True)
@@ -57,7 +68,14 @@ class GriddedFile:
     # The date at which t is 0, if times are dates.
     epoch: Any
     variables: Mapping[str, GriddedVariable]
-    # Variables that are no part of any field.
+    # NumPy's kind of the stored times: dates and durations are never frame numbers.
+    time_kind: str
+    # By axis.
+    units: Mapping[str, str]
+    # By axis, the outermost faces of the cells, where the file gives faces.
+    cell_faces: Mapping[str, tuple[float, float]]
+    # The variables that play no part, and those of them that look like fields.
+    left_out: tuple[str, ...]
     unused: tuple[str, ...]
     recorded: StoreAttributes
     # Variables that nobody asked for and that may be masks. Those on the grid are in `variables`.
@@ -70,12 +88,14 @@ class GriddedFile:
 
 def put_on_grid(contents: Contents, options: DataOptions) -> GriddedFile:
     origin = contents.origin
-    contents = split_labelled(contents)
+    options, stepped = with_saved_steps(contents, options)
     recorded = read_attributes(origin, contents.attrs)
     in_store = [name for parts in recorded.fields.values() for name in parts.values()]
-    chosen = [name for *_, names in named_fields(options) for name in names]
+    chosen = named_variables(options)
     found = find_coordinates(contents, options, [*in_store, *chosen])
+    faces = _cell_faces(contents, found)
     coordinate_names = {name for each in found.values() for name in each.names}
+    coordinate_names |= {name for name, _ in faces.values()}
     arrays = {
         name: variable
         for name, variable in contents.variables.items()
@@ -97,19 +117,51 @@ def put_on_grid(contents: Contents, options: DataOptions) -> GriddedFile:
             on_grid |= _on_grid({name: arrays[name]}, {name}, grid)
     placed = {name: _placed(name, contents, axes, options) for name, axes in on_grid.items()}
     coords, epoch = _grid_points(origin, found, placed, options)
-    if "t" in coords:
-        kind = found["t"].values.dtype.kind if "t" in found else "f"
-        coords["t"], frame_time = physical_times(coords["t"], kind, origin, recorded, options)
-        recorded = replace(recorded, frame_time=frame_time)
-    unused = [name for name, each in arrays.items() if name not in placed and _is_sizeable(each)]
-    return GriddedFile(contents, coords, epoch, placed, tuple(unused), recorded, tuple(mask_like))
+    warnings = [*contents.warnings, *about_ignored_steps(contents, coords, options)]
+    if "t" in stepped and "t" in coords:
+        assert options.dt
+        coords["t"], recorded = coords["t"] * options.dt, replace(recorded, frame_time=options.dt)
+        warnings.append(_SAVED_DT)
+    steps = {f"d{axis}" for axis in stepped}
+    left_out = [n for n in contents.variables if n not in {*placed, *coordinate_names, *steps}]
+    return GriddedFile(
+        contents=replace(contents, warnings=tuple(warnings)),
+        coords=coords,
+        epoch=epoch,
+        variables=placed,
+        time_kind=found["t"].values.dtype.kind if "t" in found else "f",
+        units={axis: each.units for axis, each in found.items()},
+        cell_faces={axis: ends for axis, (_, ends) in faces.items()},
+        left_out=(*left_out, *contents.skipped),
+        unused=tuple(n for n in left_out if n in arrays and _looks_like_field(arrays[n], grid)),
+        recorded=recorded,
+        mask_like=tuple(mask_like),
+    )
+
+
+def _cell_faces(
+    contents: Contents, found: Mapping[str, Coordinate]
+) -> dict[str, tuple[str, tuple[float, float]]]:
+    """By axis, the variable with CF's bounds or the faces between its points, and its range."""
+    faces = {}
+    for axis in found.keys() & set("xyz"):
+        bounds = contents.variables[found[axis].names[0]].attrs.get("bounds")
+        for name, variable in contents.variables.items():
+            array, is_bounds = variable.array, name in (bounds, f"{axis}_bnds", f"{axis}_bounds")
+            is_line = axis_of_cells(name) == axis and count_axes(variable) == 1
+            if (is_bounds or is_line) and array.dtype.kind in "iuf":
+                points = np.unique(array.read_all()).astype(float)
+                if is_bounds or interleave(points, found[axis].values):
+                    faces[axis] = name, (float(points[0]), float(points[-1]))
+    return faces
 
 
 def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) -> dict[str, Axes]:
     """The arrays that span the whole grid, and those that are wanted although they may not."""
     matched = {}
     for name, variable in arrays.items():
-        require_sound(name, variable, grid.origin)
+        if name in asked or not _is_on_boundary(variable, grid):
+            require_sound(name, variable, grid.origin)
         axes = grid.match(name, variable, may_lack_time=name in asked)
         grid.refuse_if_near_grid(name, variable, axes)
         if axes is not None:
@@ -139,8 +191,14 @@ def _looks_like_mask(name: str, variable: Variable) -> bool:
     return bool(_PERHAPS_MASK.fullmatch(name)) and bool(np.isin(array.middle(), (0, 1)).all())
 
 
-def _is_sizeable(variable: Variable) -> bool:
-    return sum(length > MOST_COMPONENTS for length in variable.array.shape) > 1
+def _is_on_boundary(variable: Variable, grid: Dimensions) -> bool:
+    """Such an array is left out, so that nothing that is wrong with it matters."""
+    return not variable.is_field and sum(n > 1 for n in variable.array.shape) < len(grid.lengths)
+
+
+def _looks_like_field(variable: Variable, grid: Dimensions) -> bool:
+    lengths = [length for length in variable.array.shape if length > MOST_COMPONENTS]
+    return len(lengths) > 1 or any(length in grid.lengths.values() for length in lengths)
 
 
 def _could_be_field(name: str, variable: Variable) -> bool:
@@ -166,8 +224,9 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
         if shape[at] > MOST_COMPONENTS or len(extra) > 2:
             raise SpiderError(
                 f"{name} in {contents.origin} has a dimension {dimension} that is none of x, y, "
-                f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis, or else select "
-                "one index of it (curvilinear grids and spectral coefficients cannot be used)."
+                f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis or --runs "
+                f"{dimension} if it counts runs, or else select one index of it ("
+                "curvilinear grids and spectral coefficients cannot be used)."
             )
     labels = list(variable.component_axes or (component_axes(contents, d) for d in dims))
     is_tensor = all(
@@ -179,8 +238,9 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
         attrs["missing_value"] = [*listed(attrs, "missing_value"), options.missing]
     packing = packing_of(f"{name} in {contents.origin}", variable.array, attrs)
     components = tuple((shape[at], label) for at, label in zip(extra, labels, strict=False))
+    units = str(attrs.get("units", ""))
     return GriddedVariable(
-        variable.array, axes, packing, components, is_tensor if variable.dims else None
+        variable.array, axes, packing, components, is_tensor if variable.dims else None, units
     )
 
 
@@ -198,7 +258,7 @@ def _grid_points(
             if lengths or len(values) == 1:
                 coords[axis], start = as_points(axis, values, origin)
                 epoch = start if axis == "t" else epoch
-        elif len(lengths) > 1:
+        elif lengths and max(lengths) - min(lengths) > bool(options.staggered and axis != "t"):
             raise SpiderError(f"The arrays in {origin} differ in length along {axis}; choose some.")
         elif lengths:
             # Frame numbers, which become times later.
@@ -209,5 +269,5 @@ def _grid_points(
                     f"{origin} has no coordinates for {axis}; name them with "
                     f"--coord {axis}=VARIABLE or give the step with {option}."
                 )
-            coords[axis] = step * np.arange(lengths.pop(), dtype=float)
+            coords[axis] = step * np.arange(min(lengths), dtype=float)
     return coords, epoch

@@ -38,6 +38,21 @@ def restore(points: Points) -> Points:
     return points if exact is None else exact
 
 
+def printing_error(points: Points) -> float:
+    """How far the points may have moved when printed, judged by the digits that they have."""
+    digits = next(n for n in range(1, 18) if all(float(f"{p:.{n}g}") == p for p in points))
+    return float(0.75 * 10 ** (np.floor(np.log10(np.abs(points).max())) + 1 - digits))
+
+
+def evened(points: Points, error: float) -> Points:
+    """The even grid that ascending `points` agree with to within `error`, else `points`."""
+    if len(points) < 3 or is_uniform(points):
+        return points
+    line = _nearest_line(points)
+    allowed = min(error + float32_error(points), 0.1 * (line[1] - line[0]))
+    return line if np.abs(line - points).max() <= allowed else points
+
+
 def looks_rounded(points: Points) -> bool:
     """Whether the points jitter about an even grid, as when printed with few digits."""
     if len(points) < 8 or is_uniform(points):

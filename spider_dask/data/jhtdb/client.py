@@ -3,8 +3,11 @@
 import logging
 import math
 import os
+import threading
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import partial
 from tempfile import TemporaryDirectory
 from typing import TypeVar
 from urllib.parse import quote, quote_plus
@@ -14,6 +17,7 @@ import xarray as xr
 
 from spider_dask.data.arrays import Array, Values
 from spider_dask.data.combine.placed_array import extent
+from spider_dask.data.jhtdb.catalogue import Catalogue
 from spider_dask.data.source import Box
 from spider_dask.data.store.geometry import cells, grow, whole
 from spider_dask.errors import SpiderError
@@ -23,6 +27,7 @@ log = logging.getLogger(__name__)
 
 TOKEN_VARIABLE = "JHTDB_TOKEN"
 RETRY_SECONDS = (2, 10, 30, 120)
+METADATA_SECONDS = 60
 # Failures that the client finds before it asks the service, and that waiting will not cure.
 _PERMANENT = (
     "not a valid",
@@ -53,9 +58,11 @@ class Service:
             ) from None
         self._get_cutout: Callable[..., xr.Dataset] = getCutout
         with TemporaryDirectory() as unused:
-            self._cube = _patiently(
-                lambda: turb_dataset(dataset_title=dataset, output_path=unused, auth_token=_token())
+            connect = partial(
+                turb_dataset, dataset_title=dataset, output_path=unused, auth_token=_token()
             )
+            self._cube = _patiently(lambda: _within(METADATA_SECONDS, connect))
+        self.catalogue = Catalogue(dataset, self._cube.metadata)
 
     def request(self, quantity: str, indices: Indices) -> xr.Dataset:
         ranges = np.array([(indices[axis][0], indices[axis][-1]) for axis in "xyzt"], np.int64)
@@ -71,11 +78,16 @@ class Service:
         size = grow((1,) * len(shape), shape, max(self.max_points // skipped, 1))
         return [(box, _select(indices, box)) for _, box in cells(whole(shape), size)]
 
-    def points(self, quantity: str, indices: Indices, axis: str) -> Values:
-        """The coordinates of one axis, from a line of the box."""
-        line = {each: at if each == axis else at[:1] for each, at in indices.items()}
-        answers = (self.request(quantity, part) for _, part in self.requests(line))
-        return np.concatenate([answer[f"{axis}coor"].to_numpy() for answer in answers])
+    def coordinates(self, quantity: str, indices: Indices) -> dict[str, Values]:
+        """The quantity's own, by JHTDB's names for them, from a line along each axis."""
+        found = {}
+        for axis in "xyz":
+            line = {each: at if each == axis else at[:1] for each, at in indices.items()}
+            answers = [self.request(quantity, part) for _, part in self.requests(line)]
+            for name in map(str, answers[0].coords):
+                if name.startswith(f"{axis}coor"):
+                    found[name] = np.concatenate([each[name].to_numpy() for each in answers])
+        return found
 
 
 class ServiceArray(Array):
@@ -87,10 +99,17 @@ class ServiceArray(Array):
         shape = (*(len(indices[axis]) for axis in AXES), components)
         super().__init__(shape, np.dtype(np.float32))
         self.service, self.quantity, self.indices = service, quantity, indices
+        self._last: tuple[Box, Values] | None = None
 
     def read(self, box: Box) -> Values:
-        values = np.empty((*extent(box[:-1]), self.shape[-1]), self.dtype)
-        for part, indices in self.service.requests(_select(self.indices, box[:-1])):
+        # The components of a staggered velocity are read one by one, and are sent together.
+        if self._last is None or self._last[0] != box[:-1]:
+            self._last = box[:-1], self._download(box[:-1])
+        return self._last[1][..., box[-1]]
+
+    def _download(self, box: Box) -> Values:
+        values = np.empty((*extent(box), self.shape[-1]), self.dtype)
+        for part, indices in self.service.requests(_select(self.indices, box)):
             answer = self.service.request(self.quantity, indices)
             frames = {int(str(name).rpartition("_")[2]): each for name, each in answer.items()}
             shapes = {each.shape for each in frames.values()}
@@ -100,7 +119,7 @@ class ServiceArray(Array):
                     "check the ranges, and that givernylocal is up to date."
                 )
             values[part] = [frames[number].to_numpy() for number in indices["t"]]
-        return values[..., box[-1]]
+        return values
 
     def stamp(self) -> str:
         return f"{self.service.dataset} {self.quantity} {self.indices}"
@@ -112,6 +131,24 @@ def _select(indices: Indices, box: Box) -> Indices:
 
 def _token() -> str:
     return os.environ[TOKEN_VARIABLE].strip()
+
+
+def _within(seconds: float, call: Callable[[], Answer]) -> Answer:
+    """The client sets no time-out when it downloads its metadata."""
+    answer: Future[Answer] = Future()
+
+    def run() -> None:
+        try:
+            answer.set_result(call())
+        except Exception as error:
+            answer.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if not answer.done():
+        raise TimeoutError(f"the client's metadata did not come from GitHub in {seconds:g} s")
+    return answer.result()
 
 
 def _patiently(call: Callable[[], Answer]) -> Answer:

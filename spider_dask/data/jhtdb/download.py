@@ -3,10 +3,13 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from spider_dask.data.combine.join import MismatchError
+from spider_dask.data.description import announce
 from spider_dask.data.formats.jhtdb import cutout_contents
 from spider_dask.data.jhtdb import channel
 from spider_dask.data.jhtdb.client import Indices, Service, ServiceArray
@@ -58,7 +61,7 @@ def fetch(
     quantities : sequence of str, default ("velocity", "pressure")
         JHTDB's names for the fields.
     dt : float, optional
-        The time per frame. It is known for the channel.
+        The time per frame, where JHTDB's metadata give none.
     max_points : int, default 128**3
         The most points in one request.
 
@@ -75,18 +78,28 @@ def fetch(
     """
     indices = _indices(box, dataset)
     options = DataOptions(preset=channel.PRESET if dataset == channel.DATASET else None, dt=dt)
-    if not (options.preset or dt) and len(indices["t"]) > 1:
-        raise SpiderError(
-            f"JHTDB does not send the time per frame of {dataset}; give it with --dt."
-        )
     if max_points < 1 or not quantities:
         raise SpiderError("Ask for at least one quantity and one point a request.")
     service = Service(dataset, max_points)
-    arrays = {quantity: ServiceArray(service, quantity, indices) for quantity in quantities}
-    coords = {axis: service.points(quantities[0], indices, axis) for axis in "xyz"}
-    coords["t"] = np.array(indices["t"]) - 1
-    contents = cutout_contents(f"JHTDB's {dataset}", arrays, coords, {"dataset": dataset})
-    (source,) = sources_from([contents], options)
+    service.catalogue.check(quantities, indices)
+    if len(indices["t"]) > 1:
+        step = service.catalogue.frame_time(quantities, dt)
+        options = options if options.preset else replace(options, dt=step)
+    found = []
+    for quantity in dict.fromkeys(quantities):
+        array = ServiceArray(service, quantity, indices)
+        coords = service.coordinates(quantity, indices) | {"t": np.array(indices["t"]) - 1}
+        found += cutout_contents(
+            f"JHTDB's {dataset}", quantity, array, coords, {"dataset": dataset}
+        )
+    try:
+        (source,) = sources_from(found, options)
+    except MismatchError:
+        raise SpiderError(
+            f"{', '.join(quantities)} lie on different points in JHTDB's {dataset}; ask for at "
+            "least three points along each axis with no stride, or fetch each quantity alone."
+        ) from None
+    announce([source])
     with drafting(source, store, _CHUNKS_PER_SHARD) as draft:
         first = draft.total - len(draft.missing) + 1
         for number, (index, part) in enumerate(draft.missing, first):

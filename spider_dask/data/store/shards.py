@@ -14,6 +14,7 @@ from numcodecs import blosc
 
 from spider_dask.data.arrays import Array, Values, path_stamp
 from spider_dask.data.combine.placed_array import extent, relative
+from spider_dask.data.failures import raise_unless_damage
 from spider_dask.data.source import Box, DamagedDataError
 from spider_dask.data.store.geometry import Geometry, Shape, cells, within_cell
 from spider_dask.data.store.metadata import COMPRESSOR, LEVEL
@@ -28,9 +29,10 @@ def shard_path(store: str | Path, name: str, index: Shape) -> Path:
 
 
 class ShardedArray(Array):
-    def __init__(self, store: str, array: Any) -> None:
+    def __init__(self, store: str, array: Any, may_lack_shards: bool = False) -> None:
         super().__init__(array.shape, array.dtype, array.chunks)
         self.path, self.name, self.shards = store, array.path, tuple(array.shards)
+        self.may_lack_shards = may_lack_shards
 
     def read(self, box: Box) -> Values:
         values = np.empty(extent(box), self.dtype)
@@ -41,10 +43,14 @@ class ShardedArray(Array):
         chunk = np.empty(self.chunks, self.dtype)
         for shard, part in cells(box, self.shards):
             path = shard_path(str(self.path), self.name, shard)
+            if self.may_lack_shards and not path.exists():
+                target[relative(part, box)] = np.nan
+                continue
             try:
                 with path.open("rb", buffering=0) as file:
                     self._copy_shard(file, part, target[relative(part, box)], chunk)
             except (OSError, ValueError) as error:
+                raise_unless_damage(f"The shard {path}", error)
                 reason = error.strerror if isinstance(error, OSError) else error
                 raise DamagedDataError(
                     f"The shard {path} is missing or damaged ({reason}); restore it, or delete it "
@@ -63,8 +69,9 @@ class ShardedArray(Array):
         for at, part in cells(inside, self.chunks):
             offset, length = index.reshape(shape)[at].tolist()
             if offset == _ABSENT:
-                raise ValueError(f"chunk {at} is absent")
-            blosc.decompress(_read_checked(file, offset, length, f"chunk {at}"), chunk)
+                chunk.fill(np.nan)
+            else:
+                blosc.decompress(_read_checked(file, offset, length, f"chunk {at}"), chunk)
             target[relative(part, inside)] = chunk[within_cell(part, self.chunks)]
 
 

@@ -1,0 +1,39 @@
+"""What the names of variables, dimensions and files are taken to mean, in any letter case."""
+
+import re
+
+_SPACE = re.compile(r"([xyz])(\1|s|_?(coor|coords?|coordinates?|grid))?")
+_TIME = re.compile(r"t|tt|ts|times?|sim_time|t_?(coor|coords?|grid)")
+_TIME_ATTRIBUTE = re.compile(r"t|(current|sim|simulation|solution|physical)?[_ ]?time(_?value)?")
+# As in MITgcm, Oceananigans, MicroHH, DALES and PALM.
+_CELL_POINTS = re.compile(
+    r"([xyz])_?([cfghlmtuvw]|p1|[acf]{3}|faces?|edges?|cent(er|re)s?|cells?|nodes?|half|mid|stag)"
+)
+_RUN = re.compile(
+    r"(run|member|ensemble(_?member)?|ens|reali[sz]ation|traj|sample|case|batch|seed|trial"
+    r"|sim|simulation|experiment)s?(_?(id|index|number))?|trajector(y|ies)"
+)
+_FRAME = re.compile(r"(time_?)?step|frame|snap(shot)?|time|iter(ation)?|dump|out(put)?|cycle")
+
+
+def axis_called(name: str) -> str | None:
+    if _TIME.fullmatch(name.lower()):
+        return "t"
+    return name[0].lower() if _SPACE.fullmatch(name.lower()) else None
+
+
+def axis_of_cells(name: str) -> str | None:
+    """The axis of a name for the centres or faces of cells, such as xf, XC or x_face."""
+    return name[0].lower() if _CELL_POINTS.fullmatch(name.lower()) else None
+
+
+def tells_time(attribute: str) -> bool:
+    return attribute != "T" and bool(_TIME_ATTRIBUTE.fullmatch(attribute.lower()))
+
+
+def counts_runs(word: str) -> bool:
+    return bool(_RUN.fullmatch(word.lower()))
+
+
+def counts_frames(word: str) -> bool:
+    return bool(_FRAME.fullmatch(word.lower()))

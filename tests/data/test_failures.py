@@ -1,0 +1,93 @@
+"""Only damage is called damage."""
+
+import json
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import h5py
+import hdf5plugin
+import numpy as np
+import pytest
+import zarr
+
+from spider_dask.data.formats import zarr_groups
+from spider_dask.data.source import DamagedDataError
+from spider_dask.errors import SpiderError
+from tests.data.flow import make_flow, only, read, refused, values_of
+
+STEPS = {"dt": 1, "spacing": {"x": 1}, "axes": "tx"}
+U = np.arange(40.0).reshape(8, 5)
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """The URL of a Zarr group, and a list of statuses with which to answer for a chunk of p."""
+    make_flow()[["p"]].to_zarr(tmp_path / "a", zarr_format=2)
+    monkeypatch.setattr(zarr_groups, "RETRY_SECONDS", (0, 0))
+    statuses = []
+
+    class Handler(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            if statuses and self.path.endswith("p/0.0.0.0"):
+                self.send_error(statuses.pop())
+            else:
+                super().do_GET()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield f"http://127.0.0.1:{server.server_port}/a", statuses
+        server.shutdown()
+
+
+def test_http_errors_are_tried_again_and_then_named(served):
+    url, statuses = served
+    source = only(url)
+    statuses += [503, 500]
+    np.testing.assert_array_equal(read(source), values_of(make_flow(), "p"))
+    for status, cause in ((403, "may not be read"), (503, "could not be reached.*503")):
+        statuses[:] = [status] * 3
+        with pytest.raises(SpiderError, match=cause) as caught:
+            read(source)
+        assert not isinstance(caught.value, DamagedDataError)
+
+
+@pytest.mark.parametrize("compression", [hdf5plugin.Zstd(), hdf5plugin.Blosc(), hdf5plugin.LZ4()])
+def test_common_hdf5_filters_are_at_hand(compression, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("u", data=U, **compression)
+    np.testing.assert_array_equal(read(only(tmp_path, **STEPS))[0], U)
+
+
+def test_an_unknown_hdf5_filter_is_named(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        u = file.create_dataset(
+            "u", U.shape, "f8", chunks=U.shape, compression=40000, allow_unknown_filter=True
+        )
+        u.id.write_direct_chunk((0, 0), U.tobytes())
+    refused(tmp_path, "needs the HDF5 filter 40000, which is not installed", **STEPS)
+
+
+def test_an_unknown_zarr_codec_is_named(tmp_path):
+    make_flow().to_zarr(tmp_path, zarr_format=2, consolidated=False)
+    metadata = json.loads((tmp_path / "p/.zarray").read_text()) | {"compressor": {"id": "novel"}}
+    (tmp_path / "p/.zarray").write_text(json.dumps(metadata))
+    refused(tmp_path, "not available here.*novel")
+
+
+def test_a_fill_value_that_is_spelt_out(tmp_path):
+    group = zarr.open_group(tmp_path, zarr_format=2)
+    group["u"] = np.where(U == 7, np.nan, U)
+    group["u"].attrs["_FillValue"] = "NaN"
+    assert np.argwhere(np.isnan(read(only(tmp_path, **STEPS)))).tolist() == [[0, 1, 2]]
+
+
+def test_a_chunk_that_a_shard_leaves_out_is_the_fill_value(tmp_path):
+    u = zarr.open_group(tmp_path).create_array(
+        "u", shape=U.shape, dtype="f8", chunks=(2, 5), shards=(4, 5), fill_value=0
+    )
+    u[2:] = U[2:]
+    np.testing.assert_array_equal(read(only(tmp_path, **STEPS))[0], U * (U > 9))
+    (tmp_path / "u/c/1/0").unlink()
+    with pytest.raises(DamagedDataError, match="is missing"):
+        read(only(tmp_path, **STEPS))
