@@ -1,5 +1,6 @@
 """What a format's reader found in one file, before any of it is interpreted."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -27,6 +28,10 @@ class Variable:
     warning: str | None = None
     # Its name with those of the groups or structs around it, joined by slashes.
     path: str | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.array.shape)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,9 @@
 
 import re
 
+NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
+SEPARATORS = "_-=. "
+
 _SPACE = re.compile(r"([xyz])(\1|s|_?(coor|coords?|coordinates?|grid))?")
 _TIME = re.compile(r"t|tt|ts|times?|sim_time|t_?(coor|coords?|grid)")
 _TIME_ATTRIBUTE = re.compile(r"t|(current|sim|simulation|solution|physical)?[_ ]?time(_?value)?")
@@ -29,6 +32,11 @@ def axis_of_cells(name: str) -> str | None:
 
 def tells_time(attribute: str) -> bool:
     return attribute != "T" and bool(_TIME_ATTRIBUTE.fullmatch(attribute.lower()))
+
+
+def word_before(start: str) -> str:
+    """The word that labels a number, from the start of a name up to that number."""
+    return re.split(r"[\W\d_]", start.lower().rstrip(SEPARATORS))[-1]
 
 
 def counts_runs(word: str) -> bool:

@@ -13,13 +13,10 @@ from spider_dask.data.combine.runs import join_runs
 from spider_dask.data.contents import Contents, require_name
 from spider_dask.data.formats import read_contents
 from spider_dask.data.infer.dimensions import split_labelled
+from spider_dask.data.infer.frames import with_frame_times, with_shared_grid
 from spider_dask.data.infer.gridded_file import put_on_grid
-from spider_dask.data.infer.series import (
-    split_numbered,
-    split_runs,
-    with_frame_times,
-    with_shared_grid,
-)
+from spider_dask.data.infer.numbered import split_numbered
+from spider_dask.data.infer.run_dimensions import split_runs
 from spider_dask.data.infer.staggering import on_common_points, split_by_points
 from spider_dask.data.infer.times import in_physical_time, split_at_restarts
 from spider_dask.data.options import DataOptions, named_variables
@@ -87,6 +84,5 @@ def _require_alike(first: Source, other: Source) -> None:
         )
         raise SpiderError(
             f"{first.name} ({ours}) and {other.name} ({theirs}) neither share a grid nor hold the "
-            "same fields on the same axes; give files of one cutout, or of cutouts "
-            "that are alike."
+            "same fields on the same axes; give files of one cutout, or of cutouts that are alike."
         )

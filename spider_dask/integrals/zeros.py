@@ -51,7 +51,7 @@ class ZeroWatch:
             self._count += len(slab)
             return []
         places = []
-        for frame, thin in zip(slab, thinned, strict=True):
+        for thin in thinned:
             zeros = thin == 0
             self._recent.append(thin.copy())
             self._is_still = not self._count or (
@@ -63,11 +63,12 @@ class ZeroWatch:
                     corner = _STRIDE * np.argwhere(points)[0]
                     places.append((self._count - age, *corner.tolist()))
                     self._lost = self._lost | points
-                    # Where the zeros lie in frames that have gone by, this hole stands for them.
-                    thin[points] = np.nan
-            if (zeros & self._lost).any():
-                frame[frame == 0] = np.nan
+                    # Where the zeros lie in slabs that have gone by, this hole stands for them.
+                    thin[points & ~zeros] = np.nan
             self._count += 1
+        for frame, thin in zip(slab, thinned, strict=True) if self._lost.any() else ():
+            if (self._lost & (thin == 0)).any():
+                frame[frame == 0] = np.nan
         return places
 
     def _vanished(self) -> Flags | None:
@@ -78,8 +79,8 @@ class ZeroWatch:
         return _dead_stop(now == 0, earlier[-1], earlier[0] if earlier[1:] else None)
 
     def _appeared(self) -> Flags | None:
-        """The end of a block that began before the box. Data may start from rest, though."""
-        if self._starts_the_data or len(self._recent) < 3:
+        """The end of a block that began before the box. The first frame may be at rest, though."""
+        if len(self._recent) < 3 or (self._starts_the_data and self._count == 2):
             return None
         then, edge, beyond = self._recent
         return _dead_stop(then == 0, edge, beyond)

@@ -166,6 +166,12 @@ def test_a_mask_over_blank_values_is_noticed(flow, name, kind, options):
     np.testing.assert_array_equal(read(source), values_of(flow.where(sea), "p"))
 
 
+def test_a_phase_fraction_is_no_mask_and_a_doubtful_one_only_warns(flow):
+    assert ranks(flow[["p"]].assign(solid=flow.u.clip(0, 1))) == [("p", 0), ("solid", 0)]
+    source = only(flow.assign(land=1.0 * (flow.x > flow.x[3])))
+    assert "land looks like a mask but is not applied" in source.layout.warnings[0]
+
+
 def test_naming_fields_does_not_hide_a_mask(flow):
     source = only(flow.assign(mask=flow.x > flow.x[3]), scalars={"p": "p"})
     assert "mask looks like a mask but is not applied" in source.layout.warnings[0]

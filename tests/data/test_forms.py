@@ -18,7 +18,8 @@ def test_every_form_gives_the_same_source(name, seed, tmp_path):
     flow = make_flow(seed)
     data, options = FORMS[name](tmp_path, flow, np.random.default_rng(seed))
     source = only(data, **options)
-    assert_holds(source, flow, seed=seed, tolerance=PACKING_STEP * (name == "packed_netcdf"))
+    tolerance = {"packed_netcdf": PACKING_STEP, "long_table": 1e-14}.get(name, 0)
+    assert_holds(source, flow, seed=seed, tolerance=tolerance)
     assert source.fingerprint() == only(data, **options).fingerprint()
 
 

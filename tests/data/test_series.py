@@ -50,7 +50,8 @@ def write_hdf5(path, arrays, **attrs):
 )
 def test_frames_within_a_file(field, time, options, tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.update(GRID | ({"t": T} if time == "list" else {}))
+        meshes = dict(zip("XY", np.meshgrid(*GRID.values()), strict=True))
+        file.update(meshes | ({"t": T} if time == "list" else {}))
         for n, t in enumerate(T):
             frame = file.create_dataset(field.format(n=n, t=t), data=C[n])
             if time in ("attribute", "group attribute"):

@@ -51,6 +51,8 @@ def test_a_lost_block_of_one_field(block, index, frames):
 def test_a_block_that_began_before_the_box(frames):
     with pytest.raises(SpiderError, match="drop to zero at index t=9,"):
         screened(without(np.s_[6:10]), frames, start=8)
+    with pytest.raises(SpiderError, match="drop to zero at index t=4,"):
+        screened(without(np.s_[:5]), frames)
 
 
 @each_slab

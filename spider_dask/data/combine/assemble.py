@@ -31,9 +31,8 @@ def assemble(
     recorded = merge_attributes(cutout.name, [file.recorded for file in cutout.files])
     space = "".join(axis for axis in "xyz" if axis in cutout.coords)
     files = [*cutout.files, *idle]
-    suspects = sorted({name for file in files for name in file.mask_like})
-    masks, about_masks = find_masks(cutout, suspects, options)
-    not_fields = {*masks, *suspects}
+    masks, about_masks = find_masks(cutout, files, options)
+    not_fields = {*masks, *(name for file in cutout.files for name in file.mask_like)}
     variables = {name: each for name, each in cutout.variables.items() if name not in not_fields}
     found = find_fields(cutout.name, variables, space, recorded, options)
     if not found:

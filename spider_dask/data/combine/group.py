@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spider_dask.data.infer.coordinates import durations
+from spider_dask.data.infer.coordinates import seconds
+from spider_dask.data.infer.frames import FEWEST_TO_STACK
 from spider_dask.data.infer.gridded_file import GriddedFile
 from spider_dask.data.infer.rounding import Points, float32_error
-from spider_dask.data.infer.series import FEWEST_TO_STACK
 from spider_dask.errors import SpiderError
 
 # Files touch when no more than this many of their own steps lie between them.
@@ -53,7 +53,7 @@ def _on_one_clock(files: list[GriddedFile]) -> list[GriddedFile]:
     if first.epoch is None:
         return files
     start = min(file.epoch for file in files)
-    delays = durations([p.epoch - start for p in files]) / np.timedelta64(1, "s")
+    delays = [seconds(file.epoch - start) for file in files]
     return [
         replace(file, coords={**file.coords, "t": file.coords["t"] + delay})
         for file, delay in zip(files, delays, strict=True)

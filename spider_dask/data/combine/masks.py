@@ -1,12 +1,13 @@
 """Which variables mark holes: those that the user or the format names, and those that show it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from spider_dask.data.combine.join import Cutout
 from spider_dask.data.combine.placed_array import extent, probes
 from spider_dask.data.contents import require_name
+from spider_dask.data.infer.gridded_file import GriddedFile, is_plainly_mask
 from spider_dask.data.options import DataOptions, named_fields
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
@@ -16,7 +17,7 @@ _FEWEST_POINTS = 4
 
 
 def find_masks(
-    cutout: Cutout, suspects: Sequence[str], options: DataOptions
+    cutout: Cutout, files: Sequence[GriddedFile], options: DataOptions
 ) -> tuple[dict[str, bool], list[str]]:
     """For each mask, whether it is nonzero in holes or outside them; and warnings."""
     masks = {name: True for file in cutout.files for name in file.contents.masks}
@@ -27,6 +28,7 @@ def find_masks(
         if cutout.variables[name].components:
             raise SpiderError(f"The mask {name} has components; give one value a point.")
     warnings = []
+    suspects = {n: file.contents.variables[n] for file in files for n in file.mask_like}
     for name in [name for name in suspects if name not in masks]:
         blank = _blank_side(cutout, name, suspects)
         ways = (
@@ -39,14 +41,14 @@ def find_masks(
                 f"{name} is taken for a mask: {field} holds one value wherever it is "
                 f"{'nonzero' if masks[name] else 'zero'}, so those points are holes."
             )
-        elif named_fields(options):
+        elif named_fields(options) or not is_plainly_mask(name, suspects[name]):
             warnings.append(f"{name} looks like a mask but is not applied; {ways}")
         else:
             raise SpiderError(f"{name} in {cutout.name} looks like a mask; {ways}")
     return masks, warnings
 
 
-def _blank_side(cutout: Cutout, mask: str, suspects: Sequence[str]) -> tuple[bool, str] | None:
+def _blank_side(cutout: Cutout, mask: str, suspects: Collection[str]) -> tuple[bool, str] | None:
     """Whether the mask is nonzero on the side where some field is blank, and that field."""
     if mask not in cutout.variables or cutout.variables[mask].components:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from spider_dask.data.combine.join import ContradictionError, Cutout, MismatchError, join
 from spider_dask.data.infer.gridded_file import GriddedFile
-from spider_dask.data.infer.series import NUMBER
+from spider_dask.data.names import NUMBER
 from spider_dask.grid import Floats
 
 Files = Sequence[GriddedFile]

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from spider_dask.grid import AXES
 # Times that differ by less than this share of a step are the same.
 SAME_TIME = 1e-6
 _FRAMES_A_RESTART = 8
+_SECOND = timedelta(seconds=1)
 _NOT_FOR_COORDINATES = ("valid_range", "valid_min", "valid_max")
 
 
@@ -70,7 +72,7 @@ def as_points(axis: str, values: Values, origin: str) -> tuple[Points, Any]:
     """Checked float64 coordinates, and for dates the moment from which they count seconds."""
     epoch = values[0] if values.dtype.kind in "MO" else None
     if epoch is not None:
-        values = durations([moment - epoch for moment in values])
+        values = np.array([seconds(moment - epoch) for moment in values])
     points = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
     steps = np.diff(points)
     if not np.isfinite(points).all():
@@ -83,9 +85,9 @@ def as_points(axis: str, values: Values, origin: str) -> tuple[Points, Any]:
     return points, epoch
 
 
-def durations(spans: list[Any]) -> Values:
-    """Those between cftime's dates may be too long to count in nanoseconds."""
-    return np.array(spans, None if isinstance(spans[0], np.timedelta64) else "m8[us]")
+def seconds(span: Any) -> float:
+    """Of a difference between dates of NumPy, pandas or cftime."""
+    return float(span / (np.timedelta64(1, "s") if isinstance(span, np.timedelta64) else _SECOND))
 
 
 def _has_restarts(times: Points) -> bool:

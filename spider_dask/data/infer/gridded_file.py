@@ -1,6 +1,5 @@
 """Puts one file's arrays on that file's own grid."""
 
-import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,16 +12,8 @@ from spider_dask.data.arrays import Array
 from spider_dask.data.attributes import StoreAttributes, read_attributes
 from spider_dask.data.cells import interleave
 from spider_dask.data.contents import Contents, Variable, find_name, require_sound
-from spider_dask.data.infer.coordinates import (
-    Coordinate,
-    as_points,
-    find_coordinates,
-)
-from spider_dask.data.infer.dimensions import (
-    Axes,
-    Dimensions,
-    component_axes,
-)
+from spider_dask.data.infer.coordinates import Coordinate, as_points, find_coordinates
+from spider_dask.data.infer.dimensions import Axes, Dimensions, component_axes
 from spider_dask.data.infer.rounding import Points
 from spider_dask.data.infer.steps import (
     MOST_COMPONENTS,
@@ -160,7 +151,7 @@ def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) 
     """The arrays that span the whole grid, and those that are wanted although they may not."""
     matched = {}
     for name, variable in arrays.items():
-        if name in asked or not _is_on_boundary(variable, grid):
+        if not _is_on_boundary(variable, grid):
             require_sound(name, variable, grid.origin)
         axes = grid.match(name, variable, may_lack_time=name in asked)
         grid.refuse_if_near_grid(name, variable, axes)
@@ -174,25 +165,31 @@ def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) 
         for name, axes in matched.items()
         if name in asked or arrays[name].is_field or (spanned and spanned <= set(axes))
     }
+    for name in kept:
+        require_sound(name, arrays[name], grid.origin)
     if arrays and not (asked and kept):
         # The largest array is surely a field, so missing it means the grid is misunderstood.
-        largest = max(arrays, key=lambda name: (math.prod(arrays[name].array.shape), name in kept))
+        largest = max(arrays, key=lambda name: (arrays[name].size, name in kept))
         if not kept or largest not in matched:
             raise grid.mismatch(largest, arrays[largest].array.shape)
     return kept
 
 
+def is_plainly_mask(name: str, variable: Variable) -> bool:
+    is_boolean = variable.array.dtype.kind == "b" or variable.attrs.get("dtype") == "bool"
+    return is_boolean or bool(_MASK.fullmatch(name))
+
+
 def _looks_like_mask(name: str, variable: Variable) -> bool:
-    array = variable.array
-    if math.prod(array.shape) <= MOST_COMPONENTS:
+    if variable.size <= MOST_COMPONENTS:
         return False
-    if array.dtype.kind == "b" or variable.attrs.get("dtype") == "bool" or _MASK.fullmatch(name):
-        return True
-    return bool(_PERHAPS_MASK.fullmatch(name)) and bool(np.isin(array.middle(), (0, 1)).all())
+    return is_plainly_mask(name, variable) or bool(
+        _PERHAPS_MASK.fullmatch(name) and np.isin(variable.array.sample(2**18), (0, 1)).all()
+    )
 
 
 def _is_on_boundary(variable: Variable, grid: Dimensions) -> bool:
-    """Such an array is left out, so that nothing that is wrong with it matters."""
+    """What is wrong with such an array, a tau field for one, matters only if it is used."""
     return not variable.is_field and sum(n > 1 for n in variable.array.shape) < len(grid.lengths)
 
 
@@ -204,7 +201,7 @@ def _looks_like_field(variable: Variable, grid: Dimensions) -> bool:
 def _could_be_field(name: str, variable: Variable) -> bool:
     array = variable.array
     is_index = variable.dims == (name,)
-    return array.dtype.kind in "biufc" and math.prod(array.shape) > 1 and not is_index
+    return array.dtype.kind in "biufc" and variable.size > 1 and not is_index
 
 
 def _may_name_fields(options: DataOptions, arrays: Mapping[str, Variable]) -> bool:
@@ -225,8 +222,8 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
             raise SpiderError(
                 f"{name} in {contents.origin} has a dimension {dimension} that is none of x, y, "
                 f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis or --runs "
-                f"{dimension} if it counts runs, or else select one index of it ("
-                "curvilinear grids and spectral coefficients cannot be used)."
+                f"{dimension} if it counts runs, or else select one index of it "
+                "(curvilinear grids and spectral coefficients cannot be used)."
             )
     labels = list(variable.component_axes or (component_axes(contents, d) for d in dims))
     is_tensor = all(

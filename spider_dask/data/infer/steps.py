@@ -58,7 +58,7 @@ def known_axes(contents: Contents, options: DataOptions) -> set[str]:
         own = name.rpartition("/")[2]
         axis = chosen.get(own.lower()) or axis_called(own) or axis_of_cells(own)
         is_temperature = own == "T" and count_axes(variable) > 1
-        if axis and math.prod(variable.array.shape) > 1 and not is_temperature:
+        if axis and variable.size > 1 and not is_temperature:
             known.add(axis)
     return known
 
@@ -71,9 +71,9 @@ def with_saved_steps(contents: Contents, options: DataOptions) -> tuple[DataOpti
     """The options with the steps that the arrays are short of, and the axes that got one."""
     known = known_axes(contents, options) | ({"t"} if options.dt else set())
     steps = {axis: step for axis, step in saved_steps(contents).items() if axis not in known}
-    if not steps:
+    if not (steps and contents.variables):
         return options, []
-    largest = max(contents.variables.values(), key=lambda each: math.prod(each.array.shape))
+    largest = max(contents.variables.values(), key=lambda each: each.size)
     named = {axis_called(name) for name in largest.dims or options.axes}
     needed = count_axes(largest) - len(known)
     # A snapshot may well save the time step, and a plane the step across it.
