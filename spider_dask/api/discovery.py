@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
 from spider_dask.cluster.connection import connect
 from spider_dask.cluster.options import ClusterOptions
+from spider_dask.data.description import announce
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
@@ -211,7 +212,9 @@ def load_result(run: Folder) -> Result:
 
 def setup_of(data: Data, data_options: DataOptions | None, keywords: Mapping[str, Any]) -> Setup:
     settings, reading = split_keywords(keywords, data_options)
-    return prepare(open_sources(data, reading), settings)
+    setup = prepare(open_sources(data, reading), settings)
+    announce(setup.sources)
+    return setup
 
 
 def _integrated(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> QMatrix:

@@ -10,6 +10,7 @@ import numpy as np
 from distributed import Client
 
 from spider_dask.cluster.capacity import task_memory
+from spider_dask.data.hints import about_cells
 from spider_dask.integrals.assemble import assemble_q
 from spider_dask.integrals.execute import Totals, execute
 from spider_dask.integrals.passes import Pass, design_passes, suited_size
@@ -47,6 +48,7 @@ def integrate_q(client: Client, setup: Setup, checkpoints: Path | None) -> QMatr
             log.info("Most subdomains touch holes, so smaller ones are tried.")
             passes, sums = smaller, _run(client, setup, smaller, budget, checkpoints)
     warnings = [text for source in setup.sources for text in source.layout.warnings]
+    warnings += about_cells(setup.sources, setup.walls)
     warnings += _noise_warnings(setup, noise, passes[0])
     q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
     return replace(q, seconds=time.perf_counter() - started)

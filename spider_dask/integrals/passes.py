@@ -106,7 +106,8 @@ def _pass(
         sample = _sample(setup, setup.regions, size, noise)
     else:
         jets = ()
-        rule = WallRule(AXES.index(wall.axis), wall.is_upper, noise.level > _WORTH_SMOOTHING)
+        gaps = tuple(source.layout.wall_gap(wall) for source in setup.sources)
+        rule = WallRule(AXES.index(wall.axis), wall.is_upper, noise.level > _WORTH_SMOOTHING, gaps)
         sample = _wall_sample(setup, wall, size, noise)
     weighted_axes = [axis for axis in layout.axes if wall is None or axis != wall.axis]
     twin_axis = next((axis for axis in noise.quiet_axes if axis in weighted_axes), None)

@@ -14,7 +14,7 @@ import numpy as np
 from spider_dask.data.source import Reader
 from spider_dask.grid import Floats, Integers
 from spider_dask.integrals.bounds import Bounds
-from spider_dask.integrals.reading import Access, cut
+from spider_dask.integrals.reading import Access
 from spider_dask.noise.twin import alternating
 from spider_dask.weak import weights
 from spider_dask.weak.block import Block, Partial, block_axis, stencil_table, with_halo
@@ -43,6 +43,8 @@ class WallRule(NamedTuple):
     upper: bool
     # Whether normal derivatives give up accuracy to pass less noise.
     smoothing: bool
+    # By source, how far the wall lies outside the last point.
+    gaps: tuple[float, ...]
 
 
 # How checkpoint format 1 spells those two in its digests.
@@ -75,7 +77,7 @@ class Job:
         tables = [table.tolist() for table in self.program.tables]
         noise = [(source.noise_amplitudes, source.noise_key) for source in self.sources]
         factors = tuple(tuple(_Factor1(*each) for each in axis) for axis in self.factors)
-        wall = self.wall and _Wall1(*self.wall)
+        wall = self.wall and (self.wall if any(self.wall.gaps) else _Wall1(*self.wall[:3]))
         inputs = tables, noise, self.size, self.beta, self.corrected, factors, wall
         return hashlib.sha256(repr(inputs).encode()).hexdigest()
 
@@ -127,9 +129,9 @@ def _integrate(job: Job, reader: Reader, piece: Piece, damage: list[str]) -> Par
     t, z, y, x = axes
     rows = np.stack(windows, axis=-1).reshape(-1, len(axes))
     block = Block(job.program, (t, z, y, x), rows, _SURVEY_STRIDE if large else 1)
-    frames, *space = piece.read
-    for slab in cut(frames, piece.slab):
-        block.feed(job.sources[piece.source].read(reader, (slab, *space), damage))
+    for slab in job.sources[piece.source].slabs(reader, piece.read, piece.slab, damage):
+        block.feed(slab)
+        del slab  # Before the next is read.
     return block.result()
 
 
@@ -147,7 +149,7 @@ def _axis(
     stride = 2 if any(factor.alternating for factor in factors) else 1
     table = stencil_table(points[slice(*tile)], program.stencil_orders[axis], stride)
     windows = [
-        (start - tile[0], _rule(job, axis, points[start : start + job.size[axis]], factor, start))
+        (start - tile[0], _rule(job, source, axis, factor, start))
         for start in starts
         for factor in factors
     ]
@@ -155,12 +157,14 @@ def _axis(
     return block_axis(table, (owned[0] - tile[0], owned[1] - tile[0]), pairs, windows)
 
 
-def _rule(job: Job, axis: int, points: Floats, factor: WeightFactor, start: int) -> Floats:
+def _rule(job: Job, source: int, axis: int, factor: WeightFactor, start: int) -> Floats:
+    points = job.coords[source][axis][start : start + job.size[axis]]
     highest = job.program.weight_orders[axis]
     if len(points) == 1:
         return np.ones((1, 1))
     if job.wall and job.wall.axis == axis:
-        return weights.on_wall(points, highest, job.wall.upper, job.wall.smoothing)
+        wall = job.wall
+        return weights.on_wall(points, highest, wall.upper, wall.smoothing, wall.gaps[source])
     weight = weights.legendre_weight(job.beta, factor.degree)
     if factor.expansion:
         low, high = np.interp(points[[0, -1]], job.expansion_range, (-1, 1))

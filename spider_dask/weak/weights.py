@@ -70,11 +70,20 @@ def averaging(points: Floats, weight: Weight, highest: int, corrected: bool) -> 
     return np.asarray(rule * ((-1 / half) ** np.arange(highest + 1))[:, None] / volume)
 
 
-def on_wall(points: Floats, highest: int, upper: bool, smoothing: bool = False) -> Floats:
+def on_wall(
+    points: Floats, highest: int, upper: bool, smoothing: bool = False, gap: float = 0.0
+) -> Floats:
     """(order, point): the value and its one-sided derivatives at one end of a few points.
 
     With `smoothing` they are those of a least-squares polynomial, which passes far less noise.
+    A `gap` puts the wall that far outside the points.
     """
+    if gap:
+        degree = min(highest + 2 if smoothing else len(points), len(points) - 1)
+        wall = points[-1] + gap if upper else points[0] - gap
+        series = [Legendre.basis(each, points[[0, -1]]) for each in range(degree + 1)]
+        at_wall = [[each.deriv(order)(wall) for each in series] for order in range(highest + 1)]
+        return np.asarray(at_wall @ np.linalg.pinv(np.transpose([each(points) for each in series])))
     rule = derivatives(points, highest)[:, -1 if upper else 0, : len(points)]
     if smoothing:
         s = np.interp(points, points[[0, -1]], (-1, 1))
