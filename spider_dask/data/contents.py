@@ -1,12 +1,14 @@
 """What a format's reader found in one file, before any of it is interpreted."""
 
+import math
+from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from spider_dask.data.arrays import Array, MemoryArray
+from spider_dask.data.arrays import Array, Layer, MemoryArray
 from spider_dask.errors import SpiderError
 
 
@@ -24,6 +26,12 @@ class Variable:
     defect: str | None = None
     # A sentence for those who use it.
     warning: str | None = None
+    # Its name with those of the groups or structs around it, joined by slashes.
+    path: str | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.array.shape)
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,62 @@ class Contents:
     is_whole: bool = False
     # Times are JHTDB's frame numbers, counted from 0.
     is_jhtdb: bool = False
+    # Variables that the reader passed over, such as text.
+    skipped: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # Its coordinates were rounded to few digits, as text is.
+    is_printed: bool = False
+    # The origin of the file, if this is one frame, run or other part of it.
+    container: str | None = None
+
+    def part(self, label: str, variables: Mapping[str, Variable]) -> "Contents":
+        origin, container = f"{self.origin} ({label})", self.container or self.origin
+        return replace(self, origin=origin, container=container, variables=variables)
 
 
 def coordinate(dimension: str, values: Any) -> Variable:
     return Variable(MemoryArray(np.asarray(values)), (dimension,))
+
+
+def split_into_runs(contents: Contents, dimension: str) -> list[Contents]:
+    """A data set of its own for each index along a named dimension."""
+    places = {
+        name: variable.dims.index(dimension)
+        for name, variable in contents.variables.items()
+        if variable.dims and dimension in variable.dims
+    }
+    return runs_along(contents, places, dimension)
+
+
+def runs_along(contents: Contents, places: Mapping[str, int], label: str) -> list[Contents]:
+    """`places` says which dimension counts runs, in the variables that have one."""
+    counts = {contents.variables[name].array.shape[at] for name, at in places.items()} or {1}
+    if len(counts) > 1:
+        raise SpiderError(
+            f"The arrays in {contents.origin} differ in their number of runs; write it again."
+        )
+    runs = []
+    for index in range(counts.pop()):
+        variables = dict(contents.variables)
+        for name, at in places.items():
+            whole = variables[name]
+            dims = whole.dims and (*whole.dims[:at], *whole.dims[at + 1 :])
+            variables[name] = replace(whole, array=Layer(whole.array, at, index), dims=dims)
+        variables.pop(label, None)
+        runs.append(replace(contents.part(f"{label} {index}", variables), is_whole=True))
+    return runs
+
+
+def by_short_name(variables: Mapping[str, Variable], separator: str = "/") -> dict[str, Variable]:
+    """From variables by path: by their own names, or by their paths where names repeat."""
+    own = {path: path.rpartition("/")[2] for path in variables}
+    counts = Counter(own.values())
+    return {
+        own[path] if counts[own[path]] == 1 else path.replace("/", separator): replace(
+            variable, path=path
+        )
+        for path, variable in variables.items()
+    }
 
 
 def find_name(wanted: str, names: Collection[str]) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 from distributed import Client
 
 from spider_dask.cluster.capacity import task_memory
+from spider_dask.data.hints import about_cells
 from spider_dask.integrals.assemble import assemble_q, noise_variances, with_half_grid
 from spider_dask.integrals.execute import Totals, execute
 from spider_dask.integrals.half_grid import half_grid_pass
@@ -48,6 +49,7 @@ def integrate_q(client: Client, setup: Setup, checkpoints: Path | None) -> QMatr
             log.info("Most subdomains touch holes, so smaller ones are tried.")
             passes, sums = smaller, _run(client, setup, smaller, budget, checkpoints)
     warnings = [text for source in setup.sources for text in source.layout.warnings]
+    warnings += about_cells(setup.sources, setup.walls)
     warnings += _noise_warnings(setup, noise, passes[0])
     q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
     if setup.settings.method == "auto" and not setup.is_format_1:

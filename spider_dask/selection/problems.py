@@ -139,7 +139,7 @@ def _by_amplitude(q: QMatrix, bulk: Design) -> dict[str, Booleans]:
     table = q.jet_table.map(lambda columns: columns[:, bare] / spreads)
     squares = np.square(table.values - np.median(table.values, axis=0)).sum(axis=1)
     noise = 0.0 if table.twin is None else np.square(table.twin).sum()
-    if noise * np.sqrt(bulk.overlap.independent) >= squares.sum():
+    if noise * bulk.overlap.independent >= squares.sum():
         return {}
     # A quarter of the signal lies below the cut, so that neither half is all but quiet.
     power = np.bincount(bulk.subdomain, squares)

@@ -8,7 +8,7 @@ import numpy as np
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
 from spider_dask.regression.problem import Terms
-from spider_dask.selection.candidates import Candidate, refined, settled
+from spider_dask.selection.candidates import Candidate, candidates, refined, settled
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.starts import Kind, explanations

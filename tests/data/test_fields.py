@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 from spider_dask.data.source import Field
+from spider_dask.terms.parse import parse_term
+from spider_dask.terms.term import Symbol, Vocabulary
 from tests.data import writers
 from tests.data.flow import AXES, FIELDS, make_flow, only, read, refused, values_of
 from tests.data.forms import CHANNEL
@@ -48,6 +50,16 @@ def test_names_are_made_usable(flow):
     assert ranks(data) == [("T", 0), ("f2_m_temp", 0), ("n_", 0), ("p", 0)]
 
 
+def test_names_keep_their_letters(flow):
+    data = flow[["p"]].assign({"ρ": flow.u, "Θ₁": flow.v, "densite\u0301": flow.w})
+    names = ["densité", "p", "Θ1", "ρ"]
+    assert ranks(data) == [(name, 0) for name in names]
+    assert ranks(data, scalars={"ϱ": "ρ"}) == [("ϱ", 0)]
+    symbols = tuple(Symbol(name, 0, (at,)) for at, name in enumerate(names))
+    term = parse_term("ρ Θ1 dt densité", Vocabulary(symbols, ("x",), True, isotropic=False))
+    assert term.latex == r"{\rho}\,\mathrm{{\Theta}1}\,\partial_t \mathrm{densit\text{é}}"
+
+
 def test_a_symmetric_tensor_from_its_upper_triangle(flow):
     plane = flow.isel(z=0)
     source = only(plane[list("uvw")].rename(u="S_xx", v="S_xy", w="S_yy"))
@@ -72,7 +84,7 @@ def test_a_constant_field_is_used_only_when_named(flow):
 def test_a_square_array_asks(tmp_path):
     u, points = np.arange(25.0).reshape(5, 5), np.arange(5)
     np.savez(path := tmp_path / "a.npz", u=u, x=points, t=points)
-    refused(path, "cannot be told apart.*--axes")
+    refused(path, "cannot be told apart.*say --axes t,x or --axes x,t")
     np.testing.assert_array_equal(read(only(path, axes=("x", "t")))[0], u.T)
     np.testing.assert_array_equal(read(only(path, axes=("t", "x")))[0], u)
 
@@ -84,6 +96,18 @@ def test_meshgrids_settle_a_square_array(tmp_path, indexing):
     np.testing.assert_array_equal(read(only(path))[0, 1], 10 + np.arange(5))
 
 
+def test_saved_steps_stand_in_for_the_axes_that_lack_coordinates():
+    u = np.ones((6, 5))
+    layout = only({"u": u, "t": np.arange(6) / 4, "dx": 0.5, "dt": 0.01}).layout
+    assert (layout.coords["x"][-1], layout.coords["t"][-1], layout.warnings) == (2, 1.25, ())
+    layout = only({"u": u, "dx": 0.5, "dt": 0.25}, axes="tx").layout
+    assert layout.coords["t"][-1] == 1.25 and "the solver's step" in layout.warnings[0]
+    assert only({"u": u, "dx": 0.5, "dt": 0.25}, axes="tx", dt=2).layout.coords["t"][-1] == 10
+    assert only({"u": u, "dx": 1, "dy": 1, "dt": 3}, axes="yx").layout.axes == ("y", "x")
+    (warning,) = only({"u": u, "t": np.arange(6), "dx": 0.5, "dt": 0.25}).layout.warnings
+    assert "say --dt 0.25" in warning
+
+
 def test_steps_stand_in_for_coordinates(tmp_path):
     np.savez(path := tmp_path / "a.npz", u=np.ones((6, 5)))
     refused(path, "--spacing and --dt")
@@ -92,8 +116,9 @@ def test_steps_stand_in_for_coordinates(tmp_path):
 
 
 def test_samples_are_not_taken_for_components(flow):
-    data = xr.concat([flow[["u"]]] * 3, "member")
-    refused(data, "length 3.*--vector u=u")
+    data = xr.concat([flow[["u"]]] * 3, "which")
+    refused(data, "length 3.*--vector u=u.*--runs")
+    data = data.rename(which="member")
     assert ranks(data, vectors={"u": "u"}) == [("u", 1)]
 
 
@@ -130,6 +155,36 @@ def test_a_mask_must_say_which_way_it_points(flow):
     refused(data, "--mask mask.*--valid mask")
     np.testing.assert_array_equal(read(only(data, mask="mask")), values_of(flow.where(~solid)))
     np.testing.assert_array_equal(read(only(data, valid="mask")), values_of(flow.where(solid)))
+
+
+@pytest.mark.parametrize("options", [{}, {"scalars": {"p": "p"}}])
+@pytest.mark.parametrize(("name", "kind"), [("maskC", bool), ("landmask", "f4"), ("wet", "i1")])
+def test_a_mask_over_blank_values_is_noticed(flow, name, kind, options):
+    sea = (flow.x > flow.x[3]) | (flow.y < flow.y[2])
+    source = only((flow[["p"]] * sea).assign({name: sea.astype(kind)}), **options)
+    assert f"{name} is taken for a mask" in source.layout.warnings[0]
+    np.testing.assert_array_equal(read(source), values_of(flow.where(sea), "p"))
+
+
+def test_a_phase_fraction_is_no_mask_and_a_doubtful_one_only_warns(flow):
+    assert ranks(flow[["p"]].assign(solid=flow.u.clip(0, 1))) == [("p", 0), ("solid", 0)]
+    source = only(flow.assign(land=1.0 * (flow.x > flow.x[3])))
+    assert "land looks like a mask but is not applied" in source.layout.warnings[0]
+
+
+def test_naming_fields_does_not_hide_a_mask(flow):
+    source = only(flow.assign(mask=flow.x > flow.x[3]), scalars={"p": "p"})
+    assert "mask looks like a mask but is not applied" in source.layout.warnings[0]
+    np.testing.assert_array_equal(read(source), values_of(flow, "p"))
+    refused([flow, (flow.p > 0).rename("mask")], "looks like a mask")
+
+
+def test_the_well_leaves_out_axes_along_which_a_field_is_constant(flow, tmp_path):
+    path = writers.write_well(tmp_path / "a.hdf5", [flow])
+    with h5py.File(path, "a") as file:
+        file["t0_fields/c"] = np.arange(8, dtype="f4")[None]
+        file["t0_fields/c"].attrs.update(time_varying=False, dim_varying=[False, True, False])
+    np.testing.assert_array_equal(read(only(path))[0], np.indices(flow.p.shape)[2])
 
 
 def test_the_wells_constant_fields_tensors_and_obstacles(flow, tmp_path):

@@ -1,14 +1,14 @@
 """A stored array at its place in the whole grid."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from spider_dask.data.arrays import Array, Values
+from spider_dask.data.failures import first_line, raise_unless_damage
 from spider_dask.data.packing import Packing, unpack
 from spider_dask.data.source import Box, DamagedDataError
-from spider_dask.errors import SpiderError
 
 # Place in the output -> index along the array's component dimensions.
 Picks = Mapping[int, tuple[int, ...]]
@@ -42,13 +42,12 @@ class PlacedArray(NamedTuple):
             return
         try:
             self._fill(out[(slice(None), *relative(common, box))], common, picks)
-        except (SpiderError, MemoryError):
-            raise
         except Exception as error:
             stored = ", ".join(f"{s.start}:{s.stop}" for s in self._stored_box(common))
+            subject = f"{self.name}[{stored}] in {self.array.path or 'the data'}"
+            raise_unless_damage(subject, error)
             raise DamagedDataError(
-                f"{self.name}[{stored}] in {self.array.path or 'the data'} cannot be read "
-                f"({first_line(error)}); restore it from a copy."
+                f"{subject} cannot be read ({first_line(error)}); restore it from a copy."
             ) from error
 
     def _fill(self, out: Values, box: Box, picks: Picks) -> None:
@@ -93,5 +92,10 @@ def extent(box: Box) -> tuple[int, ...]:
     return tuple(each.stop - each.start for each in box)
 
 
-def first_line(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
+def probes(box: Box) -> Iterator[Box]:
+    """Blocks at the start, middle and end: separate runs may share their first frame."""
+    side = round(2 ** (16 / len(box)))
+    lengths = extent(box)
+    for half in range(3 if max(lengths) > side else 1):
+        starts = [s.start + max(n - side, 0) * half // 2 for s, n in zip(box, lengths, strict=True)]
+        yield tuple(slice(at, at + min(n, side)) for at, n in zip(starts, lengths, strict=True))

@@ -1,6 +1,7 @@
 """Recognising tensor fields among variables, by the user's word or by their names."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -99,7 +100,7 @@ class _Finder:
             raise SpiderError(
                 f"{name} in {self.origin} has a dimension of length {placed.components[0][0]} "
                 f"besides the grid's; say {_OPTION[len(placed.components)]} {name}={name} if it "
-                "holds components, or else select one index of it."
+                "holds components, name it with --runs if it counts runs, or select one index."
             )
         return FoundField(name, self._along_dimensions(name))
 
@@ -160,7 +161,9 @@ def _conventionally_named(tensors: list[FoundField], taken: list[str]) -> list[F
                 renamed[alike[0]] = name
     named = []
     for at, each in enumerate(tensors):
-        name = re.sub(r"[^A-Za-z0-9_]+", "_", renamed.get(at, each.name)).strip("_")
+        # Joins accents to their letters, and makes digits of subscripts.
+        name = unicodedata.normalize("NFKC", renamed.get(at, each.name))
+        name = re.sub(r"\W+", "_", name).strip("_")
         name = unused_name(name if name[:1].isalpha() else f"f{name}", taken)
         taken = [*taken, name]
         named.append(replace(each, name=name))

@@ -1,8 +1,8 @@
 """Puts one file's arrays on that file's own grid."""
 
-import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,27 +10,33 @@ import numpy as np
 
 from spider_dask.data.arrays import Array
 from spider_dask.data.attributes import StoreAttributes, read_attributes
+from spider_dask.data.cells import interleave
 from spider_dask.data.contents import Contents, Variable, find_name, require_sound
-from spider_dask.data.infer.coordinates import (
-    Coordinate,
-    as_points,
-    find_coordinates,
-    physical_times,
-)
-from spider_dask.data.infer.dimensions import (
-    MOST_COMPONENTS,
-    Axes,
-    Dimensions,
-    component_axes,
-    split_labelled,
-)
+from spider_dask.data.infer.coordinates import Coordinate, as_points, find_coordinates
+from spider_dask.data.infer.dimensions import Axes, Dimensions, component_axes
 from spider_dask.data.infer.rounding import Points
-from spider_dask.data.options import DataOptions, named_fields
+from spider_dask.data.infer.steps import (
+    MOST_COMPONENTS,
+    about_ignored_steps,
+    count_axes,
+    with_saved_steps,
+)
+from spider_dask.data.names import axis_of_cells
+from spider_dask.data.options import DataOptions, named_fields, named_variables
 from spider_dask.data.packing import Packing, listed, packing_of
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 
 _COMPONENT_DIMENSION = re.compile(r"(comp|dir|vec|dim|ax[ie]s|val|coord|xyz|row|col).*|[cijk]\d?")
+_MASK = re.compile(r"(.*_)?mask(_.*)?", re.IGNORECASE)
+_PERHAPS_MASK = re.compile(
+    r".*mask.*|(is_?)?(land|sea|ocean|wet|dry|solid|fluid|obstacle|(in)?valid|flags?)",
+    re.IGNORECASE,
+)
+_SAVED_DT = (
+    "The time between frames is taken from the dt in the file; if that is the solver's step and "
+    "frames were saved less often, give their step with --dt."
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class GriddedVariable:
     components: tuple[tuple[int, str | None], ...]
     # Whether their names say that they hold components, not samples; None if they have none.
     is_tensor: bool | None
+    units: str
 
 
 @dataclass(frozen=True)
@@ -52,9 +59,18 @@ class GriddedFile:
     # The date at which t is 0, if times are dates.
     epoch: Any
     variables: Mapping[str, GriddedVariable]
-    # Variables that are no part of any field.
+    # NumPy's kind of the stored times: dates and durations are never frame numbers.
+    time_kind: str
+    # By axis.
+    units: Mapping[str, str]
+    # By axis, the outermost faces of the cells, where the file gives faces.
+    cell_faces: Mapping[str, tuple[float, float]]
+    # The variables that play no part, and those of them that look like fields.
+    left_out: tuple[str, ...]
     unused: tuple[str, ...]
     recorded: StoreAttributes
+    # Variables that nobody asked for and that may be masks. Those on the grid are in `variables`.
+    mask_like: tuple[str, ...]
 
     @property
     def origin(self) -> str:
@@ -63,12 +79,14 @@ class GriddedFile:
 
 def put_on_grid(contents: Contents, options: DataOptions) -> GriddedFile:
     origin = contents.origin
-    contents = split_labelled(contents)
+    options, stepped = with_saved_steps(contents, options)
     recorded = read_attributes(origin, contents.attrs)
     in_store = [name for parts in recorded.fields.values() for name in parts.values()]
-    chosen = [name for *_, names in named_fields(options) for name in names]
+    chosen = named_variables(options)
     found = find_coordinates(contents, options, [*in_store, *chosen])
+    faces = _cell_faces(contents, found)
     coordinate_names = {name for each in found.values() for name in each.names}
+    coordinate_names |= {name for name, _ in faces.values()}
     arrays = {
         name: variable
         for name, variable in contents.variables.items()
@@ -76,27 +94,65 @@ def put_on_grid(contents: Contents, options: DataOptions) -> GriddedFile:
     }
     masks = [name for name in (options.mask, options.valid, *contents.masks) if name]
     asked = {each for name in (*chosen, *masks) if (each := find_name(name, arrays))}
-    candidates = arrays
+    may_mask = [] if options.mask or options.valid else arrays.keys() - {*asked, *in_store}
+    mask_like = sorted(name for name in may_mask if _looks_like_mask(name, arrays[name]))
+    candidates = {name: each for name, each in arrays.items() if name not in mask_like}
     if chosen and not recorded.fields and not _may_name_fields(options, arrays):
         candidates = {name: each for name, each in arrays.items() if name in asked}
     if not arrays:
         raise SpiderError(f"{origin} holds no arrays besides coordinates; check the path.")
-    on_grid = _on_grid(candidates, asked, Dimensions(origin, found, options))
+    grid = Dimensions(origin, found, options)
+    on_grid = _on_grid(candidates, asked, grid)
+    for name in mask_like if on_grid else ():
+        with suppress(SpiderError):  # One that is not on the grid is still pointed out.
+            on_grid |= _on_grid({name: arrays[name]}, {name}, grid)
     placed = {name: _placed(name, contents, axes, options) for name, axes in on_grid.items()}
     coords, epoch = _grid_points(origin, found, placed, options)
-    if "t" in coords:
-        kind = found["t"].values.dtype.kind if "t" in found else "f"
-        coords["t"], frame_time = physical_times(coords["t"], kind, origin, recorded, options)
-        recorded = replace(recorded, frame_time=frame_time)
-    unused = [name for name, each in arrays.items() if name not in placed and _is_sizeable(each)]
-    return GriddedFile(contents, coords, epoch, placed, tuple(unused), recorded)
+    warnings = [*contents.warnings, *about_ignored_steps(contents, coords, options)]
+    if "t" in stepped and "t" in coords:
+        assert options.dt
+        coords["t"], recorded = coords["t"] * options.dt, replace(recorded, frame_time=options.dt)
+        warnings.append(_SAVED_DT)
+    steps = {f"d{axis}" for axis in stepped}
+    left_out = [n for n in contents.variables if n not in {*placed, *coordinate_names, *steps}]
+    return GriddedFile(
+        contents=replace(contents, warnings=tuple(warnings)),
+        coords=coords,
+        epoch=epoch,
+        variables=placed,
+        time_kind=found["t"].values.dtype.kind if "t" in found else "f",
+        units={axis: each.units for axis, each in found.items()},
+        cell_faces={axis: ends for axis, (_, ends) in faces.items()},
+        left_out=(*left_out, *contents.skipped),
+        unused=tuple(n for n in left_out if n in arrays and _looks_like_field(arrays[n], grid)),
+        recorded=recorded,
+        mask_like=tuple(mask_like),
+    )
+
+
+def _cell_faces(
+    contents: Contents, found: Mapping[str, Coordinate]
+) -> dict[str, tuple[str, tuple[float, float]]]:
+    """By axis, the variable with CF's bounds or the faces between its points, and its range."""
+    faces = {}
+    for axis in found.keys() & set("xyz"):
+        bounds = contents.variables[found[axis].names[0]].attrs.get("bounds")
+        for name, variable in contents.variables.items():
+            array, is_bounds = variable.array, name in (bounds, f"{axis}_bnds", f"{axis}_bounds")
+            is_line = axis_of_cells(name) == axis and count_axes(variable) == 1
+            if (is_bounds or is_line) and array.dtype.kind in "iuf":
+                points = np.unique(array.read_all()).astype(float)
+                if is_bounds or interleave(points, found[axis].values):
+                    faces[axis] = name, (float(points[0]), float(points[-1]))
+    return faces
 
 
 def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) -> dict[str, Axes]:
     """The arrays that span the whole grid, and those that are wanted although they may not."""
     matched = {}
     for name, variable in arrays.items():
-        require_sound(name, variable, grid.origin)
+        if not _is_on_boundary(variable, grid):
+            require_sound(name, variable, grid.origin)
         axes = grid.match(name, variable, may_lack_time=name in asked)
         grid.refuse_if_near_grid(name, variable, axes)
         if axes is not None:
@@ -109,22 +165,43 @@ def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) 
         for name, axes in matched.items()
         if name in asked or arrays[name].is_field or (spanned and spanned <= set(axes))
     }
+    for name in kept:
+        require_sound(name, arrays[name], grid.origin)
     if arrays and not (asked and kept):
         # The largest array is surely a field, so missing it means the grid is misunderstood.
-        largest = max(arrays, key=lambda name: (math.prod(arrays[name].array.shape), name in kept))
+        largest = max(arrays, key=lambda name: (arrays[name].size, name in kept))
         if not kept or largest not in matched:
             raise grid.mismatch(largest, arrays[largest].array.shape)
     return kept
 
 
-def _is_sizeable(variable: Variable) -> bool:
-    return sum(length > MOST_COMPONENTS for length in variable.array.shape) > 1
+def is_plainly_mask(name: str, variable: Variable) -> bool:
+    is_boolean = variable.array.dtype.kind == "b" or variable.attrs.get("dtype") == "bool"
+    return is_boolean or bool(_MASK.fullmatch(name))
+
+
+def _looks_like_mask(name: str, variable: Variable) -> bool:
+    if variable.size <= MOST_COMPONENTS:
+        return False
+    return is_plainly_mask(name, variable) or bool(
+        _PERHAPS_MASK.fullmatch(name) and np.isin(variable.array.sample(2**18), (0, 1)).all()
+    )
+
+
+def _is_on_boundary(variable: Variable, grid: Dimensions) -> bool:
+    """What is wrong with such an array, a tau field for one, matters only if it is used."""
+    return not variable.is_field and sum(n > 1 for n in variable.array.shape) < len(grid.lengths)
+
+
+def _looks_like_field(variable: Variable, grid: Dimensions) -> bool:
+    lengths = [length for length in variable.array.shape if length > MOST_COMPONENTS]
+    return len(lengths) > 1 or any(length in grid.lengths.values() for length in lengths)
 
 
 def _could_be_field(name: str, variable: Variable) -> bool:
     array = variable.array
     is_index = variable.dims == (name,)
-    return array.dtype.kind in "biufc" and math.prod(array.shape) > 1 and not is_index
+    return array.dtype.kind in "biufc" and variable.size > 1 and not is_index
 
 
 def _may_name_fields(options: DataOptions, arrays: Mapping[str, Variable]) -> bool:
@@ -144,8 +221,9 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
         if shape[at] > MOST_COMPONENTS or len(extra) > 2:
             raise SpiderError(
                 f"{name} in {contents.origin} has a dimension {dimension} that is none of x, y, "
-                f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis, or else select "
-                "one index of it (curvilinear grids and spectral coefficients cannot be used)."
+                f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis or --runs "
+                f"{dimension} if it counts runs, or else select one index of it "
+                "(curvilinear grids and spectral coefficients cannot be used)."
             )
     labels = list(variable.component_axes or (component_axes(contents, d) for d in dims))
     is_tensor = all(
@@ -157,8 +235,9 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
         attrs["missing_value"] = [*listed(attrs, "missing_value"), options.missing]
     packing = packing_of(f"{name} in {contents.origin}", variable.array, attrs)
     components = tuple((shape[at], label) for at, label in zip(extra, labels, strict=False))
+    units = str(attrs.get("units", ""))
     return GriddedVariable(
-        variable.array, axes, packing, components, is_tensor if variable.dims else None
+        variable.array, axes, packing, components, is_tensor if variable.dims else None, units
     )
 
 
@@ -176,7 +255,7 @@ def _grid_points(
             if lengths or len(values) == 1:
                 coords[axis], start = as_points(axis, values, origin)
                 epoch = start if axis == "t" else epoch
-        elif len(lengths) > 1:
+        elif lengths and max(lengths) - min(lengths) > bool(options.staggered and axis != "t"):
             raise SpiderError(f"The arrays in {origin} differ in length along {axis}; choose some.")
         elif lengths:
             # Frame numbers, which become times later.
@@ -187,5 +266,5 @@ def _grid_points(
                     f"{origin} has no coordinates for {axis}; name them with "
                     f"--coord {axis}=VARIABLE or give the step with {option}."
                 )
-            coords[axis] = step * np.arange(lengths.pop(), dtype=float)
+            coords[axis] = step * np.arange(min(lengths), dtype=float)
     return coords, epoch
