@@ -24,6 +24,7 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
     numbers = np.unique(findings.q.rows[None].source).tolist()
     if len(numbers) < 2 or library.wall:
         return None
+    governed = _evolving([term for law in findings.laws(library) for term in law.terms])
     chosen: list[tuple[Candidate, ReducedLibrary]] = []
     for number in numbers:
         run = findings.of_run(number).reduced(library, findings.laws(library))
@@ -32,6 +33,9 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
         tried = _refitted(run, *chosen[0]) if chosen else candidates(run, Kind.EVOLUTION)
         best = min(tried, key=lambda each: each.rank, default=None)
         if best is None or best.fit.verdict is None:
+            return None
+        # What a field with a pooled equation obeys in one run follows from that equation.
+        if not chosen and _evolving(Finding(best.fit, run).law.terms) <= governed:
             return None
         chosen.append((best, run))
     differing = _count_differing([Finding(best.fit, run) for best, run in chosen])
@@ -47,6 +51,10 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
         Finding(best.accepted(run), run, run=number, repeats=number != numbers[0])
         for number, (best, run) in zip(numbers, chosen, strict=True)
     ]
+
+
+def _evolving(terms: Sequence[Term]) -> frozenset[int]:
+    return frozenset().union(*(term.evolving for term in terms))
 
 
 def _refitted(run: ReducedLibrary, first: Candidate, first_run: ReducedLibrary) -> list[Candidate]:
