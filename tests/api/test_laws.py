@@ -210,7 +210,7 @@ def test_coupled_equations_are_solved_for_one_time_derivative_each(noise, tolera
 
 
 def test_a_relation_that_noise_leaves_undecided_is_not_stated():
-    result = sd.discover(heat(), noise=5, size=12)
+    result = sd.discover(heat(), noise=4, size=12)
     assert result.relations == () and "too strong to accept or reject" in result.warnings[-1]
     assert "Closest" in str(result)
 

@@ -173,3 +173,15 @@ def test_format_1_fingerprints_and_digests_with_noise_walls_and_packing(
     assert result.Q.keys() == saved.Q.keys() == {"scalar", "x-min normal"}
     for name, matrix in saved.Q.items():
         xr.testing.assert_allclose(result.Q[name], matrix)
+
+
+@pytest.mark.parametrize(("name", "has_half_grid"), [("noisy-run-v1", False), ("run-v2", True)])
+def test_regress_works_on_every_format(name, has_half_grid):
+    saved = sd.load_result(SAMPLES / name)
+    assert bool(saved._q.half_grid_changes) == has_half_grid
+    assert summary(saved).get("candidates", []) == json.loads(
+        (SAMPLES / name / "result.json").read_text()
+    ).get("candidates", [])
+    (relation,) = sd.regress(SAMPLES / name).relations
+    assert relation.coefficients == pytest.approx({"dt c": 1, "dx dx c": -0.05}, rel=0.03)
+    assert relation.verdict.startswith("holds within noise")

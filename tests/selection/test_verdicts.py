@@ -1,0 +1,172 @@
+"""Each verdict and each reason, on a small Q of fields that are made to deserve it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import spider_dask as sd
+from spider_dask.regression.estimate import anchored
+from spider_dask.regression.fit import Reason, Rejection, Verdict
+from spider_dask.selection.candidates import Candidate, _unless_simpler_fits
+from spider_dask.selection.findings import Finding, Findings
+from spider_dask.selection.search import _Entry, _unless_surplus
+from spider_dask.selection.verdict import judged
+from tests.manufactured import dataset, mesh, with_noise
+from tests.support import laws, measured, summary
+
+pytestmark = pytest.mark.usefixtures("client")
+
+GRID = {"t": np.linspace(0, 2, 160), "x": np.linspace(0, 8, 256)}
+T, X = mesh(GRID)
+
+
+def smooth(seed):
+    field = gaussian_filter(np.random.default_rng(seed).normal(size=(160, 256)), 10)
+    return (field - field.mean()) / field.std()
+
+
+A, B, HIDDEN = smooth(1), smooth(2), smooth(3)
+
+
+def diffusing(diffusivity=0.05, growth=0.0):
+    rates = {k: growth - diffusivity * k * k for k in range(1, 7)}
+    return sum(np.cos(k * X + k * k) * np.exp(rate * T) for k, rate in rates.items())
+
+
+def findings_of(client, terms, fields, noise=0.0, **settings):
+    data = with_noise(dataset(GRID, **fields), noise)
+    scalars = {name: name for name in fields}
+    settings = {"size": 16, "library": "none", "terms": terms, "scalars": scalars} | settings
+    q = measured(client, data, **settings)
+    findings = Findings(q, "auto")
+    return findings, findings.reduced(q.libraries[0])
+
+
+def candidate(reduced, names=None):
+    terms = reduced.library.terms
+    chosen = tuple(k for k, term in enumerate(terms) if names is None or term.name in names)
+    estimate, allowed = anchored(reduced.weighted, chosen), np.ones(len(terms), bool)
+    return Candidate(judged(reduced, estimate, allowed), estimate, allowed)
+
+
+CASES = {
+    Verdict.WITHIN_ACCURACY: (["f", "a", "b"], {"f": A + B, "a": A, "b": B}),
+    Verdict.WITHIN_NOISE: (["f", "a", "b"], {"f": A + B, "a": A, "b": B}, 0.1),
+    Verdict.DOMINANT_BALANCE: (["dt f", "dx dx f"], {"f": diffusing()}, 0.4),
+    Verdict.FAINT: (["f", "a", "b"], {"f": A + 0.008 * B, "a": A, "b": B}, 0.1),
+    Verdict.SERIES: (["f", "a", "a^3"], {"f": np.sin(0.3 * A), "a": A}, 0.03),
+    Verdict.APPROXIMATE: (["f", "a", "b"], {"f": A + B + 0.02 * HIDDEN, "a": A, "b": B}),
+    Reason.UNEXPLAINED: (["f", "a"], {"f": A + 0.5 * HIDDEN, "a": A}),
+    Reason.NOISY: (["f", "a"], {"f": A, "a": A}, 2.0),
+    Reason.LONG: (
+        ["f", "a", "b", "a b", "a^2", "b^2"],
+        {"f": A + B + A * B + A**2 + B**2 + 0.15 * HIDDEN, "a": A, "b": B},
+    ),
+    Reason.NO_GAP: (["f", "a", "b"], {"f": A + 0.02 * (B + 2 * HIDDEN), "a": A, "b": B}),
+    Reason.DRIFT: (["f", "a"], {"f": A * (1 + 0.15 * (T - 1)), "a": A}),
+    Reason.COMMON_FACTOR: (["a f", "a b"], {"f": B + 0.02 * HIDDEN, "a": A, "b": B}),
+}
+
+
+@pytest.mark.parametrize("expected", CASES, ids=lambda each: each.name)
+def test_what_is_said_of_a_set_of_terms(client, expected):
+    fit = candidate(findings_of(client, *CASES[expected])[1]).fit
+    assert (fit.verdict or fit.rejection.reason) is expected
+
+
+def test_a_value_that_is_merely_small_on_a_wall_is_no_condition():
+    data = dataset(GRID, f=np.sin(X) * A + 0.02 * B)
+    result = sd.discover(data, walls="x-min", complexity=2)
+    assert result.relations == ()
+    assert any(each.reason.startswith("f is small, but off by") for each in result.candidates)
+
+
+def test_four_rows_are_too_few(client):
+    _, reduced = findings_of(client, *CASES[Verdict.WITHIN_ACCURACY], subdomains=4, legendre=0)
+    assert candidate(reduced).fit.rejection.reason is Reason.FEW_ROWS
+
+
+def test_a_longer_equation_does_not_stand_in_for_one_that_noise_leaves_undecided(client):
+    def outcome(growth):
+        terms = ["dt f", "dx dx f", "f"]
+        _, reduced = findings_of(client, terms, {"f": diffusing(growth=growth)}, 0.002)
+        short, long = candidate(reduced, terms[:2]), candidate(reduced)
+        undecided = replace(short.fit, verdict=None, rejection=Rejection(Reason.NOISY))
+        accepted = replace(long.fit, verdict=Verdict.DOMINANT_BALANCE, rejection=None)
+        others = [short._replace(fit=undecided)]
+        return _unless_simpler_fits(reduced, long._replace(fit=accepted), others).fit.rejection
+
+    assert outcome(growth=0).reason is Reason.SIMPLER
+    assert outcome(growth=0.5) is None
+
+
+def test_an_approximation_is_surplus_once_its_fields_have_their_equations(client):
+    fields = {"f": np.cos(X - T) + 0.01 * np.cos(2 * (X - T))}
+    findings, reduced = findings_of(client, ["dt f", "dx f", "f", "dx dx f"], fields)
+    shape = _Entry(candidate(reduced, ["f", "dx dx f"]), reduced)
+    assert _unless_surplus(findings, shape).candidate.fit.verdict is Verdict.APPROXIMATE
+    findings.found.append(Finding(candidate(reduced, ["dt f", "dx f"]).fit, reduced))
+    assert _unless_surplus(findings, shape).candidate.fit.rejection.reason is Reason.SURPLUS
+
+
+def test_one_mode_gets_the_simplest_law_and_its_alternatives():
+    result = sd.discover(dataset(GRID, u=np.sin(2 * X) * np.exp(-0.4 * T)), complexity=3)
+    (relation,) = result.relations
+    assert relation.coefficients == pytest.approx({"dt u": 1, "u": 0.4})
+    assert relation.verdict.startswith(Verdict.AMBIGUOUS)
+    assert "dx dx u" in str(relation.alternatives) and "dx dx u" in str(result)
+
+
+@pytest.mark.parametrize("noise", [0, 0.005])
+def test_runs_that_disagree_are_fitted_one_by_one(noise):
+    runs = [dataset(GRID, u=diffusing(diffusivity)) for diffusivity in (0.05, 0.06)]
+    result = sd.discover(runs, complexity=3, noise=noise)
+    assert [each.coefficients for each in result.relations] == [
+        pytest.approx({"dt u": 1, "dx dx u": -diffusivity}, rel=0.01)
+        for diffusivity in (0.05, 0.06)
+    ]
+    assert all(each.run for each in result.relations) and "runs disagree" in result.warnings[-1]
+
+
+def test_a_parameter_that_is_given_as_a_field_pools_the_runs():
+    runs = [dataset(GRID, u=diffusing(nu), nu=nu + 0 * A) for nu in (0.03, 0.05, 0.08)]
+    result = sd.discover(runs, complexity=4)
+    found = laws(result)
+    assert found.keys() == {"dt nu", "dx nu", "dt u"}
+    assert found["dt u"] == pytest.approx({"dt u": 1, "nu dx dx u": -1})
+    assert max(each.relative_residual for each in result.relations) < 1e-6
+
+
+def test_a_rejection_gives_its_reason_in_the_text_the_report_and_the_json():
+    result = sd.discover(dataset(GRID, f=A * (1 + 0.15 * (T - 1)), a=A), complexity=1, size=16)
+    (rejected,) = result.candidates
+    assert result.relations == () and "drifts" in rejected.reason
+    assert rejected.reason in str(result) and rejected.reason in result.to_html()
+    assert summary(result)["candidates"][0]["reason"] == rejected.reason
+
+
+def test_the_bound_covers_a_term_that_noise_hides(client):
+    _, reduced = findings_of(client, ["f", "a"], {"f": A + 0.004 * HIDDEN, "a": A}, 0.1)
+    fit = candidate(reduced).fit
+    assert fit.verdict is Verdict.WITHIN_NOISE and 0.004 < fit.bound < 0.05
+
+
+def test_the_error_of_integration_is_measured(client):
+    def errors(step):
+        coarse = {"t": GRID["t"][::2], "x": GRID["x"][::step]}
+        t, x = mesh(coarse)
+        wave = sum(np.cos(k * (x - k * k * t / 20) + k * k) for k in (3, 5, 7, 8))
+        terms = ["dt u", "dx dx dx u"]
+        q = measured(client, dataset(coarse, u=wave), library="none", terms=terms, size=16)
+        estimate = candidate(Findings(q, "auto").reduced(q.libraries[0])).estimate
+        return np.array([estimate.likely_excess, estimate.integration_error]) / estimate.yardstick
+
+    (_, fine_estimate), (actual, coarse_estimate) = errors(2), errors(6)
+    assert actual < 3 * coarse_estimate and fine_estimate < coarse_estimate
+
+
+def test_a_front_is_not_taken_for_noise():
+    shock = dataset(GRID, u=np.where(X < 2 + T, 1.0, 0.0) + 0.1 * np.cos(X - T))
+    assert summary(sd.discover(shock, complexity=2))["noise"]["kind"] != "white"
