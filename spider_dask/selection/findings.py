@@ -98,10 +98,11 @@ class Findings:
         found = [each for each in self.found_in(library) if not each.repeats]
         return len(found) >= _MOST_RELATIONS_PER_COMPONENT * len(self.q.variables)
 
-    def follows(self, finding: Finding) -> bool:
-        """Whether the other laws imply a relation among its terms."""
+    def implied_terms(self, finding: Finding) -> int:
+        """How many of its terms take part in relations that the other laws imply among them."""
         others = [law for law in self.laws(finding.library) if law is not finding.law]
-        return bool(implied(replace(finding.library, terms=finding.law.terms), others, keep_first))
+        zeros = implied(replace(finding.library, terms=finding.law.terms), others, keep_first)
+        return len({term for zero in zeros.values() for term in zero})
 
 
 def precedence(library: Library) -> tuple[bool, int]:

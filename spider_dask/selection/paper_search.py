@@ -65,7 +65,7 @@ def _enter(findings: Findings, fit: Fit | None, reduced: ReducedLibrary) -> bool
     # An earlier relation has shown that this lone term is merely small.
     if len(varying) == 1 and varying[0] in earlier:
         return False
-    findings.found.append(replace(finding, derived=findings.follows(finding)))
+    findings.found.append(replace(finding, derived=findings.implied_terms(finding) > 0))
     return True
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spider_dask.grid import Wall
 from spider_dask.regression import limits
 from spider_dask.regression.fit import Reason, Rejection, Verdict
 from spider_dask.regression.problem import Terms
@@ -54,11 +55,22 @@ def search(findings: Findings, libraries: Sequence[Library]) -> None:
             findings.found += entry.by_run or [
                 Finding(entry.candidate.accepted(entry.reduced), entry.reduced)
             ]
-    for place, finding in reversed(list(enumerate(findings.found))):
-        if finding.run is None and finding.library.wall == libraries[0].wall:
-            findings.found[place] = replace(finding, derived=findings.follows(finding))
+    _mark_derived(findings, libraries[0].wall)
     for library in libraries:
         _fit_consequences(findings, library)
+
+
+def _mark_derived(findings: Findings, wall: Wall | None) -> None:
+    """A consequence with further terms has only fitted its own error with them, and goes."""
+    for place, finding in reversed(list(enumerate(findings.found))):
+        is_open = finding.run is None and finding.library.wall == wall
+        following = findings.implied_terms(finding) if is_open else 0
+        if following == len(finding.law.terms):
+            findings.found[place] = replace(finding, derived=True)
+        elif following:
+            del findings.found[place]
+            fit = replace(finding.fit, verdict=None, rejection=Rejection(Reason.PADDED))
+            findings.rejected.append(replace(finding, fit=fit))
 
 
 def _next_laws(findings: Findings, libraries: Sequence[Library]) -> list[_Entry]:

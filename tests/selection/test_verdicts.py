@@ -11,7 +11,7 @@ from spider_dask.regression.estimate import anchored
 from spider_dask.regression.fit import Reason, Rejection, Verdict
 from spider_dask.selection.candidates import Candidate, _unless_simpler_fits
 from spider_dask.selection.findings import Finding, Findings
-from spider_dask.selection.search import _Entry, _unless_surplus
+from spider_dask.selection.search import _Entry, _mark_derived, _unless_surplus
 from spider_dask.selection.verdict import judged
 from tests.manufactured import dataset, mesh, with_noise
 from tests.support import laws, measured, summary
@@ -167,6 +167,22 @@ def test_the_error_of_integration_is_measured(client):
     assert actual < 3 * coarse_estimate and fine_estimate < coarse_estimate
 
 
-def test_a_front_is_not_taken_for_noise():
-    shock = dataset(GRID, u=np.where(X < 2 + T, 1.0, 0.0) + 0.1 * np.cos(X - T))
-    assert summary(sd.discover(shock, complexity=2))["noise"]["kind"] != "white"
+def test_noise_is_white_beside_a_shock():
+    ramp = (X - 1) / (1 + T)
+    shock = dataset(GRID, u=np.where((X > 1) & (1 + 3 * np.sqrt(1 + T) > X), ramp, 0))
+    result = sd.discover(shock, complexity=3, noise=0.1)
+    assert summary(result)["noise"]["kind"] == "white"
+    assert laws(result) == {"dt u": pytest.approx({"dt u": 1, "u dx u": 1}, rel=0.02)}
+
+
+def test_a_consequence_with_a_further_term_is_no_law(client):
+    terms = ["dt f", "dx dx f", "f dt f", "f dx dx f", "f^2"]
+    findings, reduced = findings_of(client, terms, {"f": diffusing()})
+    for names in (terms[2:], terms[2:4], terms[:2]):
+        findings.found.append(Finding(candidate(reduced, names).fit, reduced))
+    _mark_derived(findings, wall=None)
+    assert [(len(each.law.terms), each.derived) for each in findings.found] == [
+        (2, True),
+        (2, False),
+    ]
+    assert [each.fit.rejection.reason for each in findings.rejected] == [Reason.PADDED]
