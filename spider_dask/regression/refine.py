@@ -9,7 +9,7 @@ from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
 from spider_dask.regression.fit import Alternative
 from spider_dask.regression.problem import SINGLE_PRECISION, Booleans
-from spider_dask.regression.proposals import MOST_TERMS, by_growth
+from spider_dask.regression.proposals import MOST_TERMS, by_growth, score
 from spider_dask.regression.weighted import RIDGE
 
 _RIVALS_TRIED = 4
@@ -33,6 +33,11 @@ def negligible_error(estimate: Estimate) -> float:
 def measured_error(estimate: Estimate) -> float:
     """What the residual may hold beside noise, if the relation is exact."""
     return max(estimate.integration_error, negligible_error(estimate))
+
+
+def score_of(estimate: Estimate) -> float:
+    unexplained = estimate.most_excess / estimate.yardstick
+    return score(estimate.weighted.problem, estimate.terms, unexplained)
 
 
 def above_noise(estimate: Estimate) -> Floats:
@@ -91,8 +96,11 @@ def simplest_of_equals(estimate: Estimate, allowed: Booleans) -> tuple[Estimate,
         for term, rival, lead in duels:
             swapped = tuple(sorted({*estimate.terms, rival} - {term}))
             if lead < 2 * (prices[term] - prices[rival]) / limits.PRICE and swapped not in seen:
-                estimate = anchored(estimate.weighted, swapped, estimate.pinned)
-                break
+                other = anchored(estimate.weighted, swapped, estimate.pinned)
+                # Under strong noise a duel is often drawn although the score tells them apart.
+                if lead < 0 or score_of(other) < score_of(estimate):
+                    estimate = other
+                    break
         else:
             return estimate, [Alternative(term, (rival,)) for term, rival, _ in duels]
 

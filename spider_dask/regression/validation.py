@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spider_dask.grid import Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, threshold
 from spider_dask.regression.problem import Booleans, Problem
@@ -27,23 +28,32 @@ def drifts(estimate: Estimate, error: float) -> list[Drift]:
     found = []
     for split, half in splits.items() if count > 1 else ():
         sigmas = threshold(len(splits) * (count - 1))
-        first, second = (_fitted_on(estimate, rows) for rows in (half, ~half))
+        changes, noise, fits = between_halves(estimate, half)
         # Where a term is lost in noise, a half has nothing to say.
-        if (
-            min(each.weighted.visibility(k) for each in (first, second) for k in range(count))
-            < sigmas
-        ):
+        if min(each.weighted.visibility(k) for each in fits for k in range(count)) < sigmas:
             continue
         sizes = abs(estimate.coefficients)
-        changes = abs(first.coefficients - second.coefficients)
-        noise = np.hypot(*(each.noise_errors_of(np.eye(count)) for each in (first, second)))
-        mimicked = limits.MARGIN * error * np.maximum(first.sensitivities, second.sensitivities)
+        mimicked = limits.MARGIN * error * np.maximum(*(each.sensitivities for each in fits))
         # Large errors are those of a ratio of noises, and cannot be trusted either.
         is_precise = noise < limits.MOST_DRIFT * sizes
         for place in np.flatnonzero(is_precise & (changes > np.maximum(sigmas * noise, mimicked))):
             least = (changes[place] - limits.MARGIN * noise[place]) / sizes[place]
             found.append(Drift(least, changes[place] / sizes[place], estimate.terms[place], split))
     return sorted(found, reverse=True)
+
+
+def between_halves(
+    estimate: Estimate, half: Booleans
+) -> tuple[Floats, Floats, tuple[Estimate, Estimate]]:
+    """How much each coefficient differs, the standard deviation of that, and the two fits."""
+    first, second = (_fitted_on(estimate, rows) for rows in (half, ~half))
+    each = np.eye(len(estimate.terms))
+    # Modes spread a half's noise over all the rows, which thins it by the half's share.
+    noise = np.hypot(
+        first.noise_errors_of(each) / np.sqrt(half.mean()),
+        second.noise_errors_of(each) / np.sqrt(1 - half.mean()),
+    )
+    return abs(first.coefficients - second.coefficients), noise, (first, second)
 
 
 def _fitted_on(estimate: Estimate, rows: Booleans) -> Estimate:

@@ -19,6 +19,7 @@ from spider_dask.regression.proposals import (
     score,
     singly,
 )
+from spider_dask.regression.refine import score_of
 from spider_dask.selection.reduction import ReducedLibrary
 
 _MOST_STARTS = 4
@@ -99,10 +100,7 @@ def _explicit_starts(reduced: ReducedLibrary, rate: int) -> list[Proposal]:
         sets |= {each for length, each in by_length.items() if length <= most}
     # Sums of squares are too crude to choose between lengths and scales, so each set is fitted.
     fits = [anchored(weighted, each) for each in sorted(sets)]
-    scored = {
-        Proposal(score(weighted.problem, e.terms, e.most_excess / e.yardstick), e.terms, rate): e
-        for e in fits
-    }
+    scored = {Proposal(score_of(e), e.terms, rate): e for e in fits}
     within_noise = [each for each, fit in scored.items() if not fit.least_excess]
     return sorted(scored)[:2] + sorted(within_noise)[:2]
 

@@ -9,11 +9,11 @@ from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
 from spider_dask.regression.fit import Fit, Reason, Rejection, Verdict
 from spider_dask.regression.problem import Booleans, Terms
-from spider_dask.regression.proposals import score
 from spider_dask.regression.refine import (
     measured_error,
     pairs_in_place_of_one,
     pruned,
+    score_of,
     simplest_of_equals,
     support,
     tuned,
@@ -102,7 +102,7 @@ def _as_fit(estimate: Estimate) -> Fit:
         verdict=None,
         noise_ratio=estimate.noise_ratio,
         bound=estimate.most_excess / max(float(largest), 1e-300),
-        score=score(problem, estimate.terms, estimate.most_excess / estimate.yardstick),
+        score=score_of(estimate),
     )
 
 
@@ -166,7 +166,10 @@ def _approximate(reduced: ReducedLibrary, estimate: Estimate, fit: Fit, has_stru
     """No measured error vouches for it, so each fitted coefficient must pay its price."""
     prices = np.sort(reduced.problem.prices[list(estimate.terms)])
     excused = limits.MOST_UNEXPLAINED * (1 if has_structure else limits.MARGIN)
-    if _is_loose(estimate) or fit.unexplained * np.exp(prices[1:].sum()) > excused:
+    if _is_loose(estimate):
+        hidden = estimate.most_excess / estimate.yardstick
+        return replace(fit, rejection=Rejection(Reason.NOISY, hidden))
+    if fit.unexplained * np.exp(prices[1:].sum()) > excused:
         return replace(fit, rejection=Rejection(Reason.LONG, fit.unexplained))
     if shares_a_field([reduced.library.terms[k] for k in estimate.terms], reduced.vocabulary):
         return replace(fit, rejection=Rejection(Reason.COMMON_FACTOR))

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 import spider_dask as sd
 from spider_dask.regression.estimate import anchored
 from spider_dask.regression.fit import Reason, Rejection, Verdict
+from spider_dask.regression.validation import between_halves
 from spider_dask.selection.candidates import Candidate, _unless_simpler_fits
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.search import _Entry, _mark_derived, _unless_surplus
@@ -186,3 +187,16 @@ def test_a_consequence_with_a_further_term_is_no_law(client):
         (2, False),
     ]
     assert [each.fit.rejection.reason for each in findings.rejected] == [Reason.PADDED]
+
+
+def test_noise_alone_does_not_make_coefficients_drift(client):
+    """Halves of overlapping rows need wider errors than their modes suggest."""
+    gaps = []
+    for seed in range(12):
+        data = with_noise(dataset(GRID, f=A, a=A), 0.3, seed)
+        q = measured(client, data, library="none", terms=["f", "a"], size=24)
+        estimate = candidate(Findings(q, "auto").reduced(q.libraries[0])).estimate
+        for half in estimate.weighted.problem.design.halves.values():
+            changes, noise, _ = between_halves(estimate, half)
+            gaps.append(changes.sum() / noise.sum())
+    assert 0.6 < np.sqrt(np.mean(np.square(gaps))) < 1.2
