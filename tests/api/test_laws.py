@@ -40,6 +40,7 @@ def test_the_built_in_flow(flow):
     assert conditions(result) == {"y-min": NO_SLIP, "y-max": NO_SLIP}
 
 
+@pytest.mark.slow
 def test_rank_two_holds_the_vorticity_equation(flow):
     found = derived(sd.discover(flow, rank=2, complexity=4, walls=()))["skew(dt grad u)"]
     vorticity = {"skew(dt grad u)": 1, "skew(u_k (d_i d_k u_j))": 1, "skew((grad u).grad u)": 1}
@@ -199,6 +200,7 @@ def test_coupled_fields_and_a_constant_one():
     assert any("q is constant" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-4), (0.1, 0.02)])
 def test_coupled_equations_are_solved_for_one_time_derivative_each(noise, tolerance):
     first = {"dt a": 1, "a": -1, "a^3": 1, "a b^2": 1, "a^2 b": -1, "b^3": -1, "lap a": -0.02}
@@ -237,7 +239,7 @@ def test_pooled_cutouts_share_one_q():
     assert laws(result) == {"dt c": pytest.approx(HEAT, rel=1e-5)}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 @pytest.mark.parametrize("smoothing", [0, 1, 3])
 def test_random_fields_give_no_relation(seed, smoothing):
     random = np.random.default_rng(seed)
@@ -255,6 +257,7 @@ def corner(flow):
     return flow.isel(t=slice(32), z=slice(34), y=slice(36), x=slice(38)).drop_attrs()
 
 
+@pytest.mark.slow
 @settings(max_examples=5, deadline=None, derandomize=True, phases=[Phase.generate], database=None)
 @given(
     order=st.permutations("xyz"),

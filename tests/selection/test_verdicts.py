@@ -189,6 +189,7 @@ def test_a_consequence_with_a_further_term_is_no_law(client):
     assert [each.fit.rejection.reason for each in findings.rejected] == [Reason.PADDED]
 
 
+@pytest.mark.slow
 def test_noise_alone_does_not_make_coefficients_drift(client):
     """Halves of overlapping rows need wider errors than their modes suggest."""
     gaps = []
