@@ -1,7 +1,7 @@
 """From Q to laws, by either method."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from spider_dask.regression.fit import Fit, Reason
 from spider_dask.selection.counting import is_constraint, is_surplus
 from spider_dask.selection.findings import Finding, Findings, precedence
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
+from spider_dask.selection.reduction import keep_first
 from spider_dask.selection.search import search
-from spider_dask.terms.deduce import Law
+from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library, Term, Vocabulary
 
 # Of each library.
@@ -75,6 +76,14 @@ def _split_off_coincidences(
             surplus.append(each)
         else:
             known.append(each.law)
+
+    def follows(each: Finding, laws: Sequence[Law]) -> bool:
+        return bool(implied(replace(each.library, terms=each.law.terms), laws, keep_first))
+
+    # What follows only with the help of a coincidence is one too.
+    everything = [*known, *(each.law for each in surplus)]
+    derived = [each for each in found if surplus and each.derived and not each.library.wall]
+    surplus += [each for each in derived if follows(each, everything) and not follows(each, known)]
     return [each for each in found if each not in surplus], surplus
 
 

@@ -13,6 +13,7 @@ from spider_dask.regression.validation import between_halves
 from spider_dask.selection.candidates import Candidate, _unless_simpler_fits
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.search import _Entry, _mark_derived, _unless_surplus
+from spider_dask.selection.select import _split_off_coincidences
 from spider_dask.selection.verdict import judged
 from tests.manufactured import dataset, mesh, with_noise
 from tests.support import laws, measured, summary
@@ -201,3 +202,14 @@ def test_noise_alone_does_not_make_coefficients_drift(client):
             changes, noise, _ = between_halves(estimate, half)
             gaps.append(changes.sum() / noise.sum())
     assert 0.6 < np.sqrt(np.mean(np.square(gaps))) < 1.2
+
+
+def test_what_follows_from_a_coincidence_is_one_too(client):
+    terms = ["dt f", "dx f", "f", "dx dx f", "dx dx dx f"]
+    findings, reduced = findings_of(client, terms, {"f": np.cos(X - T)})
+    drift, shape, its_slope = (
+        Finding(candidate(reduced, names).fit, reduced, derived="dx dx dx f" in names)
+        for names in (terms[:2], terms[2:4], terms[1::3])
+    )
+    split = _split_off_coincidences([drift, shape, its_slope], findings.q.vocabulary)
+    assert split == ([drift], [shape, its_slope])
