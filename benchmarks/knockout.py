@@ -15,6 +15,7 @@ from benchmarks.suite.score import score
 from benchmarks.suite.systems import SYSTEMS
 from benchmarks.suite.traps import TRAPS
 from benchmarks.trust import with_noise
+from spider_dask.integrals.setup import Setup
 from spider_dask.qmatrix import QMatrix
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
@@ -34,10 +35,10 @@ SWITCHED_OFF = {
 }
 
 
-def outcome(case: Case, q: QMatrix) -> str:
+def outcome(case: Case, setup: Setup, q: QMatrix) -> str:
     threshold.cache_clear()
     model = as_model(q, select_laws(q, "auto", gamma=1.25), [case.name])
-    scored = score(model.relations, case.laws, case.also, q.vocabulary)
+    scored = score(sd.Result(model, {}, q), case.laws, case.also, setup)
     return scored.outcome + (" with an untrue approximation" if scored.hedged else "")
 
 
@@ -54,13 +55,14 @@ def main() -> None:
             if case.set_aside or not any(word in case.name for word in arguments.only.split(",")):
                 continue
             data = case.make()
+            setup, options = case.setup(data), case.options | {"grow": False}
             for level in map(float, arguments.noise.split(",")):
                 for seed in range(arguments.seeds):
-                    result = sd.discover(with_noise(data, level, seed), seed=seed, **case.options)
-                    usual = outcome(case, result._q)
+                    result = sd.discover(with_noise(data, level, seed), seed=seed, **options)
+                    usual = outcome(case, setup, result._q)
                     for name, value in SWITCHED_OFF.items():
                         with patch.object(limits, name, value):
-                            without = outcome(case, result._q)
+                            without = outcome(case, setup, result._q)
                         if without != usual:
                             changed[name] += 1
                             print(f"{name}: {case.name}, {level:.0%}: {usual} becomes {without}")

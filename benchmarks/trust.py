@@ -1,7 +1,8 @@
 """How often `discover` is exact, partial, empty or false on the suite, over noise and seeds.
 
-    python -m benchmarks.trust [--aside] [--seeds 10] [--noise 0,0.1] [--only NAME,...]
+    python -m benchmarks.trust [--aside] [--hints] [--seeds 10] [--noise 0,0.1] [--only NAME,...]
 
+With --hints each case gets the options that a user would give, and the library does not grow.
 Without --aside it runs the two thirds that the method was developed on. The other third is for
 reporting only: change nothing in the method for the sake of one of its cases.
 """
@@ -27,10 +28,11 @@ def with_noise(clean: xr.Dataset, level: float, seed: int) -> xr.Dataset:
     return clean.map(lambda each: each + level * float(each.std()) * random.normal(size=each.shape))
 
 
-def run(case: Case, data: xr.Dataset, level: float, seed: int) -> Score:
+def run(case: Case, data: xr.Dataset, level: float, seed: int, hints: bool = True) -> Score:
     """The seed sets both the noise and the sample of subdomains."""
-    result = sd.discover(with_noise(data, level, seed), seed=seed, **case.options)
-    return score(result.relations, case.laws, case.also, result._q.vocabulary)
+    options = case.options | {"grow": False} if hints else {}
+    result = sd.discover(with_noise(data, level, seed), seed=seed, **options)
+    return score(result, case.laws, case.also, case.setup(data))
 
 
 def tally(scores: Sequence[Score]) -> str:
@@ -47,6 +49,7 @@ def tally(scores: Sequence[Score]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--aside", action="store_true")
+    parser.add_argument("--hints", action="store_true")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--noise", default="0,0.1")
     parser.add_argument("--only", default="")
@@ -60,7 +63,9 @@ def main() -> None:
                 continue
             data = case.make()
             for level in map(float, arguments.noise.split(",")):
-                scores = [run(case, data, level, seed) for seed in range(arguments.seeds)]
+                scores = [
+                    run(case, data, level, k, arguments.hints) for k in range(arguments.seeds)
+                ]
                 totals.setdefault(f"{kind}, {level:.0%} noise", []).extend(scores)
                 print(f"{case.name}, {level:.0%}: {tally(scores)}", flush=True)
                 for text in [text for each in scores for text in each.false][:2]:

@@ -62,6 +62,26 @@ class Snapshot:
     values: Floats
 
 
+@dataclass(frozen=True)
+class Trial:
+    """A library that was tried on the way."""
+
+    # As they are typed on the command line.
+    options: str
+    terms: int
+    # The fields that it left without an equation that holds.
+    lacking: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How the library grew to what it is."""
+
+    trials: tuple[Trial, ...]
+    # What the search added to the user's options.
+    options: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class QMatrix:
     """The weak form of every term on every subdomain, with what is needed to judge it."""
@@ -89,6 +109,9 @@ class QMatrix:
     snapshot: Snapshot | None = None
     # By bulk library: how some rows of its table change if every second point is left out.
     half_grid_changes: Mapping[str, Floats] = field(default_factory=dict)
+    growth: Growth | None = None
+    # The terms of other libraries that were tried before this one. Every test pays for them.
+    terms_tried: int = 0
 
     def asks_for(self, library: Library) -> bool:
         """False for a lower rank that is searched only so that deduction can build on it."""

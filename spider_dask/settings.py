@@ -13,12 +13,13 @@ from spider_dask.grid import Region, Wall
 from spider_dask.regression.paper import GAMMA
 from spider_dask.spelling import flag_of
 from spider_dask.terms.generate import MAX_COMPLEXITY
+from spider_dask.terms.latent import LATENT
 
 MAX_SUBDOMAINS = 1_000_000
 
 _CHOICES = {
     "library": ("auto", "paper", "none"),
-    "symmetry": (None, "full", "none"),
+    "symmetry": (None, "full", "rotations", "scalars", "none"),
     "quadrature": (None, "trapezoid", "corrected"),
     "sampling": ("lattice", "random"),
     "method": ("auto", "paper"),
@@ -32,7 +33,15 @@ _WHOLE_NUMBERS = {
     "wall_order": (0, 3),
     "seed": (0, 2**32 - 1),
 }
-_LISTS = ("rank", "direction", "terms", "exclude", "walls", "wall_fields")
+_LISTS = (
+    *("rank", "direction", "terms", "exclude", "walls", "wall_fields", "given", "functions"),
+    "latent",
+)
+# Giving any of these turns growth off, unless it is asked for.
+_ABOUT_TERMS = (
+    *("library", "complexity", "rank", "pseudo", "symmetry", "direction", "galilean", "terms"),
+    *("exclude", "functions", "phase", "latent"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +57,11 @@ class Settings:
     galilean: bool = False
     terms: Sequence[str] = ()
     exclude: Sequence[str] = ()
+    given: Sequence[str] = ()
+    functions: Sequence[str] = ()
+    phase: bool = True
+    latent: Sequence[str] = ()
+    grow: bool | None = None
     walls: Sequence[str] | None = None
     wall_fields: Sequence[str] | None = None
     wall_order: int = 1
@@ -94,6 +108,13 @@ class Settings:
                 self._refuse(name, f"a whole number from {low} to the limit of {high:,}")
         self._check_the_rest()
 
+    @property
+    def term_options(self) -> dict[str, Any]:
+        """The choices about terms that differ from their defaults."""
+        usual = Settings()
+        chosen = {name: getattr(self, name) for name in _ABOUT_TERMS}
+        return {name: value for name, value in chosen.items() if value != getattr(usual, name)}
+
     def as_json(self) -> dict[str, Any]:
         plain: dict[str, Any] = json.loads(json.dumps(asdict(self), default=lambda n: n.item()))
         return plain
@@ -120,6 +141,10 @@ class Settings:
             self._refuse("size", "a whole number of grid points")
         if self.rank is not None and not (self.rank and set(self.rank) <= {0, 1, 2}):
             self._refuse("rank", "some of 0, 1 and 2")
+        if not set(self.latent) <= LATENT.keys():
+            self._refuse("latent", f"some of {', '.join(LATENT)}")
+        if self.grow and (self.method == "paper" or self.library != "auto"):
+            raise SpiderError("--grow needs --method auto and --library auto; drop it, or those.")
         if not all(wall in tuple(Wall) for wall in self.walls or ()):
             self._refuse("walls", "a face such as y-min or x-max")
         if not (isinstance(self.noise, Real) and 0 <= self.noise < math.inf):

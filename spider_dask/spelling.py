@@ -38,6 +38,7 @@ class _Keyword(NamedTuple):
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _NAME = r"[^\s,;=]*[^\s,;=.]"
+_NO_CONJUNCTION = r"(?!(?:or|if|and)\b)"
 _PAIR = rf"\w+=(?:\.\.\.|{_NAME}(?:,{_NAME})*)"
 
 KEYWORDS = {
@@ -45,31 +46,39 @@ KEYWORDS = {
     "--cluster": _Keyword("file"),
     "--coord": _Keyword("coords", _PAIR, _named),
     "--damaged": _Keyword("damaged", "stop|skip", _quoted),
+    "--direction": _Keyword("direction", r"[xyz](?:,[xyz])*\b", _listed),
     "--dry-run": _Keyword("spider-dask discover --dry-run"),
+    "--function": _Keyword("functions", "'[^']+'", lambda value: _listed(value.strip("'"))),
     "--galilean": _Keyword("galilean=True"),
+    "--given": _Keyword("given", rf"{_NO_CONJUNCTION}{_NAME}(?:,{_NAME})*", _listed),
+    "--grow": _Keyword("grow=True"),
+    "--latent": _Keyword("latent", r"(?:gradient|steady|uniform)[\w,]*\b", _listed),
     "--library": _Keyword("library", "auto|paper|none", _quoted),
     "--mask": _Keyword("mask", _NAME, _quoted),
     "--method": _Keyword("method", "auto|paper", _quoted),
+    "--no-grow": _Keyword("grow=False"),
+    "--no-phase": _Keyword("phase=False"),
     "--preset": _Keyword("preset", r"\w+-\w+", _quoted),
     "--region": _Keyword("region", _PAIR, _by_axis),
-    "--runs": _Keyword("runs", r"(?!(?:or|if|and)\b)\w+", _quoted),
+    "--runs": _Keyword("runs", rf"{_NO_CONJUNCTION}\w+", _quoted),
     "--scalar": _Keyword("scalars", _PAIR, _named),
     "--spacing": _Keyword("spacing", _PAIR, _by_axis),
     "--sparse": _Keyword("sparse=True"),
     "--staggered": _Keyword("staggered", "lower|upper", _quoted),
+    "--symmetry": _Keyword("symmetry", "full|rotations|scalars|none", _quoted),
     "--tensor": _Keyword("tensors", _PAIR, _named),
     "--term": _Keyword("terms"),
     "--valid": _Keyword("valid", _NAME, _quoted),
     "--vector": _Keyword("vectors", _PAIR, _named),
-    "--wall": _Keyword("walls"),
+    "--wall": _Keyword("walls", r"[xyz]-m(?:in|ax)(?:,[xyz]-m(?:in|ax))*", _listed),
     "--wall-at": _Keyword("wall_at", rf"[xyz]-{_PAIR}", _by_axis),
 } | {
     f"--{name.replace('_', '-')}": _Keyword(name, _NUMBER)
     for name in (
-        *("beta", "bins", "complexity", "degree", "direction", "dt", "exclude", "gamma"),
+        *("beta", "bins", "complexity", "degree", "dt", "exclude", "gamma"),
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
-        *("symmetry", "wall_fields", "wall_order", "workers"),
+        *("wall_fields", "wall_order", "workers"),
     )
 }
 
@@ -96,6 +105,10 @@ def flag_of(keyword: str) -> str:
 def warn(log: logging.Logger, message: str) -> None:
     """Log in Python's spelling. `CommandLineFormatter` shows the original instead."""
     log.warning("%s", in_python(message), extra={"on_command_line": message})
+
+
+def inform(log: logging.Logger, message: str) -> None:
+    log.info("%s", in_python(message), extra={"on_command_line": message})
 
 
 class CommandLineFormatter(logging.Formatter):

@@ -7,6 +7,7 @@ from benchmarks.suite.score import score
 from benchmarks.suite.systems import SYSTEMS
 from benchmarks.suite.traps import TRAPS
 from benchmarks.trust import run
+from spider_dask.api.discovery import setup_of
 from tests.manufactured import heat
 
 pytestmark = pytest.mark.usefixtures("client")
@@ -16,7 +17,7 @@ def test_a_wrong_or_missing_term_scores_as_false():
     result = sd.discover(heat())
 
     def outcome(*laws):
-        return score(result.relations, laws, (), result._q.vocabulary).outcome
+        return score(result, laws, (), setup_of(heat(), None, {})).outcome
 
     law = {"dt c": 1, "lap c": -0.05}
     assert outcome(law) == "exact"

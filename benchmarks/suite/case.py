@@ -6,9 +6,20 @@ from typing import Any
 
 import xarray as xr
 
+from spider_dask.api.discovery import setup_of
+from spider_dask.integrals.setup import Setup
+
 # Terms and their coefficients, which sum to zero.
 Equation = dict[str, float]
 Maker = Callable[[], xr.Dataset]
+
+
+class UpTo(Equation):
+    """An equation that holds up to what nobody measured."""
+
+    def __init__(self, latent: Sequence[str], terms: Equation) -> None:
+        super().__init__(terms)
+        self.latent = latent
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,11 @@ class Case:
     options: dict[str, Any]
     # Run only to report, never to decide anything about the method.
     set_aside: bool = False
+
+    def setup(self, data: xr.Dataset) -> Setup:
+        """One whose vocabulary holds every word of the truth."""
+        terms = [name for equation in (*self.laws, *self.also) for name in equation]
+        return setup_of(data, None, self.options | {"terms": terms, "complexity": 1})
 
 
 class Cases(list[Case]):

@@ -1,15 +1,19 @@
-"""Scores the relations of one run against the truth."""
+"""Scores the relations of one run against the truth, whichever library they were found in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from benchmarks.suite.case import Equation
-from spider_dask import Relation
+from spider_dask import Relation, Result
+from spider_dask.integrals.setup import Setup
 from spider_dask.terms.deduce import Law, implied
+from spider_dask.terms.factors import identities
+from spider_dask.terms.latent import without
 from spider_dask.terms.parse import parse_term
-from spider_dask.terms.term import Library, Vocabulary
+from spider_dask.terms.polynomial import Jet, substitute
+from spider_dask.terms.term import Library, Term, Vocabulary
 
 # A coefficient is wrong if it is off by more than both of these.
 _SHARE = 0.1
@@ -30,47 +34,77 @@ class Score:
 
 
 def score(
-    relations: Sequence[Relation],
-    laws: Sequence[Equation],
-    also: Sequence[Equation],
-    vocabulary: Vocabulary,
+    result: Result, laws: Sequence[Equation], also: Sequence[Equation], setup: Setup
 ) -> Score:
-    bulk = [each for each in relations if each.kind == "bulk"]
+    """The truth is written in the vocabulary of `setup`."""
+    vocabulary, q = setup.vocabulary, result._q
+    names = [*setup.layout.components, *(f.name for f in setup.functions if f.slope is None)]
+    numbers = {k: (names + list(q.variables)).index(name) for k, name in enumerate(q.variables)}
     truth = [_law(each, vocabulary) for each in (*laws, *also)]
-    untrue = [each for each in bulk if not _follows(each, truth, vocabulary)]
-    false = [each.text for each in untrue if each.verdict.startswith("holds")]
-    hedged = [each.text for each in untrue if not each.verdict.startswith("holds")]
+    true, false, hedged = [], [], []
+    for relation in (each for each in result.relations if each.kind == "bulk"):
+        fitted, errors = _fitted(relation, q.vocabulary, numbers)
+        if (nearest := _nearest(fitted, errors, truth, vocabulary)) is None:
+            (false if relation.verdict.startswith("holds") else hedged).append(relation.text)
+        else:
+            true.append((fitted, abs(nearest - fitted.coefficients)[1:] <= 1.96 * errors[1:]))
     found, covered = 0, []
-
-    def meaning(name: str) -> frozenset[object]:
-        """The same however the term is spelt."""
-        return frozenset(parse_term(name, vocabulary).vector.items())
-
-    for equation in laws:
-        law = {meaning(name): value for name, value in equation.items()}
-        same = [r for r in bulk if r not in untrue and {*map(meaning, r.coefficients)} == {*law}]
-        found += bool(same)
-        for leader, *others in (relation.terms for relation in same):
-            for term in others:
-                true = law[meaning(term.name)] / law[meaning(leader.name)]
-                covered.append(abs(term.coefficient - true) <= 1.96 * term.uncertainty)
+    for law in truth[: len(laws)]:
+        same = [(own, flags) for own, flags in true if _products(own) <= _products(law)]
+        found += set().union(*(_products(own) for own, _ in same)) == _products(law)
+        covered += [bool(flag) for _, flags in same for flag in flags]
     outcome = "exact" if found == len(laws) else "partial" if found or hedged else "nothing"
     return Score("false" if false else outcome, found, len(laws), false, hedged, covered)
 
 
+def _products(law: Law) -> set[frozenset[object]]:
+    """Those of each component, which are the same however the terms are spelt or grouped."""
+    return {frozenset(component) for component in law.components}
+
+
 def _law(equation: Equation, vocabulary: Vocabulary) -> Law:
-    terms = tuple(parse_term(name, vocabulary) for name in equation)
+    latent = getattr(equation, "latent", ())
+    terms = tuple(without(parse_term(name, vocabulary), latent, vocabulary) for name in equation)
     return Law(terms, tuple(equation.values()), vocabulary.axes)
 
 
-def _follows(relation: Relation, truth: Sequence[Law], vocabulary: Vocabulary) -> bool:
-    """Whether the true laws imply a sum of these very terms, with these coefficients."""
-    terms = _law(relation.coefficients, vocabulary).terms
-    zeros = implied(Library("", terms), truth, lambda term: term.level).values()
-    sums = np.array([[float(zero.get(k, 0)) for zero in zeros] for k in range(len(terms))])
+def _fitted(
+    relation: Relation, vocabulary: Vocabulary, numbers: Mapping[int, int]
+) -> tuple[Law, np.ndarray]:
+    """The law in the truth's components, and the error of each of its real coefficients."""
+
+    def renumbered(name: str) -> Term:
+        term = without(parse_term(name, vocabulary), relation.latent, vocabulary)
+        parts = {
+            index: substitute(part, lambda jet: {(Jet(numbers[jet.component], jet.orders),): 1})
+            for index, part in term.components.items()
+        }
+        return replace(term, components=parts)
+
+    columns = [
+        (renumbered(prefix + term.name), value, error)
+        for term in relation.terms
+        for prefix, value, error in (
+            ("", term.coefficient, term.uncertainty),
+            ("i ", term.imaginary, term.imaginary_uncertainty),
+        )
+        if value
+    ]
+    terms, values, errors = zip(*columns, strict=True)
+    return Law(terms, values, vocabulary.axes), np.array(errors)
+
+
+def _nearest(
+    fitted: Law, errors: np.ndarray, truth: Sequence[Law], vocabulary: Vocabulary
+) -> np.ndarray | None:
+    """True coefficients near the fitted ones, if the true laws imply a sum of these very terms."""
+    library = Library("", fitted.terms, None, identities(vocabulary))
+    zeros = implied(library, truth, lambda term: term.level).values()
+    sums = np.array([[float(zero.get(k, 0)) for zero in zeros] for k in range(len(errors))])
     if not sums.size or not sums.any(axis=1).all():
-        return False
-    fitted, errors = np.array([(t.coefficient, t.uncertainty) for t in relation.terms]).T
-    allowed = np.maximum(_SHARE * abs(fitted), _SIGMAS * errors)
-    nearest = sums @ np.linalg.lstsq(sums / allowed[:, None], fitted / allowed)[0]
-    return bool((abs(nearest / nearest[0] - fitted) <= allowed).all())
+        return None
+    values = np.array(fitted.coefficients)
+    allowed = np.maximum(_SHARE * abs(values), _SIGMAS * errors)
+    nearest = sums @ np.linalg.lstsq(sums / allowed[:, None], values / allowed)[0]
+    nearest /= nearest[0]
+    return nearest if (abs(nearest - values) <= allowed).all() else None

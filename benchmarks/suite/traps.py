@@ -32,7 +32,7 @@ def tracer_of_a_hidden_flow():
     return systems.magnetic_flow_with_a_scalar()[["s"]]
 
 
-@TRAPS.add()
+@TRAPS.add(also=[{"dt dt u": 1, "dx dx u": -1, "sin(u)": 1}])
 def pendulums():
     """dt dt u = dx dx u - sin u, at an amplitude where a Taylor polynomial fits well."""
     box = Box(1, 256, 40)
@@ -62,7 +62,7 @@ def uneven_diffusivity():
     return box.solve("u", start, [-0.05 * box.k2], lambda u: extra * box.lap(u), **stepping)
 
 
-@TRAPS.add(complexity=4)
+@TRAPS.add(also=[{"dt u": 1, "u dx u": 1, "dx dx u": 1.2, "dx dx dx dx u": 0.8}], complexity=4)
 def law_beyond_the_library():
     return systems.kuramoto_sivashinsky(seed=5)
 

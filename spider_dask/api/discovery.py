@@ -18,6 +18,7 @@ from spider_dask.data.description import announce
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
+from spider_dask.growth.grow import grow
 from spider_dask.integrals.execute import warm_up
 from spider_dask.integrals.integrate import integrate_q
 from spider_dask.integrals.setup import Setup, prepare
@@ -27,7 +28,8 @@ from spider_dask.results.presentation import as_model
 from spider_dask.results.relation import Model
 from spider_dask.results.result import Result, summarise
 from spider_dask.results.run_folder import RESULT_FORMAT, RunFolder, versions
-from spider_dask.selection.select import select_laws
+from spider_dask.results.search import search_summary
+from spider_dask.selection.select import Selection, select_laws
 from spider_dask.settings import Settings
 from spider_dask.spelling import warn
 
@@ -67,17 +69,31 @@ def discover(
         The tensor ranks of the relations: 0 and 1, and 2 if a field has that rank.
     pseudo : bool, default False
         Also search pseudo-scalars and pseudo-vectors.
-    symmetry : {"full", "none"}, optional
-        "none" treats components and derivatives singly, and is the default on a line.
+    symmetry : {"full", "rotations", "scalars", "none"}, optional
+        "rotations" drops the mirror, for Coriolis forces and pseudo-scalar fields. "scalars" takes
+        each component for a scalar. "none" treats derivatives singly too; it is the default on a
+        line.
     direction : sequence of str, optional
         Axes whose unit vectors may appear in terms, for gravity, forcing or drift.
     galilean : bool, default False
         Only terms that a boost of the velocity u leaves alone.
     terms, exclude : sequence of str, optional
         Terms to add to the libraries or to leave out, such as ``"(u.grad)u"``.
+    given : sequence of str, optional
+        Variables or coordinates that may appear in terms and need no equation. They may lack
+        axes, or be one number a run.
+    functions : sequence of str, optional
+        Further factors for generated terms, such as ``"sin(u)"``, ``"1/rho"`` or ``"|u|"``.
+    phase : bool, default True
+        Only terms that respect a common phase of the complex fields.
+    latent : sequence of {"gradient", "steady", "uniform"}, optional
+        Also search for laws that hold up to an unmeasured gradient or source.
+    grow : bool, optional
+        Widen the library while some field lacks an equation that holds. By default it grows
+        unless one of the keywords above, other than `given`, says which terms to use.
     walls : sequence of str, optional
         Faces such as ``"y-min"`` on which to find boundary conditions. By default those that the
-        data records.
+        data records, or else, with `grow`, those on which a field is constant.
     wall_fields : sequence of str, optional
         The fields in boundary conditions; by default all but p.
     wall_order : int, default 1
@@ -131,16 +147,19 @@ def discover(
     setup = setup_of(data, data_options, keywords)
     names = [source.name for source in setup.sources]
     if out is None:
-        return _result_from(_integrated(setup, cluster, None), setup.settings, names)
+        return _result_from(*_found(setup, cluster, None), names)
     folder = RunFolder(Path(out))
     with folder.claimed(setup):
         if folder.has_q and folder.is_finished:
             log.info("%s already holds this run.", folder.path)
             return load_result(folder.path)
-        if not folder.has_q:
+        if folder.has_q:
+            q, selection = folder.q(), None
+        else:
             setup = replace(setup, is_format_1=folder.is_format_1)
-            folder.keep_q(_integrated(setup, cluster, folder.checkpoints))
-        result = _result_from(folder.q(), setup.settings, names)
+            q, selection = _found(setup, cluster, folder.checkpoints)
+            folder.keep_q(q)
+        result = _result_from(q, selection, names)
         folder.keep_result(result.to_json(), result.to_html())
     return result
 
@@ -175,10 +194,10 @@ def regress(run: Folder, *, method: str | None = None, gamma: float | None = Non
     q, record = folder.q(), folder.record()
     given = {"method": method, "gamma": gamma}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    settings = replace(q.settings, **changes)
+    settings = replace(q.settings, **changes, grow=q.settings.grow and method != "paper")
     if gamma is not None and settings.method != "paper":
         raise SpiderError("--gamma belongs to the paper's rule; add --method paper or drop it.")
-    return _result_from(q, settings, record["data"])
+    return _result_from(q, None, record["data"], settings)
 
 
 def load_result(run: Folder) -> Result:
@@ -218,25 +237,36 @@ def setup_of(data: Data, data_options: DataOptions | None, keywords: Mapping[str
     return setup
 
 
-def _integrated(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> QMatrix:
+def _found(
+    setup: Setup, cluster: Cluster, checkpoints: Path | None
+) -> tuple[QMatrix, Selection | None]:
+    """Q, and its laws if it took those to choose the library."""
     with connect(cluster, paths=setup.paths) as client:
         warm_up(client, setup.sources)
-        q = integrate_q(client, setup, checkpoints)
-        return replace(q, snapshot=take_snapshot(client, setup, q.rows[None]))
+        if setup.settings.grow and not setup.is_format_1:
+            q, selection = grow(client, setup, checkpoints)
+        else:
+            q, selection = integrate_q(client, setup, checkpoints), None
+        return replace(q, snapshot=take_snapshot(client, setup, q.rows[None])), selection
 
 
-def _result_from(q: QMatrix, settings: Settings, data_names: list[str]) -> Result:
+def _result_from(
+    q: QMatrix, selection: Selection | None, data_names: list[str], settings: Settings | None = None
+) -> Result:
+    settings = settings or q.settings
+    selection = selection or select_laws(q, settings.method, settings.gamma)
     started = time.perf_counter()
-    # The matrices are small, and the driver often shares a login node.
     with threadpool_limits(1):
-        model = as_model(q, select_laws(q, settings.method, settings.gamma), data_names)
+        model = as_model(q, selection, data_names)
+    seconds = selection.seconds + time.perf_counter() - started
     for warning in model.warnings:
         warn(log, f"Warning: {warning}")
     summary = {
         "format": RESULT_FORMAT,
         "data": data_names,
         **summarise(q, settings.as_json()),
-        "timings": {"integrate": q.seconds, "regress": time.perf_counter() - started},
+        "search": search_summary(q, selection),
+        "timings": {"integrate": q.seconds, "regress": seconds},
         "versions": versions(),
     }
     return Result(model, summary, q)

@@ -40,6 +40,11 @@ class _TermKeywords(TypedDict, total=False):
     galilean: bool
     terms: Sequence[str]
     exclude: Sequence[str]
+    given: Sequence[str]
+    functions: Sequence[str]
+    phase: bool
+    latent: Sequence[str]
+    grow: bool | None
     walls: Sequence[str] | None
     wall_fields: Sequence[str] | None
     wall_order: int

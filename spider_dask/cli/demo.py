@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
         "u_n": "u_n = 0",
         "tang(u)": "tang(u) = 0",
     }
-    print(result, end="\n\n")
+    print(result._on_command_line(), end="\n\n")
     for lead, equation in truth.items():
         found = {each.text for each in result.relations if each.terms[0].name == lead}
         print(f"Simulated:  {equation}\nFound:      {'; '.join(sorted(found)) or 'nothing'}\n")

@@ -50,5 +50,5 @@ def run(arguments: argparse.Namespace) -> None:
     result = discover(
         arguments.data, out=arguments.out, data_options=reading, cluster=cluster, **chosen
     )
-    print(result.to_json() if arguments.json else result, flush=True)
+    print(result.to_json() if arguments.json else result._on_command_line(), flush=True)
     log.info("The report is %s/report.html", arguments.out.rstrip("/"))

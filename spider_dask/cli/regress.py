@@ -17,4 +17,4 @@ def run(arguments: argparse.Namespace) -> None:
     from spider_dask.api.discovery import regress
 
     result = regress(arguments.folder, **settings(arguments))
-    print(result.to_json() if arguments.json else result)
+    print(result.to_json() if arguments.json else result._on_command_line())

@@ -8,6 +8,7 @@ _NAMES = (
     *("library", "complexity", "rank", "pseudo", "symmetry", "direction", "galilean", "terms"),
     *("exclude", "walls", "wall_fields", "wall_order", "subdomains", "size", "beta", "legendre"),
     *("quadrature", "sampling", "region", "seed", "noise", "method", "gamma", "damaged"),
+    *("given", "functions", "phase", "latent", "grow"),
 )
 
 
@@ -28,8 +29,9 @@ def add_library_options(parser: argparse.ArgumentParser) -> None:
     add("--pseudo", action="store_true", help="also pseudo-scalars and pseudo-vectors")
     add(
         "--symmetry",
-        choices=("full", "none"),
-        help="none treats components and derivatives singly (default full; none on a line)",
+        choices=("full", "rotations", "scalars", "none"),
+        help="rotations drops the mirror, scalars takes each component for a scalar, and none "
+        "treats derivatives singly too (default full; none on a line)",
     )
     add(
         "--direction",
@@ -47,6 +49,40 @@ def add_library_options(parser: argparse.ArgumentParser) -> None:
         help="add a term, such as 'lap lap u' or '(u.grad)u'; may be repeated",
     )
     add("--exclude", action="append", metavar="TEXT", help="leave a term out; may be repeated")
+    add(
+        "--given",
+        type=comma_separated,
+        action="extend",
+        metavar="NAME",
+        help="a variable or coordinate that may appear in terms and needs no equation",
+    )
+    add(
+        "--function",
+        dest="functions",
+        type=comma_separated,
+        action="extend",
+        metavar="sin(u)",
+        help="let sin, cos, exp or log of a field, 1/u or |u| be a factor of generated terms",
+    )
+    add(
+        "--no-phase",
+        dest="phase",
+        action="store_false",
+        help="also terms that change with the phase of complex fields",
+    )
+    add(
+        "--latent",
+        type=comma_separated,
+        action="extend",
+        metavar="gradient",
+        help="also laws up to an unmeasured gradient, or a steady or uniform source",
+    )
+    add(
+        "--grow",
+        action=argparse.BooleanOptionalAction,
+        help="widen the library while a field lacks an equation (default: if no option above "
+        "but --given is used)",
+    )
     add(
         "--wall",
         dest="walls",

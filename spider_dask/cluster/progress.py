@@ -4,9 +4,28 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger(__name__)
+
+
+_is_quiet = ContextVar("is_quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For short work that is a step of something whose own progress is shown."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
+
+
+def is_quiet() -> bool:
+    return _is_quiet.get()
 
 
 def format_duration(seconds: float) -> str:
@@ -49,7 +68,7 @@ class Progress:
         self._write(f" after {format_duration(self._clock() - self._start)}", "\n")
 
     def _write(self, details: str, end: str) -> None:
-        if log.isEnabledFor(logging.INFO):
+        if log.isEnabledFor(logging.INFO) and not is_quiet():
             erase_rest = "\x1b[K" if self._live else ""
             line = f"{self._label}: {self._done}/{self._total} tasks{details}{erase_rest}"
             print(line, end=end, file=sys.stderr, flush=True)

@@ -6,19 +6,20 @@ from dataclasses import asdict, dataclass, field
 from itertools import product
 from typing import Any
 
-from spider_dask.data.source import Layout
+from spider_dask.data.source import Field, Layout
 from spider_dask.errors import SpiderError
 
-# Format 2 adds what is known of finite-volume cells, and is written only where there is any.
+# Format 2 adds finite-volume cells and complex fields, and is written only where there are any.
 FORMATS = (1, 2)
 _ADDED_IN_2 = ("ends", "is_centred")
 FORMAT_KEY = "spider_dask_format"
 ATTRIBUTES_KEY = "spider_dask"
+COMPLEX_PARTS = ("re", "im")
 
 
 @dataclass(frozen=True)
 class StoreAttributes:
-    # Field -> component ("", "x", "xy") -> variable.
+    # Field -> component ("", "x", "xy", "re") -> variable.
     fields: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     grid_velocity: Mapping[str, float] = field(default_factory=dict)
     # Variable -> axis -> gradient.
@@ -36,6 +37,10 @@ def component_labels(space: Sequence[str], rank: int) -> list[str]:
     return ["".join(axes) for axes in product(space, repeat=rank)]
 
 
+def _labels(each: Field, layout: Layout) -> Sequence[str]:
+    return COMPLEX_PARTS if each.is_complex else component_labels(layout.space, each.rank)
+
+
 def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
     """All is in one JSON string, since NetCDF could not hold nested attributes."""
     walls: dict[str, list[float]] = {}
@@ -43,8 +48,7 @@ def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
         walls.setdefault(wall.axis, []).append(layout.end_point(wall))
     recorded = StoreAttributes(
         fields={
-            f.name: dict(zip(component_labels(layout.space, f.rank), f.components, strict=True))
-            for f in layout.fields
+            f.name: dict(zip(_labels(f, layout), f.components, strict=True)) for f in layout.fields
         },
         grid_velocity=dict(layout.grid_velocity),
         mean_gradients={
@@ -58,7 +62,8 @@ def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
         ends={wall: (layout.end_point(wall), end) for wall, end in layout.stated_ends.items()},
         is_centred=layout.is_centred,
     )
-    version = 2 if recorded.ends or recorded.is_centred else 1
+    has_complex = any(each.is_complex for each in layout.fields)
+    version = 2 if recorded.ends or recorded.is_centred or has_complex else 1
     kept = {k: v for k, v in asdict(recorded).items() if version == 2 or k not in _ADDED_IN_2}
     return {FORMAT_KEY: version, ATTRIBUTES_KEY: json.dumps(kept)}
 

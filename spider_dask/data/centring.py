@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.sparse import csr_array
 
 from spider_dask.data.arrays import Array, Values, with_slice
-from spider_dask.data.packing import Packing, physical_dtype, unpack
+from spider_dask.data.packing import Packing, physical_dtype, require_real, unpack
 from spider_dask.data.source import Box
 from spider_dask.grid import Floats, Integers
 
@@ -29,6 +29,7 @@ class Centred(Array):
     def __init__(
         self, whole: Array, packing: Packing | None, dimension: int, faces: Floats, centres: Floats
     ) -> None:
+        require_real("A staggered field", packing)
         shape = (*whole.shape[:dimension], len(centres), *whole.shape[dimension + 1 :])
         super().__init__(shape, physical_dtype(whole.dtype, packing), whole.chunks)
         self.whole, self.packing, self.path = whole, packing, whole.path

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from dask.utils import format_bytes
 
+from spider_dask.data.given import extent_in_words
 from spider_dask.data.hints import about_cells
 from spider_dask.data.infer.rounding import Points, is_uniform
 from spider_dask.data.source import Field, Source
@@ -34,7 +35,11 @@ def announce(sources: Sequence[Source]) -> None:
 def _field_as_stored(each: Field, source: Source) -> str:
     stored = source.stored_as.get(each.name, each.components)
     origin = "" if stored == (each.name,) else f" from {', '.join(stored)}"
-    return f"{each.name} ({_RANKS[each.rank]}{origin})"
+    return f"{each.name} ({_kind(each)}{origin})"
+
+
+def _kind(each: Field) -> str:
+    return "complex scalar" if each.is_complex else _RANKS[each.rank]
 
 
 def _order(source: Source) -> str:
@@ -75,6 +80,7 @@ def _lines(source: Source) -> Iterator[str]:
     ends = [f"{wall} at {layout.wall_position(wall):.7g}" for wall in faces]
     rows = {
         "fields": [_field(each) for each in layout.fields],
+        "can be given": [f"{n}: {extent_in_words(e.layout)}" for n, e in source.inputs.items()],
         "axes": axes,
         "stored as": [_order(source)],
         "left out": [_listed(source.left_out, _MOST_NAMED)] if source.left_out else [],
@@ -92,7 +98,7 @@ def _lines(source: Source) -> Iterator[str]:
 
 
 def _field(each: Field) -> str:
-    text = f"{each.name}: {_RANKS[each.rank]}"
+    text = f"{each.name}: {_kind(each)}"
     return f"{text} ({', '.join(each.components)})" if each.rank else text
 
 

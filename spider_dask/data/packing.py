@@ -26,6 +26,8 @@ class Packing(NamedTuple):
     valid: tuple[float, float] = _UNBOUNDED
     # Nothing but `valid` asks for it.
     is_bounds_only: bool = False
+    # For values that are truly complex, the part that is read: "re" or "im".
+    part: str = ""
 
     def __str__(self) -> str:
         """This text goes into fingerprints that users have stored, so it must never change."""
@@ -38,22 +40,22 @@ class Packing(NamedTuple):
 _PLAIN = Packing((), 1.0, 0.0, False, 0.0)
 
 
-def packing_of(name: str, array: Array, attrs: Mapping[str, Any]) -> Packing | None:
+def packing_of(array: Array, attrs: Mapping[str, Any]) -> Packing | None:
     """What the CF attributes ask for; None when the stored values are the physical ones."""
     markers = [each for key in ("_FillValue", "missing_value") for each in listed(attrs, key)]
     missing = tuple(marker for marker in markers if marker == marker)
     scale, offset = (listed(attrs, key) for key in ("scale_factor", "add_offset"))
     unsigned = array.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
-    magnitude, valid = 0.0, valid_span(attrs, array.dtype)
+    magnitude, part, valid = 0.0, "", valid_span(attrs, array.dtype)
     if array.dtype.kind == "c":
         sample = array.sample(2**20)
         magnitude = _largest(sample.real)
-        _require_real(name, sample, magnitude)
+        part = "re" if _is_complex(sample, magnitude) else ""
     is_plain = not (missing or scale or offset or unsigned or array.dtype.kind == "c")
     if is_plain and valid == _UNBOUNDED:
         return None
     packing = Packing(missing, (scale or [1.0])[0], (offset or [0.0])[0], unsigned, magnitude)
-    return packing._replace(valid=valid, is_bounds_only=is_plain)
+    return packing._replace(valid=valid, is_bounds_only=is_plain, part=part)
 
 
 def valid_span(attrs: Mapping[str, Any], stored: np.dtype[Any]) -> tuple[float, float]:
@@ -99,9 +101,12 @@ def unpack(name: str, stored: Values, packing: Packing | None) -> Values:
     """A new floating-point array, with NaN in holes."""
     dtype = physical_dtype(stored.dtype, packing)
     packing = packing or _PLAIN
-    if stored.dtype.kind == "c":
-        _require_real(name, stored, packing.magnitude)
-        stored = stored.real
+    if stored.dtype.kind == "c" and not packing.part and _is_complex(stored, packing.magnitude):
+        raise SpiderError(
+            f"{name} is complex in a few places and real elsewhere; correct those values, or "
+            "save its real and imaginary parts as two variables."
+        )
+    stored = stored.imag if packing.part == "im" else stored.real
     numbers = stored.view(stored.dtype.str.replace("i", "u")) if packing.unsigned else stored
     values = np.array(numbers, dtype)
     if (packing.scale, packing.offset) != (1, 0):
@@ -121,9 +126,14 @@ def _largest(values: Values) -> float:
     return float(np.abs(values).max(initial=0, where=np.isfinite(values)))
 
 
-def _require_real(name: str, values: Values, magnitude: float) -> None:
-    if _largest(values.imag) > _IMAGINARY_TOLERANCE * max(magnitude, _largest(values.real)):
-        raise SpiderError(
-            f"{name} is complex; transform spectral coefficients to the grid, or save the real "
-            "and imaginary parts of a complex field as two variables."
-        )
+def _is_complex(values: Values, magnitude: float) -> bool:
+    return _largest(values.imag) > _IMAGINARY_TOLERANCE * max(magnitude, _largest(values.real))
+
+
+def one_part(packing: Packing | None, part: str) -> Packing:
+    return (packing or _PLAIN)._replace(part=part)
+
+
+def require_real(name: str, packing: Packing | None) -> None:
+    if packing and packing.part:
+        raise SpiderError(f"{name} is complex; save its real and imaginary parts apart.")

@@ -22,6 +22,10 @@ class Field:
     name: str
     rank: int
     components: tuple[str, ...]
+    # A complex scalar is held as its real and its imaginary part.
+    is_complex: bool = False
+    # The axes along which it is the same, because it was saved without them.
+    lacks: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +113,10 @@ class Source(ABC):
     stored_as: Mapping[str, tuple[str, ...]] = {}
     stored_axes: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
+    # Whether the user said which variables make the fields.
+    are_fields_named: bool = False
+    # Further variables that terms may hold as given, each as a source of one field on this grid.
+    inputs: Mapping[str, "Source"] = {}
 
     @abstractmethod
     def reader(self, box: Box) -> Reader:

@@ -55,20 +55,22 @@ def assemble_q(
         libraries += each.libraries
         for library, table in library_tables(each, own.outputs):
             tables[library.name] = table.divided_by(scales.of(library))
+    variables = (*setup.layout.components, *(f.name for f in setup.functions if f.slope is None))
+    levels = np.sqrt(variances[np.unique(bulk.sample.sources)].mean(axis=0))
     first_jet = -1 - len(bulk.jets)
     return QMatrix(
         settings=setup.settings,
         vocabulary=setup.vocabulary,
-        variables=setup.layout.components,
+        variables=variables,
         libraries=tuple(libraries),
         tables=tables,
         scales={library.name: scales.of(library) for library in libraries},
         rows={wall: own.rows for wall, own in integrals.items()},
         jets=bulk.jets,
         jet_table=integrals[None].outputs.map(lambda outputs: outputs[:, first_jet:-1].copy()),
-        spreads=scales.spreads,
+        spreads=scales.spreads[: len(variables)],
         noise_kind=noise.kind,
-        noise_levels=np.sqrt(variances[np.unique(bulk.sample.sources)].mean(axis=0)),
+        noise_levels=levels[: len(variables)],
         dropped=sum(own.dropped for own in integrals.values()),
         warnings=tuple(dict.fromkeys(warnings)),
     )
@@ -92,7 +94,10 @@ def noise_variances(totals: Totals, noise: DetectedNoise) -> Floats:
     """(source, component), from the main pass's own survey."""
     if noise.kind != "white":
         return np.zeros(totals.moments.shape[:2])
-    return np.asarray(mean_square(totals.moments[:, :, -1]) * noise.shares_of_roughness)
+    # Inputs count as exact, and the noise of a function follows from its argument's.
+    shares = np.zeros(totals.moments.shape[1])
+    shares[: len(noise.shares_of_roughness)] = noise.shares_of_roughness
+    return np.asarray(mean_square(totals.moments[:, :, -1]) * shares)
 
 
 def pass_integrals(each: Pass, totals: Totals, variances: Floats) -> PassIntegrals:

@@ -5,11 +5,14 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from distributed import Client
 
 from spider_dask.cluster.capacity import task_memory
+from spider_dask.cluster.progress import is_quiet
+from spider_dask.data.given import about_unused_inputs
 from spider_dask.data.hints import about_cells
 from spider_dask.integrals.assemble import assemble_q, noise_variances, with_half_grid
 from spider_dask.integrals.execute import Totals, execute
@@ -22,6 +25,7 @@ from spider_dask.integrals.setup import Setup
 from spider_dask.noise.detect import DetectedNoise, detect_noise
 from spider_dask.qmatrix import QMatrix
 from spider_dask.spelling import warn
+from spider_dask.terms.libraries import about_lone_terms
 
 log = logging.getLogger(__name__)
 # If holes leave less than this share of a sample whose size was chosen, the smallest is tried.
@@ -32,15 +36,24 @@ _CORRELATED = (
 )
 
 
+class Outlook(NamedTuple):
+    """How the fields of each source are read, and the noise in them. No library changes it."""
+
+    accesses: Sequence[Access]
+    noise: DetectedNoise
+
+
 def plain_accesses(setup: Setup) -> list[Access]:
-    return [Access.to(source, setup.settings.damaged == "skip") for source in setup.sources]
+    return [Access.to(source, setup.settings.damaged == "skip") for source in setup.opened]
 
 
-def integrate_q(client: Client, setup: Setup, checkpoints: Path | None) -> QMatrix:
+def integrate_q(
+    client: Client, setup: Setup, checkpoints: Path | None, outlook: Outlook | None = None
+) -> QMatrix:
     """Tasks that have a checkpoint in the folder `checkpoints` are not run again."""
     budget = task_memory(client)
     started = time.perf_counter()
-    accesses, noise = look_ahead(client, setup)
+    accesses, noise = outlook or look_ahead(client, setup)
     passes = design_passes(setup, accesses, noise)
     sums = _run(client, setup, passes, budget, checkpoints)
     if sums[0].whole.mean() < _LEAST_LEFT:
@@ -50,6 +63,8 @@ def integrate_q(client: Client, setup: Setup, checkpoints: Path | None) -> QMatr
             passes, sums = smaller, _run(client, setup, smaller, budget, checkpoints)
     warnings = [text for source in setup.sources for text in source.layout.warnings]
     warnings += about_cells(setup.sources, setup.walls)
+    warnings += about_unused_inputs(setup.sources)
+    warnings += about_lone_terms(setup.libraries, setup.settings.terms, setup.vocabulary)
     warnings += _noise_warnings(setup, noise, passes[0])
     q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
     if setup.settings.method == "auto" and not setup.is_format_1:
@@ -72,6 +87,12 @@ def outline(setup: Setup, budget: int) -> str:
             names = ", ".join(term.name for term in library.terms)
             lines.append(f"  {library.name}, {len(library.terms)} terms: {names}")
     settings = setup.settings
+    lines += about_lone_terms(setup.libraries, settings.terms, setup.vocabulary)
+    if settings.grow:
+        lines.append(
+            "While a field lacks an equation, wider libraries are tried on a small part of the "
+            "data, and the best is integrated once; --no-grow turns that off."
+        )
     if settings.method == "auto":
         lines.append(
             "A share of the subdomains is read again, to measure the error of integration."
@@ -81,30 +102,32 @@ def outline(setup: Setup, budget: int) -> str:
     return "\n".join(lines)
 
 
-def look_ahead(client: Client, setup: Setup) -> tuple[list[Access], DetectedNoise]:
-    """Set up any synthetic noise, then see what noise the values hold, without knowing of it."""
-    settings, accesses = setup.settings, plain_accesses(setup)
+def look_ahead(client: Client, setup: Setup) -> Outlook:
+    """Set up any synthetic noise, then see what noise the fields hold, without knowing of it."""
+    settings, sources = setup.settings, setup.opened
+    accesses = plain_accesses(setup)
     if settings.noise:
-        spread = probe_spread(client, setup.sources, accesses, setup.regions)
+        spread = probe_spread(client, sources, accesses, setup.regions)
         amplitudes = tuple((settings.noise * spread).tolist())
         accesses = [
             replace(access, noise_amplitudes=amplitudes, noise_key=settings.seed + (number << 32))
             for number, access in enumerate(accesses)
         ]
     if settings.method == "paper":
-        return accesses, DetectedNoise("unknown")
-    return accesses, detect_noise(probe_roughness(client, setup.sources, accesses, setup.regions))
+        return Outlook(accesses, DetectedNoise("unknown"))
+    roughness = probe_roughness(client, sources, accesses, setup.regions)
+    return Outlook(accesses, detect_noise(roughness))
 
 
 def _run(
     client: Client, setup: Setup, passes: Sequence[Pass], budget: int, checkpoints: Path | None
 ) -> list[Totals]:
     plans = [plan_tasks(each.job, each.sample, budget) for each in passes]
-    for advice in _advice(plans[0]):
+    for advice in () if is_quiet() else _advice(plans[0]):
         warn(log, advice)
     sums = []
     for each, plan in zip(passes, plans, strict=True):
-        log.info("%s: %s", each, plan)
+        log.log(logging.DEBUG if is_quiet() else logging.INFO, "%s: %s", each, plan)
         sums.append(execute(client, each.job, plan, setup.sources, checkpoints))
     return sums
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil, prod
 
 import numpy as np
@@ -12,10 +13,10 @@ from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import Setup, least_size
 from spider_dask.integrals.subdomains import Sample, dense_count, lattice_sample, random_sample
 from spider_dask.integrals.task import Job, WallRule, WeightFactor
-from spider_dask.noise.bias import noise_pairings
+from spider_dask.noise.bias import Slopes, noise_pairings
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.terms.moving_frame import in_stored_fields
-from spider_dask.terms.polynomial import ONE, Jet, Polynomial
+from spider_dask.terms.polynomial import NO_DERIVATIVE, ONE, Jet, Polynomial
 from spider_dask.terms.term import Library
 from spider_dask.weak.program import compile_program
 from spider_dask.weak.stencils import WIDTH
@@ -116,22 +117,50 @@ def _pass(
     twin_axis = next((axis for axis in noise.quiet_axes if axis in weighted_axes), None)
     program = compile_program(
         _outputs(setup, libraries, jets),
-        [symbol.components for symbol in setup.vocabulary.symbols],
+        [*(symbol.components for symbol in setup.vocabulary.symbols), *_slope_fields(setup)],
         layout.axes,
         noise_axis=twin_axis,
-        pairings=noise_pairings if twin_axis else None,
+        pairings=partial(noise_pairings, slopes=_slopes(setup)) if twin_axis else None,
     )
     job = Job(
         program=program,
-        sources=tuple(accesses),
+        sources=tuple(_with_factors(setup, each, noise) for each in accesses),
         coords=tuple(padded_coords(source.layout) for source in setup.sources),
         size=sample.size,
         beta=settings.beta,
         corrected=settings.quadrature == "corrected",
         factors=_weight_factors(setup, sample, weighted_axes, twin_axis),
         wall=rule,
+        given=layout.components[len(setup.opened[0].layout.components) :],
     )
     return Pass(wall, libraries, jets, job, sample)
+
+
+def _with_factors(setup: Setup, access: Access, noise: DetectedNoise) -> Access:
+    """For the fields together with the inputs, which count as exact, and the functions."""
+    components = setup.layout.components
+    exact = (0.0,) * (len(components) - len(access.components))
+    return replace(
+        access,
+        components=components,
+        noise_amplitudes=access.noise_amplitudes and access.noise_amplitudes + exact,
+        functions=setup.functions,
+        noise_variances=noise.variances and noise.variances + exact,
+    )
+
+
+def _slope_fields(setup: Setup) -> list[tuple[int]]:
+    numbered = enumerate(setup.functions, len(setup.layout.components))
+    return [(number,) for number, function in numbered if function.slope is not None]
+
+
+def _slopes(setup: Setup) -> Slopes:
+    numbered = list(enumerate(setup.functions, len(setup.layout.components)))
+    return {
+        number: {s.slope: k for k, s in numbered if s.name == own.name and s.slope is not None}
+        for number, own in numbered
+        if own.slope is None
+    }
 
 
 def _weight_factors(
@@ -162,6 +191,14 @@ def _wall_sample(setup: Setup, wall: Wall, size: tuple[int, ...], noise: Detecte
 def _jets(setup: Setup) -> tuple[Jet, ...]:
     """Those of every term, and those that a change to a moving frame mixes with them."""
     jets = {jet for library in setup.libraries for term in library.terms for jet in term.jets}
+    # Stand-ins for a function are made from those of its argument.
+    arguments = {s.components[0]: s.argument for s in setup.vocabulary.symbols if s.function}
+    jets |= {
+        Jet(number, orders)
+        for jet in jets
+        for number in arguments.get(jet.component, ())
+        for orders in (jet.orders, NO_DERIVATIVE)
+    }
     drift = dict.fromkeys(setup.layout.space, 1.0)
     mixed = (in_stored_fields({(jet,): 1}, drift, {}) for jet in jets)
     return tuple(sorted({monomial[0] for polynomial in mixed for monomial in polynomial}))
@@ -195,7 +232,7 @@ def _degree(setup: Setup, subdomains: int, axes: int) -> int:
 
 def _outputs(setup: Setup, libraries: Sequence[Library], jets: Sequence[Jet]) -> list[Polynomial]:
     layout = setup.layout
-    numbers = {symbol.name: symbol.components[0] for symbol in setup.vocabulary.symbols}
+    numbers = {each.name: layout.components.index(each.components[0]) for each in layout.fields}
     gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
     true: list[Polynomial] = [
         term.components.get(index, {})

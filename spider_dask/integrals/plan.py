@@ -150,6 +150,10 @@ def _memory(
     # A reader may hold a second copy of what it returns, and a chunk in two forms.
     frames = 2 * min(slab, read[0]) + min(WIDTH, read[0])
     values = (frames * prod(read[1:]) + 2 * prod(access.chunks)) * _point_bytes(access)
+    # Functions join a further copy of the values, and need room for what they are made from.
+    if access.functions:
+        more = frames * prod(read[1:]) * (len(access.components) + len(access.functions) + 2)
+        values += more * np.dtype(access.dtype).itemsize
     touching = [
         min(count, ceil(count * (n + 2 * h) / whole))
         for count, n, h, whole in zip(windows, lengths, job.size, shape, strict=True)

@@ -34,8 +34,7 @@ def probe_roughness(
     blocks = set()
     for place in _ROUGHNESS_PLACES:
         source = int(place * len(sources))
-        spans = zip(regions[source], _probe_extents(regions[source]), strict=True)
-        blocks.add((source, tuple(_span_at(place, *span) for span in spans)))
+        blocks.add((source, block_at(place, regions[source])))
     return mean_roughness(
         summarise_blocks(client, sources, accesses, sorted(blocks), measure_roughness, "roughness")
     )
@@ -44,7 +43,27 @@ def probe_roughness(
 def probe_spread(
     client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
 ) -> Floats:
-    """Each component's standard deviation: over all of a small data set, else over blocks of it."""
+    """Each component's standard deviation."""
+    parts = summarise_blocks(client, sources, accesses, _scattered(regions), moments, "spread")
+    return np.sqrt(variance(pooled(np.array(parts))))
+
+
+def probe_range(
+    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
+) -> tuple[Floats, Floats]:
+    """Each component's lowest and highest value."""
+    parts = summarise_blocks(client, sources, accesses, _scattered(regions), _ends, "range")
+    lows, highs = np.swapaxes(parts, 0, 1)
+    return np.fmin.reduce(lows), np.fmax.reduce(highs)
+
+
+def _ends(values: Values, points: Sequence[Floats]) -> Floats:
+    flat = values.reshape(len(values), -1)
+    return np.array([np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)], float)
+
+
+def _scattered(regions: Sequence[Bounds]) -> list[tuple[int, Bounds]]:
+    """All of a small data set, else blocks of it."""
     rng = np.random.default_rng(0)
     blocks: list[tuple[int, Bounds]] = []
     share = -(-_SPREAD_PROBES // len(regions))
@@ -55,11 +74,7 @@ def probe_spread(
         else:
             drawn = (tuple(p[int(rng.integers(len(p)))] for p in parts) for _ in range(share))
             blocks += [(source, block) for block in drawn]
-    return np.sqrt(
-        variance(
-            pooled(np.array(summarise_blocks(client, sources, accesses, blocks, moments, "spread")))
-        )
-    )
+    return blocks
 
 
 def moments(values: Values, points: Sequence[Floats]) -> Floats:
@@ -69,6 +84,12 @@ def moments(values: Values, points: Sequence[Floats]) -> Floats:
 def _probe_extents(region: Bounds) -> tuple[int, ...]:
     frames, points = _EXTENTS[sum(n > 1 for n in extents(region))]
     return frames, points, points, points
+
+
+def block_at(place: float, region: Bounds) -> Bounds:
+    """A small block at this share of the way along the diagonal."""
+    spans = zip(region, _probe_extents(region), strict=True)
+    return tuple(_span_at(place, *span) for span in spans)
 
 
 def _span_at(place: float, span: tuple[int, int], length: int) -> tuple[int, int]:
@@ -83,17 +104,19 @@ def summarise_blocks(
     sources: Sequence[Source],
     accesses: Sequence[Access],
     blocks: Sequence[tuple[int, Bounds]],
-    summary: Callable[..., Summary],
+    summary: Callable[..., Summary] | Sequence[Callable[..., Summary]],
     label: str,
 ) -> list[Summary]:
     """`summary(values, points)` of each (source, block), computed on the workers."""
+    summaries = summary if isinstance(summary, Sequence) else [summary] * len(blocks)
     name = f"probe_{label}-{uuid.uuid4().hex[:8]}"
     tasks = []
     for number, (source, block) in enumerate(blocks):
         reader = sources[source].reader(as_box(block, accesses[source].axes))
         coords = padded_coords(sources[source].layout)
         points = [each[slice(*span)] for each, span in zip(coords, block, strict=True)]
-        probe = _Probe(number, accesses[source], reader, block, partial(summary, points=points))
+        own = partial(summaries[number], points=points)
+        probe = _Probe(number, accesses[source], reader, block, own)
         tasks.append(delayed(probe.run, pure=False)(dask_key_name=(name, number)))
     found = dict(run_tasks(client, tasks, total=len(tasks), label=f"Probing {label}"))
     return [found[number] for number in range(len(blocks))]

@@ -10,6 +10,7 @@ from spider_dask.data.source import DamagedDataError, Reader, Source
 from spider_dask.errors import SpiderError
 from spider_dask.integrals.bounds import Bounds, as_box, extents, padded
 from spider_dask.integrals.damage import Screen
+from spider_dask.noise.functions import Function, evaluate_function, require_defined
 from spider_dask.noise.synthetic import add_uniform_noise
 from spider_dask.weak.kernel import Values
 
@@ -26,6 +27,9 @@ class Access:
     skip_damaged: bool = False
     noise_amplitudes: tuple[float, ...] = ()
     noise_key: int = 0
+    # Further components, computed from these, and by component the noise that they allow for.
+    functions: tuple[Function, ...] = ()
+    noise_variances: tuple[float, ...] = ()
 
     @classmethod
     def to(cls, source: Source, skip_damaged: bool) -> "Access":
@@ -40,10 +44,22 @@ class Access:
     def slabs(
         self, reader: Reader, bounds: Bounds, frames: int, damage: list[str]
     ) -> Iterator[Values]:
-        """The same, some `frames` at a time. Damage that begins between two slabs is found too."""
+        """The same with the functions, some `frames` at a time."""
+        # One screen for all, so that damage that begins between two slabs is found too.
         screen = self._screen(bounds)
         for slab in cut(bounds[0], frames):
-            yield self._screened(reader, (slab, *bounds[1:]), screen, damage)
+            yield self._with_functions(self._screened(reader, (slab, *bounds[1:]), screen, damage))
+
+    def _with_functions(self, values: Values) -> Values:
+        if not self.functions:
+            return values
+        variances = self.noise_variances or (0.0,) * len(values)
+        whole = np.empty((len(values) + len(self.functions), *values.shape[1:]), values.dtype)
+        whole[: len(values)] = values
+        for out, function in zip(whole[len(values) :], self.functions, strict=True):
+            require_defined(function, values, variances)
+            out[...] = evaluate_function(function, values, variances)
+        return whole
 
     def _screen(self, bounds: Bounds) -> Screen:
         return Screen(bounds, self.shape[0], self.components, self.axes)

@@ -26,7 +26,8 @@ class Scales:
         slopes[slopes * steps**2 < 1e-26 * mean_square(moments[:, :1])] = 0
         in_time = np.array([axis == "t" for axis in axes])
         self._of: dict[int, tuple[float, float, float, float]] = {}
-        for symbol, (points, magnitude) in zip(vocabulary.symbols, totals.magnitudes, strict=True):
+        # The slopes of functions come last, and are no symbols.
+        for symbol, (points, magnitude) in zip(vocabulary.symbols, totals.magnitudes, strict=False):
             own = list(symbol.components)
             sigma = float(np.linalg.norm(self.spreads[own])) or 1.0
             rate, gradient = (np.sqrt(slopes[own][:, which].sum()) for which in (in_time, ~in_time))

@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, sqrt
 
+from spider_dask.data.given import with_inputs
 from spider_dask.data.source import Layout, Source
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES, Wall
 from spider_dask.integrals.bounds import Bounds, extents, region_bounds
+from spider_dask.integrals.vocabulary import functions_of, given_names, vocabulary_of
+from spider_dask.noise.functions import Function
 from spider_dask.settings import Settings
-from spider_dask.terms.generate import Grammar
+from spider_dask.terms.generate import MAX_TERMS, Grammar
+from spider_dask.terms.latent import LATENT
 from spider_dask.terms.libraries import Recipe, bulk_libraries, wall_libraries
+from spider_dask.terms.parse import parse_term
 from spider_dask.terms.parts import by_parts
-from spider_dask.terms.term import Library, Symbol, Vocabulary
+from spider_dask.terms.term import Library, Vocabulary
 
 _COMPLEXITY = 3
 # One field on a line has few terms, and its classic equations reach the fourth derivative.
@@ -23,6 +29,7 @@ _COMPLEXITY_ON_A_LINE = 5
 class Setup:
     """One run's sources, settings and libraries, known to fit each other."""
 
+    # With the inputs that terms hold.
     sources: tuple[Source, ...]
     # With the choices about libraries filled in.
     settings: Settings
@@ -31,12 +38,19 @@ class Setup:
     regions: tuple[Bounds, ...]
     # The sources that have each wall.
     walls: Mapping[Wall, tuple[int, ...]]
+    # The sources and the settings as the user gave them, from which a wider setup can be made.
+    opened: tuple[Source, ...]
+    asked: Settings
     # A run that began in a folder of format 1 ends as it began, so that its checkpoints fit.
     is_format_1: bool = False
 
     @property
     def layout(self) -> Layout:
         return self.sources[0].layout
+
+    @cached_property
+    def functions(self) -> tuple[Function, ...]:
+        return functions_of(self.vocabulary, self.libraries)
 
     @property
     def paths(self) -> list[str]:
@@ -60,17 +74,13 @@ def least_size(beta: int) -> int:
     return ceil(1 + 2.4 * sqrt(2 * beta + 3))
 
 
-def prepare(sources: Sequence[Source], settings: Settings) -> Setup:
-    layout = sources[0].layout
+def prepare(opened: Sequence[Source], asked: Settings, most_terms: int = MAX_TERMS) -> Setup:
+    given = given_names(opened[0], asked)
+    sources = [with_inputs(source, given) for source in opened]
+    layout = _common_layout(sources)
     _require_same_corrections(sources)
-    settings = _with_library_choices(settings, layout)
-    numbers = {name: layout.components.index(name) for name in layout.components}
-    symbols = (
-        Symbol(f.name, f.rank, tuple(numbers[c] for c in f.components)) for f in layout.fields
-    )
-    vocabulary = Vocabulary(
-        tuple(symbols), layout.space, "t" in layout.axes, isotropic=settings.symmetry == "full"
-    )
+    settings = _with_library_choices(asked, layout, given)
+    vocabulary = vocabulary_of(layout, settings, given)
     if unknown := set(settings.direction) - set(layout.space):
         raise SpiderError(
             f"--direction names {min(unknown)}, which is not an axis of the data; "
@@ -78,16 +88,29 @@ def prepare(sources: Sequence[Source], settings: Settings) -> Setup:
         )
     regions = tuple(region_bounds(source.layout, settings.region) for source in sources)
     walls = _walls(sources, regions, settings)
-    setup = Setup(tuple(sources), settings, vocabulary, (), regions, walls)
+    setup = Setup(tuple(sources), settings, vocabulary, (), regions, walls, tuple(opened), asked)
     _check_size(setup)
-    setup = replace(setup, libraries=_libraries(setup))
+    setup = replace(setup, libraries=_libraries(setup, most_terms))
     _check_beta(setup)
     return setup
 
 
-def _with_library_choices(settings: Settings, layout: Layout) -> Settings:
+def _common_layout(sources: Sequence[Source]) -> Layout:
+    first = sources[0]
+    for source in sources[1:]:
+        for ours, theirs in zip(first.layout.fields, source.layout.fields, strict=True):
+            if ours != theirs:
+                raise SpiderError(
+                    f"{ours.name} has other axes or components in {source.name} than in "
+                    f"{first.name}; save it alike in both, or drop it from --given."
+                )
+    return first.layout
+
+
+def _with_library_choices(settings: Settings, layout: Layout, given: Sequence[str]) -> Settings:
     on_a_line = len(layout.space) == 1
-    simple = on_a_line and len(layout.components) == 1
+    simple = on_a_line and sum(len(f.components) for f in layout.fields if f.name not in given) == 1
+    grows = settings.method == "auto" and not settings.term_options
     listed = settings.library == "none"
     highest = 2 if listed else max(1, *(field.rank for field in layout.fields))
     return replace(
@@ -98,20 +121,39 @@ def _with_library_choices(settings: Settings, layout: Layout) -> Settings:
         rank=settings.rank or tuple(range(highest + 1)),
         quadrature=settings.quadrature
         or ("corrected" if settings.method == "auto" else "trapezoid"),
+        grow=grows if settings.grow is None else settings.grow,
     )
 
 
-def _libraries(setup: Setup) -> tuple[Library, ...]:
-    settings, names = setup.settings, [field.name for field in setup.layout.fields]
+def _libraries(setup: Setup, most_terms: int) -> tuple[Library, ...]:
+    settings, vocabulary = setup.settings, setup.vocabulary
     assert settings.complexity and settings.rank
     directions = "".join(dict.fromkeys(settings.direction))
-    grammar = Grammar(settings.complexity, directions, settings.galilean)
-    own = tuple(settings.terms), tuple(settings.exclude)
-    recipe = Recipe(settings.library, grammar, tuple(settings.rank), settings.pseudo, *own)
-    libraries = bulk_libraries(setup.vocabulary, recipe)
+    grammar = Grammar(
+        settings.complexity,
+        directions,
+        settings.galilean,
+        extras=(
+            *_given_symbols(setup),
+            *(_function_name(text, vocabulary) for text in settings.functions),
+        ),
+        phase=settings.phase,
+        most_terms=most_terms,
+    )
+    recipe = Recipe(
+        settings.library,
+        grammar,
+        tuple(settings.rank),
+        settings.pseudo,
+        added=tuple(settings.terms),
+        excluded=tuple(settings.exclude),
+        mirror=settings.symmetry != "rotations",
+        latent=tuple(each for each in LATENT if each in settings.latent),
+    )
+    libraries = bulk_libraries(vocabulary, recipe)
     # As in the paper, the pressure stays out of boundary conditions unless asked for.
-    vocabulary = setup.vocabulary
-    others = [symbol.name for symbol in vocabulary.symbols if symbol != vocabulary.pressure]
+    names = [symbol.name for symbol in vocabulary.unknowns]
+    others = [symbol.name for symbol in vocabulary.unknowns if symbol != vocabulary.pressure]
     on_walls = settings.wall_fields or others or names
     if unknown := set(on_walls) - set(names):
         raise SpiderError(
@@ -122,6 +164,23 @@ def _libraries(setup: Setup) -> tuple[Library, ...]:
             replace(setup.vocabulary, wall=wall), on_walls, settings.wall_order, directions
         )
     return libraries
+
+
+def _given_symbols(setup: Setup) -> list[str]:
+    """A variable that only typed terms hold stays out of the generated ones."""
+    fields = [field for field in setup.layout.fields if field.name in setup.settings.given]
+    return [name for field in fields for name in (field.name, *field.components)]
+
+
+def _function_name(text: str, vocabulary: Vocabulary) -> str:
+    term = parse_term(text, vocabulary)
+    for symbol in (each for each in vocabulary.symbols if each.function):
+        if term.vector == parse_term(symbol.name, vocabulary).vector:
+            return symbol.name
+    raise SpiderError(
+        f"--function cannot be '{text}'; give sin(u), cos(u), exp(u), log(u), 1/u or |u| for some "
+        "field u, or add any other term with --term."
+    )
 
 
 def _walls(

@@ -19,7 +19,7 @@ _SIDE = {True: 128, False: 1024}
 
 
 def take_snapshot(client: Client, setup: Setup, rows: RowGeometry) -> Snapshot | None:
-    source, corner = setup.sources[rows.source[0]], rows.corners[0].tolist()
+    source, corner = setup.opened[rows.source[0]], rows.corners[0].tolist()
     layout, access = source.layout, Access.to(source, skip_damaged=True)
     if len(layout.axes) < 2:
         return None

@@ -68,6 +68,8 @@ class Job:
     expansion_range: tuple[float, float] = (-1.0, 1.0)
     # Weights and stencils use only every second point, which shows the error of integration.
     half_grid: bool = False
+    # The names of the inputs that are read beside the fields.
+    given: tuple[str, ...] = ()
 
     @cached_property
     def variants(self) -> Integers:
@@ -82,6 +84,9 @@ class Job:
         wall = self.wall and (self.wall if any(self.wall.gaps) else _Wall1(*self.wall[:3]))
         inputs = tables, noise, self.size, self.beta, self.corrected, factors, wall
         text = repr(inputs) + (" on half the grid" if self.half_grid else "")
+        first = self.sources[0]
+        if first.functions or self.given:
+            text += repr((self.given, [*map(tuple, first.functions)], first.noise_variances))
         return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -31,7 +31,9 @@ class DetectedNoise:
     # For white noise: its standard deviation over the field's, in the noisiest component.
     level: float = 0.0
     # For white noise, by component: how much of the roughness is noise, and not fronts.
-    shares_of_roughness: tuple[float, ...] = (1.0,)
+    shares_of_roughness: tuple[float, ...] = ()
+    # For white noise, by component.
+    variances: tuple[float, ...] = ()
 
 
 def detect_noise(roughness: Roughness) -> DetectedNoise:
@@ -66,7 +68,8 @@ def detect_noise(roughness: Roughness) -> DetectedNoise:
         plain, total = roughness.rough[:, axes[best]], roughness.rough_with_fronts[:, axes[best]]
         shares = np.divide(plain, total, out=np.ones_like(total), where=total > 0)
         strongest = float(np.sqrt(rough[:, best].max()))
-        return DetectedNoise("white", names, lengths, strongest, tuple(shares.tolist()))
+        variances = tuple(np.nan_to_num(plain).tolist())
+        return DetectedNoise("white", names, lengths, strongest, tuple(shares.tolist()), variances)
     return DetectedNoise("correlated" if rough[noisy].max() > _FAINT else "none", lengths=lengths)
 
 

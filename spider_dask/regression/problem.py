@@ -76,10 +76,16 @@ class Problem:
     # A linear term counts as varying by this share of itself, so that a profile that is exactly a
     # sine or an exponential gives a relation. Products could be fitted to any profile.
     least_variation: float = 0.0
+    # Terms of other libraries that had their chance to fit the same data.
+    tried_elsewhere: int = 0
 
     @property
     def width(self) -> int:
         return int(self.matrix.shape[-1])
+
+    @property
+    def tries(self) -> int:
+        return self.width + self.tried_elsewhere
 
     def given(self, known: Floats) -> "Problem":
         """With the `known` (term, sum) vanishing sums projected out of the yardsticks.

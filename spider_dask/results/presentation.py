@@ -11,6 +11,7 @@ from spider_dask.qmatrix import QMatrix
 from spider_dask.regression.fit import Balance, Fit, Rejection, Verdict
 from spider_dask.regression.greedy import Step, pareto
 from spider_dask.regression.problem import Problem, flat, triangle
+from spider_dask.results.complex_terms import with_complex_coefficients
 from spider_dask.results.relation import (
     FittedTerm,
     LibrarySummary,
@@ -111,6 +112,9 @@ def _shown(finding: Finding, data_names: Sequence[str]) -> Relation:
         scales=finding.reduced.scales,
     )
     relation = as_relation(finding.fit, finding.reduced.problem, labels, finding.derived)
+    relation = replace(relation, latent=library.latent)
+    if any(term.over_i for term in library.terms):
+        relation = with_complex_coefficients(relation, library)
     return relation if finding.run is None else replace(relation, run=data_names[finding.run])
 
 

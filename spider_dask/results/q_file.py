@@ -14,8 +14,10 @@ import numpy as np
 
 from spider_dask.files import write_atomically
 from spider_dask.grid import Wall
-from spider_dask.qmatrix import QMatrix, RowGeometry, Snapshot, Table
+from spider_dask.qmatrix import Growth, QMatrix, RowGeometry, Snapshot, Table, Trial
 from spider_dask.settings import Settings
+from spider_dask.terms.factors import identities
+from spider_dask.terms.latent import without
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Symbol, Vocabulary
@@ -32,6 +34,7 @@ _ROW_ARRAYS = (
     "upper",
     "ones",
 )
+_SYMBOL = ("name", "rank", "components", "is_complex", "is_given", "lacks", "function", "argument")
 _SNAPSHOT_ARRAYS = ("variable", "horizontal", "vertical", "across", "up", "values")
 
 
@@ -85,6 +88,8 @@ def load_q(path: Path) -> QMatrix:
         dropped=header["dropped"],
         warnings=tuple(header["warnings"]),
         seconds=header["seconds"],
+        terms_tried=header.get("terms_tried", 0),
+        growth=_growth(header.get("growth")),
         snapshot=Snapshot(**group("snapshot", _SNAPSHOT_ARRAYS)) if has_snapshot else None,
         half_grid_changes={
             each.name: arrays[f"{each.name}/half_grid"]
@@ -99,17 +104,19 @@ def _header(q: QMatrix) -> dict[str, Any]:
     return {
         "settings": q.settings.as_json(),
         "words": {
-            "symbols": [
-                {"name": each.name, "rank": each.rank, "components": each.components}
-                for each in vocabulary.symbols
-            ],
+            "symbols": [{key: getattr(s, key) for key in _SYMBOL} for s in vocabulary.symbols],
             "space": vocabulary.space,
             "has_time": vocabulary.has_time,
             "wall": None,
             "isotropic": vocabulary.isotropic,
         },
         "libraries": [
-            {"name": each.name, "wall": each.wall, "terms": [term.name for term in each.terms]}
+            {
+                "name": each.name,
+                "wall": each.wall,
+                "terms": [term.name for term in each.terms],
+                "latent": each.latent,
+            }
             for each in q.libraries
         ],
         "walls": list(q.rows),
@@ -119,11 +126,26 @@ def _header(q: QMatrix) -> dict[str, Any]:
         "dropped": q.dropped,
         "warnings": q.warnings,
         "seconds": q.seconds,
+        "terms_tried": q.terms_tried,
+        "growth": q.growth
+        and {
+            "trials": [(each.options, each.terms, each.lacking) for each in q.growth.trials],
+            "options": q.growth.options,
+        },
     }
 
 
 def _vocabulary(saved: Mapping[str, Any]) -> Vocabulary:
-    symbols = (Symbol(s["name"], s["rank"], tuple(s["components"])) for s in saved["symbols"])
+    symbols = (
+        Symbol(
+            **{
+                **each,
+                "components": (*each["components"],),
+                "argument": (*each.get("argument", ()),),
+            }
+        )
+        for each in saved["symbols"]
+    )
     return Vocabulary(
         tuple(symbols), tuple(saved["space"]), saved["has_time"], isotropic=saved["isotropic"]
     )
@@ -131,8 +153,16 @@ def _vocabulary(saved: Mapping[str, Any]) -> Vocabulary:
 
 def _library(saved: Mapping[str, Any], vocabulary: Vocabulary) -> Library:
     there = replace(vocabulary, wall=_wall(saved["wall"]))
-    terms = tuple(parse_term(name, there) for name in saved["terms"])
-    return Library(saved["name"], terms, there.wall)
+    latent = saved.get("latent", ())
+    terms = tuple(without(parse_term(name, there), latent, there) for name in saved["terms"])
+    return Library(saved["name"], terms, there.wall, () if there.wall else identities(there))
+
+
+def _growth(saved: Mapping[str, Any] | None) -> Growth | None:
+    if saved is None:
+        return None
+    trials = (Trial(options, terms, tuple(lacking)) for options, terms, lacking in saved["trials"])
+    return Growth(tuple(trials), saved["options"])
 
 
 def _wall(name: str | None) -> Wall | None:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from spider_dask.terms.latent import in_words
+
 
 @dataclass(frozen=True)
 class FittedTerm:
@@ -14,6 +16,9 @@ class FittedTerm:
     uncertainty: float
     # The term's size over that of the largest.
     magnitude: float
+    # Of a complex coefficient, whose real part is `coefficient`.
+    imaginary: float = 0.0
+    imaginary_uncertainty: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -39,10 +44,15 @@ class Relation:
     text, latex : str
         The equation, with each coefficient rounded to match its uncertainty.
     coefficients : dict
-        By the name of the term, in the data's units. The first term's is 1.
+        By the name of the term, in the data's units. The first term's is 1. In the equation of a
+        complex field they may be complex.
     terms : tuple
         Each has a `name`, `latex`, `coefficient`, `uncertainty` (one standard deviation) and
-        `magnitude` (its size over that of the largest term).
+        `magnitude` (its size over that of the largest term). A complex coefficient also has an
+        `imaginary` part and an `imaginary_uncertainty`.
+    latent : tuple of str
+        What the terms sum to, if not to zero: an unmeasured "gradient", such as that of a
+        pressure, or a "steady" or "uniform" source.
     verdict : str
         How far the relation can be trusted. It starts with "holds" if the measured errors explain
         the residual and no other terms fit as well.
@@ -102,18 +112,26 @@ class Relation:
     alternatives: tuple[OtherTerms, ...] = ()
     run: str | None = None
     reason: str | None = None
+    latent: tuple[str, ...] = ()
 
     @property
-    def coefficients(self) -> dict[str, float]:
-        return {term.name: term.coefficient for term in self.terms}
+    def coefficients(self) -> dict[str, Any]:
+        return {
+            term.name: complex(term.coefficient, term.imaginary)
+            if term.imaginary
+            else term.coefficient
+            for term in self.terms
+        }
 
     @property
     def text(self) -> str:
-        return _equation(self.terms, latex=False)
+        equation = _equation(self.terms, latex=False)
+        return f"{equation}, {in_words(self.latent)}" if self.latent else equation
 
     @property
     def latex(self) -> str:
-        return _equation(self.terms, latex=True)
+        equation = _equation(self.terms, latex=True)
+        return rf"{equation}\text{{, {in_words(self.latent)}}}" if self.latent else equation
 
     def __str__(self) -> str:
         return self.text
@@ -188,6 +206,7 @@ def _relation(saved: Mapping[str, Any]) -> Relation:
     plain["pareto"] = tuple(ParetoPoint(tuple(p["terms"]), p["residual"]) for p in saved["pareto"])
     alternatives = saved.get("alternatives", ())
     plain["alternatives"] = tuple(OtherTerms(a["term"], tuple(a["instead"])) for a in alternatives)
+    plain["latent"] = tuple(saved.get("latent", ()))
     return Relation(**plain)
 
 
@@ -197,14 +216,31 @@ def _equation(terms: Sequence[FittedTerm], latex: bool) -> str:
         name = term.latex if latex else term.name
         if " + " in name or " - " in name:
             name = f"({name})"
-        if parts or term.coefficient != 1:
-            number = _rounded(abs(term.coefficient), term.uncertainty)
-            if latex and "e" in number:
-                mantissa, exponent = number.split("e")
-                number = rf"{mantissa}\times 10^{{{int(exponent)}}}"
+        is_negative = (term.coefficient or term.imaginary) < 0
+        if parts or term.coefficient != 1 or term.imaginary:
+            number = _coefficient(term, -1 if is_negative else 1, latex)
             name = number if name == "1" else number + (r"\," if latex else " ") + name
-        parts.append(("- " if term.coefficient < 0 else "+ ") + name)
+        parts.append(("- " if is_negative else "+ ") + name)
     return " ".join(parts).removeprefix("+ ") + " = 0"
+
+
+def _coefficient(term: FittedTerm, sign: int, latex: bool) -> str:
+    """Times `sign`, which makes its first part positive."""
+    real = _number(term.coefficient, term.uncertainty, latex)
+    if not term.imaginary:
+        return real
+    imaginary = _number(term.imaginary, term.imaginary_uncertainty, latex) + "i"
+    if not term.coefficient:
+        return imaginary
+    return f"({real} {'-' if sign * term.imaginary < 0 else '+'} {imaginary})"
+
+
+def _number(value: float, uncertainty: float, latex: bool) -> str:
+    number = _rounded(abs(value), uncertainty)
+    if latex and "e" in number:
+        mantissa, exponent = number.split("e")
+        return rf"{mantissa}\times 10^{{{int(exponent)}}}"
+    return number
 
 
 def _rounded(value: float, uncertainty: float) -> str:

@@ -40,6 +40,10 @@ class Result:
         What was rejected, best first, each with its `reason`. They are not laws.
     warnings : tuple of str
         Sentences about the data and the search.
+    search : dict
+        The libraries that were tried (`trials`), the symmetries that the data breaks (`broken`),
+        the command-line `options` that repeat the run without the search, the fields that are
+        `lacking` an equation, and `advice` for those.
     Q : dict of xarray.DataArray
         By library: the matrix as (row, term), divided by the coordinate `scale`.
     spectra : dict of xarray.Dataset
@@ -80,6 +84,11 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(map(in_python, self._model.warnings))
+
+    @property
+    def search(self) -> dict[str, Any]:
+        """What was tried, and what is lacking. It is empty in a run of an earlier format."""
+        return dict(self._summary.get("search", {}))
 
     @property
     def Q(self) -> dict[str, xr.DataArray]:
@@ -185,6 +194,9 @@ class Result:
         return ax
 
     def __repr__(self) -> str:
+        return result_text(self._model, self._summary, in_python)
+
+    def _on_command_line(self) -> str:
         return result_text(self._model, self._summary)
 
     def _repr_html_(self) -> str:
@@ -202,7 +214,9 @@ def _axes(given: "Axes | None") -> "Axes":
 
 
 def summarise(q: QMatrix, settings: Mapping[str, Any]) -> dict[str, Any]:
-    rows, levels = q.rows[None], q.noise_levels.tolist()
+    rows, functions = q.rows[None], {s.name for s in q.vocabulary.symbols if s.function}
+    pairs = zip(q.variables, q.noise_levels.tolist(), strict=True)
+    levels = {name: level for name, level in pairs if name not in functions}
     count = int(rows.subdomain.max()) + 1
     sides = reversed(list(zip(AXES, rows.size.tolist(), strict=True)))
     return {
@@ -215,7 +229,7 @@ def summarise(q: QMatrix, settings: Mapping[str, Any]) -> dict[str, Any]:
         },
         "noise": {
             "kind": q.noise_kind,
-            "levels": dict(zip(q.variables, levels, strict=True)) if any(levels) else {},
+            "levels": levels if any(levels.values()) else {},
         },
         "libraries_asked_for": [each.name for each in q.libraries if q.asks_for(each)],
         "settings": dict(settings),

@@ -11,13 +11,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from spider_dask.data.given import varying_inputs
 from spider_dask.errors import SpiderError
 from spider_dask.files import LOCK_NAME, sole_writer, write_atomically
 from spider_dask.integrals.setup import Setup
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.q_file import load_q, save_q
 
-# Of run.json. Format 2 adds the half grid to q.npz, and samples noisy data in another way.
+# Of run.json. Format 2 adds the half grid, further kinds of factor and the library's growth to
+# q.npz, and samples noisy data in another way.
 FORMAT = 2
 # Of result.json, which only gains keys.
 RESULT_FORMAT = 1
@@ -54,10 +56,13 @@ class RunFolder:
     @contextmanager
     def claimed(self, setup: Setup) -> Iterator[None]:
         """Start the run, or go on with it if the folder holds this very run."""
+        sources, inputs = setup.sources, varying_inputs(setup.sources)
         record = {
             "format": FORMAT,
             "data": [source.name for source in setup.sources],
             "fingerprints": [source.fingerprint() for source in setup.sources],
+            # The search may take up any of these.
+            "inputs": [source.inputs[name].fingerprint() for source in sources for name in inputs],
             "settings": setup.settings.as_json(),
             "versions": versions(),
         }
@@ -120,7 +125,7 @@ class RunFolder:
                     f"{self.path} holds a run with other settings ({name} was {value}, and is now "
                     f"{wanted['settings'][name]}); repeat its settings or choose another --out."
                 )
-        if saved["fingerprints"] != wanted["fingerprints"]:
+        if any(saved.get(key, wanted[key]) != wanted[key] for key in ("fingerprints", "inputs")):
             raise SpiderError(
                 f"{self.path} holds a run on other data, or the data or its options have changed "
                 "since; choose another --out."

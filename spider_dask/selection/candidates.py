@@ -60,7 +60,7 @@ def refined(
     reduced: ReducedLibrary, terms: Terms, pinned: Terms, allowed: Booleans
 ) -> list[Estimate]:
     """What the data supports of `terms`: once further ones have been tried, and as proposed."""
-    sigmas = threshold(reduced.problem.width)
+    sigmas = threshold(reduced.problem.tries)
 
     def afresh(terms: Terms) -> Estimate:
         """Row weights suit the terms at hand, so they are made again when those change."""

@@ -4,6 +4,7 @@ Counting gives a relation its label. It stops no search.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from spider_dask.terms.deduce import Law
 from spider_dask.terms.polynomial import Monomial
@@ -13,6 +14,9 @@ from spider_dask.terms.term import Vocabulary
 
 def is_surplus(law: Law, known: Sequence[Law], vocabulary: Vocabulary) -> bool:
     """Whether the fields in `law` have all their equations among `known`."""
+    present = frozenset(jet.component for term in law.terms for jet in term.unknown_jets)
+    if not present:
+        return True
     if is_constraint(law) or not equation_count(law):
         return False
     evolutions = [each for each in known if _evolving(each) and equation_count(each)]
@@ -23,8 +27,7 @@ def is_surplus(law: Law, known: Sequence[Law], vocabulary: Vocabulary) -> bool:
 
     if _evolving(law):
         return is_governed(_evolving(law))
-    unknowns = {number for symbol in vocabulary.symbols for number in symbol.components}
-    present = frozenset(jet.component for term in law.terms for jet in term.jets)
+    unknowns = {number for symbol in vocabulary.unknowns for number in symbol.components}
     return is_governed(present) or sum(map(equation_count, known)) >= len(unknowns)
 
 
@@ -35,8 +38,9 @@ def _evolving(law: Law) -> frozenset[int]:
 def equation_count(law: Law) -> int:
     """Independent components. That a field is steady says nothing of what governs it."""
     span: Span[Monomial] = Span()
+    written = replace(law, terms=tuple(term.written for term in law.terms))
     steady = len(law.terms) == 1 and law.terms[0].time_order
-    return 0 if steady else sum(map(span.add, law.components))
+    return 0 if steady else sum(map(span.add, written.components))
 
 
 def is_constraint(law: Law) -> bool:

@@ -96,7 +96,8 @@ class Findings:
     def is_full(self, library: Library) -> bool:
         """Smooth data from a single solution can satisfy relations without end."""
         found = [each for each in self.found_in(library) if not each.repeats]
-        return len(found) >= _MOST_RELATIONS_PER_COMPONENT * len(self.q.variables)
+        components = sum(len(s.components) for s in self.q.vocabulary.symbols if not s.function)
+        return len(found) >= _MOST_RELATIONS_PER_COMPONENT * components
 
     def implied_terms(self, finding: Finding) -> int:
         """How many of its terms take part in relations that the other laws imply among them."""

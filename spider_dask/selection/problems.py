@@ -9,7 +9,13 @@ from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.qmatrix import QMatrix, RowGeometry
 from spider_dask.regression.overlap import Overlap
 from spider_dask.regression.problem import Booleans, Design, Problem
-from spider_dask.selection.stand_ins import LEAST_SLOPE, evaluate, obeying, stand_in_jets
+from spider_dask.selection.stand_ins import (
+    LEAST_SLOPE,
+    evaluate,
+    obeying,
+    stand_in_jets,
+    with_functions,
+)
 from spider_dask.terms.deduce import Law, derivatives
 from spider_dask.terms.polynomial import linearised
 from spider_dask.terms.term import Library, Term
@@ -49,7 +55,7 @@ class Problems:
         )
         parts = [[term.components.get(index, {}) for term in terms] for index in library.indices]
         yardsticks = []
-        for jets in (obeying(obeyed, each) for each in self._stand_ins):
+        for jets in (with_functions(q, obeying(obeyed, each)) for each in self._stand_ins):
             values = np.array([evaluate(part, q.jets, jets) for part in parts])
             # Weights with a Legendre factor see little of a mean.
             values -= values.mean(axis=1, keepdims=True) * (1 - np.sqrt(np.mean(rows.ones**2)))
@@ -69,6 +75,7 @@ class Problems:
             factor_counts=np.array([term.most_factors for term in terms]),
             half_grid=q.half_grid_changes.get(library.name),
             least_variation=self._least_variation,
+            tried_elsewhere=0 if library.wall else q.terms_tried,
         )
 
     def _vanishing_sums(self, laws: Sequence[Law], linearise: bool) -> Floats:
@@ -92,16 +99,19 @@ class Problems:
         return evaluate(zeros, jets, np.eye(len(jets)))
 
 
-def lead_order(term: Term) -> tuple[bool, bool, int, int, int, int]:
+def lead_order(term: Term) -> tuple[bool, bool, int, int, int, int, bool]:
     """A relation is normalised to its plainest time derivative, or else its simplest term."""
-    spatial = max((sum(jet.orders[1:]) for jet in term.jets), default=0) * bool(term.time_order)
+    spatial = max((sum(jet.orders[1:]) for jet in term.written.jets), default=0) * bool(
+        term.time_order
+    )
     return (
         not term.time_order,
-        not term.jets,
+        not term.unknown_jets,
         term.fewest_factors,
         spatial,
         term.time_order,
         term.level,
+        term.over_i is not None,
     )
 
 
@@ -134,7 +144,8 @@ def _halves(rows: RowGeometry) -> dict[str, Booleans]:
 
 def _by_amplitude(q: QMatrix, bulk: Design) -> dict[str, Booleans]:
     """The subdomains where the fields are far from their usual values, unless noise picks them."""
-    bare = [k for k, jet in enumerate(q.jets) if not any(jet.orders) and q.spreads[jet.component]]
+    varying = {*np.flatnonzero(q.spreads).tolist()} - q.vocabulary.unknowns_behind.keys()
+    bare = [k for k, jet in enumerate(q.jets) if not any(jet.orders) and jet.component in varying]
     spreads = q.spreads[[q.jets[k].component for k in bare]]
     table = q.jet_table.map(lambda columns: columns[:, bare] / spreads)
     squares = np.square(table.values - np.median(table.values, axis=0)).sum(axis=1)

@@ -73,7 +73,7 @@ def keep_first(term: Term) -> tuple[int, int, bool, int, int]:
 
     Advection and unmixed derivatives stay, which keeps equations in their familiar form.
     """
-    mixed = max((np.count_nonzero(jet.orders) for jet in term.jets), default=0)
+    mixed = max((np.count_nonzero(jet.orders) for jet in term.written.jets), default=0)
     unfamiliar = not term.uses_advection
     return term.time_order, term.level, unfamiliar, len(stencil_parts(term)), int(mixed)
 
@@ -89,8 +89,10 @@ def reduce_library(
     exact = [law for law in laws if len(law.terms) == 1]
     zeros = implied(library, exact, keep_first)
     redundant = zeros if len(exact) == len(laws) else implied(library, laws, keep_first)
-    constant = set(np.flatnonzero(q.spreads == 0).tolist())
-    offset = {Jet(component) for component in q.nearly_constant}
+    # In a list of typed terms, a given number is a known coefficient, and doubles no other term.
+    kept_whole = q.vocabulary.unknowns_behind.keys() if q.settings.library == "none" else ()
+    constant = set(np.flatnonzero(q.spreads == 0).tolist()).difference(kept_whole)
+    offset = {Jet(component) for component in q.nearly_constant.difference(kept_whole)}
 
     def informs(monomial: Monomial) -> bool:
         alive = constant.isdisjoint(jet.component for jet in monomial)

@@ -44,7 +44,10 @@ class _Entry(NamedTuple):
         """Scores of different libraries do not compare, so exact laws go by their simplicity."""
         fit, library = self.candidate.fit, self.reduced.library
         is_plain = any(term.is_rate for term in self.terms)
-        order = (not is_plain, self.level, *precedence(library)) if fit.is_exact else ()
+        # Typed pseudo-terms stand in two libraries. What holds no others belongs in their own.
+        is_guest = not library.is_pseudo and all(term.is_pseudo for term in self.terms)
+        simplicity = len(library.latent), not is_plain, self.level, is_guest, *precedence(library)
+        order = simplicity if fit.is_exact else ()
         return *self.candidate.rank[:2], order, fit.score
 
 
@@ -56,7 +59,7 @@ def search(findings: Findings, libraries: Sequence[Library]) -> None:
                 Finding(entry.candidate.accepted(entry.reduced), entry.reduced)
             ]
     _mark_derived(findings, libraries[0].wall)
-    for library in libraries:
+    for library in (each for each in libraries if not each.latent):
         _fit_consequences(findings, library)
 
 
@@ -97,7 +100,7 @@ def _with_other_fields(best: _Entry, entries: Sequence[_Entry]) -> list[_Entry]:
         if entry.evolving and not entry.evolving & taken:
             taken |= entry.evolving
             is_plain = any(term.is_rate and term.time_order == 1 for term in entry.terms)
-            is_simple = entry.level <= best.level
+            is_simple = entry.level <= best.level and not entry.reduced.library.latent
             accepted += [entry] if entry.candidate.fit.is_exact and is_plain and is_simple else []
     return accepted
 

@@ -1,9 +1,11 @@
 """From Q to laws, by either method."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from spider_dask.errors import SpiderError
 from spider_dask.qmatrix import QMatrix
@@ -14,6 +16,7 @@ from spider_dask.selection.findings import Finding, Findings, precedence
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
 from spider_dask.selection.reduction import keep_first
 from spider_dask.selection.search import search
+from spider_dask.selection.standing import Standing, standings
 from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library, Term, Vocabulary
 
@@ -30,9 +33,19 @@ class Selection:
     # By the name of the library.
     redundant: Mapping[str, Sequence[Term]]
     warnings: Sequence[str]
+    # By the name of each unknown field.
+    standings: Mapping[str, Standing]
+    seconds: float
 
 
 def select_laws(q: QMatrix, method: str, gamma: float) -> Selection:
+    # The matrices are small, and the driver often shares a login node.
+    with threadpool_limits(1):
+        return _selection(q, method, gamma)
+
+
+def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
+    started = time.perf_counter()
     if method == "auto" and q.noise_kind == "unknown":
         raise SpiderError(
             "This run was integrated with --method paper, which does not measure the noise; "
@@ -56,6 +69,8 @@ def select_laws(q: QMatrix, method: str, gamma: float) -> Selection:
         candidates=candidates,
         redundant={library.name: _redundant(findings, library) for library in q.libraries},
         warnings=list(_warnings(findings, candidates)),
+        standings=standings([each for each in findings.found if each not in coincidences], q),
+        seconds=time.perf_counter() - started,
     )
 
 
@@ -114,7 +129,8 @@ def _redundant(findings: Findings, library: Library) -> list[Term]:
 def _warnings(findings: Findings, candidates: Sequence[Finding]) -> Iterator[str]:
     q = findings.q
     for number in np.flatnonzero(q.spreads == 0).tolist():
-        if any(jet.component == number for jet in q.jets):
+        is_known_number = number in q.vocabulary.unknowns_behind and q.settings.library == "none"
+        if any(jet.component == number for jet in q.jets) and not is_known_number:
             yield f"{q.variables[number]} is constant, so its terms are left out."
     for name in (q.variables[number] for number in sorted(q.nearly_constant)):
         yield f"{name} barely varies, so its products are left out; subtract the mean."

@@ -10,6 +10,7 @@ from math import prod
 import numpy as np
 
 from spider_dask.grid import Floats
+from spider_dask.noise.functions import Function, evaluate_function
 from spider_dask.qmatrix import QMatrix, Table
 from spider_dask.regression.problem import Design
 from spider_dask.terms.moving_frame import in_stored_fields
@@ -63,6 +64,36 @@ def obeying(zeros: Floats, draws: Floats) -> Floats:
     return np.asarray(draws - draws @ (zeros / norms) @ np.linalg.pinv(scaled / norms) * spread)
 
 
+def with_functions(q: QMatrix, draws: Floats) -> Floats:
+    """Each function follows its argument, or it would seem to be no polynomial of it at all."""
+    functions = {s.components[0]: s for s in q.vocabulary.symbols if s.function}
+    if not functions:
+        return draws
+    column, draws = {jet: k for k, jet in enumerate(q.jets)}, draws.copy()
+    bare = np.zeros((len(q.variables), len(draws)))
+    for jet in (jet for jet in q.jets if not any(jet.orders)):
+        bare[jet.component] = draws[:, column[jet]]
+    means = q.jet_table.values
+    for jet in (jet for jet in q.jets if jet.component in functions):
+        symbol = functions[jet.component]
+        function = Function(symbol.name, symbol.function, symbol.argument)
+        # Within the range of the real means, where the function is known to exist.
+        for number in symbol.argument:
+            real = means[:, column[Jet(number)]]
+            bare[number] = np.clip(bare[number], real.min(), real.max())
+        exact = [0.0] * len(bare)
+        if any(jet.orders):
+            values = sum(
+                evaluate_function(function._replace(slope=number), bare, exact)
+                * draws[:, column[Jet(number, jet.orders)]]
+                for number in symbol.argument
+            )
+        else:
+            values = evaluate_function(function, bare, exact)
+        draws[:, column[jet]] = np.nan_to_num(values, posinf=0, neginf=0)
+    return draws
+
+
 def _in_frame(velocity: Mapping[str, float], jets: Sequence[Jet], values: Floats) -> Floats:
     return evaluate([in_stored_fields({(jet,): 1}, velocity, {}) for jet in jets], jets, values)
 
@@ -71,7 +102,7 @@ def _drift(q: QMatrix, chance: Floats) -> dict[str, float]:
     """The one velocity c that best gives dt f + c . grad f = 0 for every component f."""
     table, space = q.jet_table, q.vocabulary.space
     form = np.zeros((len(space) + 1, len(space) + 1))
-    for component in range(len(q.variables)):
+    for component in (n for symbol in q.vocabulary.unknowns for n in symbol.components):
         wanted = [Jet(component, raised(NO_DERIVATIVE, axis)) for axis in ("t", *space)]
         if wanted[0] in q.jets:
             columns = [q.jets.index(jet) for jet in wanted]

@@ -41,7 +41,9 @@ class Kind(Enum):
 def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
     """For each term that anchors a search, simplest first, the terms that may explain it."""
     terms = reduced.library.terms
-    order = sorted(range(len(terms)), key=lambda number: terms[number].level)
+    # A relation times i is the same relation, so its anchor can keep a real coefficient.
+    real = [number for number, term in enumerate(terms) if term.over_i is None]
+    order = sorted(real, key=lambda number: terms[number].level)
     if kind is Kind.CONSTRAINT:
         orders = np.array([t.complexity if t.is_linear and not t.time_order else 0 for t in terms])
         return {number: (orders == orders[number]) & (orders > 0) for number in order}
@@ -50,7 +52,10 @@ def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
     # Leaving out the rates of other fields solves coupled equations for one field each.
     rates = [term.evolving for term in terms]
     anchors = [number for number in order if rates[number]][:_MOST_ANCHORS]
-    return {number: np.array([each <= rates[number] for each in rates]) for number in anchors}
+    return {
+        number: np.array([t.evolving <= rates[number] and t.over_i != terms[number] for t in terms])
+        for number in anchors
+    }
 
 
 def starts(reduced: ReducedLibrary, kind: Kind, allowed: Mapping[int, Booleans]) -> list[Proposal]:

@@ -23,6 +23,7 @@ from spider_dask.regression.validation import drifts
 from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import (
+    degree,
     further_derivatives,
     is_higher_power,
     quotients,
@@ -113,7 +114,7 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
     if _is_loose(estimate) and estimate.least_excess:
         return Rejection(Reason.UNEXPLAINED, estimate.likely_excess / yardstick)
     sigmas = support(estimate)
-    if sigmas.min() < threshold(weighted.problem.width):
+    if sigmas.min() < threshold(weighted.problem.tries):
         return Rejection(Reason.NO_GAP, term=estimate.terms[int(sigmas.argmin())])
     has_rate = len(estimate.terms) > 1 and any(
         reduced.library.terms[k].is_rate for k in estimate.terms
@@ -199,15 +200,15 @@ def _may_be_a_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:
     steps = [
         (high, low)
         for high, low in permutations(range(len(terms)), 2)
-        if terms[low].jets and is_higher_power(terms[high], terms[low], reduced.vocabulary)
+        if terms[low].written.jets and is_higher_power(terms[high], terms[low], reduced.vocabulary)
     ]
     if not steps:
         return False
-    powers = {step: tuple(terms[k].most_factors for k in step) for step in steps}
+    powers = {step: tuple(degree(terms[k], reduced.vocabulary) for k in step) for step in steps}
     last_steps = [step for step in steps if powers[step] == max(powers.values())]
     errors = estimate.noise_errors_of(np.eye(len(terms))) / abs(estimate.coefficients)
     hidden = np.maximum(errors * estimate.own_sizes, measured_error(estimate))
-    hidden = np.maximum(threshold(reduced.problem.width) * hidden, estimate.least_excess)
+    hidden = np.maximum(threshold(reduced.problem.tries) * hidden, estimate.least_excess)
     # Factorials make the series of sin, cos and exp fall off up to six times faster than that.
     return all(
         estimate.own_sizes[high] ** 2 / estimate.sizes[low] < limits.MARGIN**2 * hidden[high]

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+from spider_dask.grid import AXES
 from spider_dask.terms.parts import Part, by_parts, numerical_order
 from spider_dask.terms.polynomial import (
     Monomial,
@@ -117,7 +118,8 @@ def _consequences(library: Library, laws: Sequence[Law]) -> Span[Monomial]:
     # One step above the library: the top terms of a consequence may cancel against another's.
     ceiling = max(term.complexity for term in library.terms) + 1
     holding: dict[Monomial, list[tuple[int, int, Polynomial]]] = {}
-    differentiated = (each for law in laws for each in law.derivatives(ceiling))
+    differentiated = [each for law in laws for each in law.derivatives(ceiling)]
+    differentiated += derivatives(library.identities, AXES, ceiling)
     for number, derivative in enumerate(differentiated):
         for monomial in derivative:
             holding.setdefault(monomial, []).append((number, _highest(derivative), derivative))

@@ -1,7 +1,7 @@
 """Every term that symmetry allows, each once."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, islice, product
 
 from spider_dask.errors import SpiderError
@@ -24,6 +24,8 @@ class Representation:
     rank: int
     projection: str = ""
     pseudo: bool = False
+    # It leaves the phase of complex fields out. Otherwise it turns with that phase, as they do.
+    neutral: bool = False
 
 
 SCALAR = Representation("scalar", 0)
@@ -47,6 +49,11 @@ class Grammar:
     directions: str = ""
     galilean: bool = False
     max_factors: int = MAX_COMPLEXITY
+    # The names of those functions and given fields that may appear, one in a term.
+    extras: tuple[str, ...] = ()
+    # Whether a common phase of the complex fields is a symmetry.
+    phase: bool = True
+    most_terms: int = MAX_TERMS
 
 
 # A field with so many time derivatives and so many gradients.
@@ -61,8 +68,8 @@ def generate(vocabulary: Vocabulary, kind: Representation, grammar: Grammar) -> 
     """Simplest first; one that is a sum of earlier ones is left out."""
     dt = "Dt" if grammar.galilean else "dt"
     candidates = list(islice(_candidates(vocabulary, kind, grammar), _MAX_CANDIDATES))
-    names = dict.fromkeys(product_name(each, dt) for each in candidates)
-    if len(candidates) == _MAX_CANDIDATES or len(names) > 2 * MAX_TERMS:
+    names = dict.fromkeys(product_name(_with_moduli(each), dt) for each in candidates)
+    if len(candidates) == _MAX_CANDIDATES or len(names) > 2 * grammar.most_terms:
         raise too_many_terms(kind.name)
     texts = (f"{kind.projection}({name})" if kind.projection else name for name in names)
     terms = (parse_term(text, vocabulary) for text in texts)
@@ -86,7 +93,10 @@ def too_many_terms(library: str) -> SpiderError:
 def _candidates(
     vocabulary: Vocabulary, kind: Representation, grammar: Grammar
 ) -> Iterator[list[Factor]]:
-    for atoms in _products(_atoms(vocabulary, grammar), grammar.complexity, grammar.max_factors):
+    has_phase = grammar.phase and any(symbol.is_complex for symbol in vocabulary.unknowns)
+    for atoms in _products_with_extras(vocabulary, grammar):
+        if has_phase and sum(_charge(symbol) for symbol, *_ in atoms) != (not kind.neutral):
+            continue
         if not vocabulary.isotropic:
             yield from map(list, product(*(_components(atom, vocabulary.space) for atom in atoms)))
             continue
@@ -100,10 +110,55 @@ def _candidates(
                 yield _factors(atoms, pairs)
 
 
-def _atoms(vocabulary: Vocabulary, grammar: Grammar) -> list[_Atom]:
+def _products_with_extras(vocabulary: Vocabulary, grammar: Grammar) -> Iterator[tuple[_Atom, ...]]:
+    """A given field costs only its derivatives, so that it can be the coefficient of any term."""
+    atoms = _atoms(vocabulary.unknowns, vocabulary, grammar)
+    yield from _products(atoms, grammar.complexity, grammar.max_factors)
+    for symbol in (each for each in vocabulary.symbols if not each.is_unknown):
+        if symbol.name not in grammar.extras:
+            continue
+        if symbol.function:
+            # A field beside its own function would only make another function of it. A length
+            # has no sign, so drag needs both.
+            apart = symbol.function != "abs"
+            own = [a for a in atoms if not (apart and _is_bare(a, symbol.argument))]
+            factor = replace(symbol, name=f"({symbol.name})") if "/" in symbol.name else symbol
+            others = _products(own, grammar.complexity - 1, grammar.max_factors)
+            yield from (((factor, 0, 0), *rest) for rest in others)
+            continue
+        for atom in _atoms([symbol], vocabulary, replace(grammar, complexity=2)):
+            budget = grammar.complexity - atom[1] - atom[2]
+            yield from ((atom, *rest) for rest in _products(atoms, budget, grammar.max_factors))
+
+
+def _is_bare(atom: _Atom, components: tuple[int, ...]) -> bool:
+    return atom[0].components == components and atom[1:] == (0, 0)
+
+
+def _conjugate(symbol: Symbol) -> Symbol:
+    return replace(symbol, name=f"conj({symbol.name})", components=symbol.components[::-1])
+
+
+def _charge(symbol: Symbol) -> int:
+    """How fast it turns with the phase; a conjugate lists its components backwards."""
+    return symbol.components[1] - symbol.components[0] if symbol.is_complex else 0
+
+
+def _with_moduli(factors: Sequence[Factor]) -> list[Factor]:
+    """With each bare A conj(A) as |A|^2."""
+    left = list(factors)
+    for factor in factors:
+        partner = Factor(f"conj({factor.name})")
+        if factor == Factor(factor.name) and partner in left:
+            left.remove(partner)
+            left[left.index(factor)] = Factor(f"|{factor.name}|^2")
+    return left
+
+
+def _atoms(symbols: Sequence[Symbol], vocabulary: Vocabulary, grammar: Grammar) -> list[_Atom]:
     return [
         (symbol, time, gradients)
-        for symbol in vocabulary.symbols
+        for symbol in (*symbols, *(_conjugate(each) for each in symbols if each.is_complex))
         for time in range(grammar.complexity if vocabulary.has_time else 1)
         for gradients in range(grammar.complexity - time if vocabulary.space else 1)
         if not (grammar.galilean and symbol == vocabulary.velocity and time + gradients == 0)

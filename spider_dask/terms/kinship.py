@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
 
+from spider_dask.terms.generate import MAX_COMPLEXITY
 from spider_dask.terms.polynomial import Jet, Monomial, Polynomial
 from spider_dask.terms.term import Term, Vocabulary
 
@@ -15,6 +16,10 @@ def is_higher_power(term: Term, lower: Term, vocabulary: Vocabulary) -> bool:
     """Whether `term` is `lower` times bare fields, as the next term of a Taylor series would be."""
     own, theirs = _shapes(term, vocabulary), _shapes(lower, vocabulary)
     return own > theirs and not any(time or space for _, time, space in own - theirs)
+
+
+def degree(term: Term, vocabulary: Vocabulary) -> int:
+    return _shapes(term, vocabulary).total()
 
 
 def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tuple[int, int] | None:
@@ -29,7 +34,7 @@ def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tup
         sum(f[1] for f in own) - sum(f[1] for f in theirs),
         sum(f[2] for f in own) - sum(f[2] for f in theirs),
     )
-    has_derivative = parent.complexity > parent.most_factors
+    has_derivative = parent.written.complexity > parent.most_factors
     is_higher = min(time, space) >= 0 and time + space > 0 and space % 2 == 0
     return (time, space) if has_derivative and is_higher else None
 
@@ -44,7 +49,7 @@ def quotients(terms: Sequence[Term]) -> list[Polynomial]:
     """The first component of each term over a jet that divides them all; empty if none does."""
     if max(term.most_factors for term in terms) < 2:
         return []
-    divided = []
+    divided, terms = [], [term.written for term in terms]
     for index in sorted({index for term in terms for index in term.components}):
         parts = [term.components.get(index, {}) for term in terms]
         common = set.intersection(*(set(monomial) for part in parts for monomial in part))
@@ -61,9 +66,17 @@ def _without(monomial: Monomial, jet: Jet) -> Monomial:
 
 def _shapes(term: Term, vocabulary: Vocabulary) -> Counter[_Shape]:
     """The factors that all of its products have."""
-    names = {number: each.name for each in vocabulary.symbols for number in each.components}
+    names = {number: [each.name] for each in vocabulary.symbols for number in each.components}
+    # A function holds every power of its argument, so it counts as a higher one than any term has.
+    for place, each in enumerate(vocabulary.symbols):
+        if each.function:
+            names[each.components[0]] = names[each.argument[0]] * (MAX_COMPLEXITY + place)
     products = (
-        Counter((names[jet.component], jet.orders[0], sum(jet.orders[1:])) for jet in monomial)
-        for _, monomial in term.vector
+        Counter(
+            (name, jet.orders[0], sum(jet.orders[1:]))
+            for jet in monomial
+            for name in names[jet.component]
+        )
+        for _, monomial in term.written.vector
     )
     return reduce(Counter.__and__, products)

@@ -1,12 +1,13 @@
 """The libraries of a run: generated, the paper's or the user's, in the bulk and on walls."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from spider_dask.errors import SpiderError
+from spider_dask.terms.complex_parts import is_real, one_part, times_i
+from spider_dask.terms.factors import identities
 from spider_dask.terms.generate import (
     MAX_COMPLEXITY,
-    MAX_TERMS,
     REPRESENTATIONS,
     SCALAR,
     WALL_REPRESENTATIONS,
@@ -16,6 +17,7 @@ from spider_dask.terms.generate import (
     independent,
     too_many_terms,
 )
+from spider_dask.terms.latent import in_words, without
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
@@ -41,6 +43,9 @@ class Recipe:
     pseudo: bool = False
     added: tuple[str, ...] = ()
     excluded: tuple[str, ...] = ()
+    # Without it, terms and pseudo-terms of one rank share a library.
+    mirror: bool = True
+    latent: tuple[str, ...] = ()
 
 
 def bulk_libraries(vocabulary: Vocabulary, recipe: Recipe) -> tuple[Library, ...]:
@@ -48,23 +53,105 @@ def bulk_libraries(vocabulary: Vocabulary, recipe: Recipe) -> tuple[Library, ...
         raise SpiderError(
             "--galilean needs a velocity field called u; name it with --vector u=... or drop it."
         )
-    groups: dict[Representation, list[Term]] = {kind: [] for kind in REPRESENTATIONS}
-    for term in _paper_terms(vocabulary) if recipe.source == "paper" else ():
-        groups[_representation(term)].append(term)
-    for term in (_user_term(text, vocabulary) for text in recipe.added):
-        groups[_representation(term)].append(term)
-    # The largest first, so that a refusal comes at once.
-    for kind in reversed(_generated_kinds(vocabulary, recipe)):
-        groups[kind] += generate(vocabulary, kind, recipe.grammar)
+    groups = _groups(vocabulary, recipe)
+    if any(symbol.is_complex for symbol in vocabulary.symbols):
+        groups = {kind: list(_columns(terms, kind)) for kind, terms in groups.items()}
     libraries = {kind.name: independent(terms) for kind, terms in groups.items()}
     for text in recipe.excluded:
         libraries = _excluding(parse_term(text, vocabulary), libraries)
     for name, terms in libraries.items():
-        if len(terms) > MAX_TERMS:
+        if len(terms) > recipe.grammar.most_terms:
             raise too_many_terms(name)
     if not any(libraries.values()):
         raise SpiderError("The library has no terms; give some with --term or use --library auto.")
-    return tuple(Library(name, terms) for name, terms in libraries.items() if terms)
+    if recipe.latent:
+        libraries |= _latent_libraries(libraries, recipe.latent, vocabulary)
+    known = identities(vocabulary)
+    return tuple(Library(name, terms, None, known) for name, terms in libraries.items() if terms)
+
+
+def _groups(vocabulary: Vocabulary, recipe: Recipe) -> dict[Representation, list[Term]]:
+    groups: dict[Representation, list[Term]] = {kind: [] for kind in REPRESENTATIONS}
+    for term in _paper_terms(vocabulary) if recipe.source == "paper" else ():
+        groups[_representation(term)].append(term)
+    # The largest first, so that a refusal comes at once.
+    generated = {
+        kind: generate(vocabulary, kind, recipe.grammar)
+        for kind in reversed(_generated_kinds(vocabulary, recipe))
+    }
+    if not recipe.mirror:
+        for kind in [kind for kind in generated if kind.rank < 2]:
+            generated[kind] += generate(vocabulary, replace(kind, pseudo=True), recipe.grammar)
+    typed = [_user_term(text, vocabulary) for text in recipe.added]
+    for term in typed:
+        groups[_representation(term)].append(term)
+    for kind, terms in reversed(generated.items()):
+        groups.setdefault(kind, []).extend(terms)
+    _join_typed_terms(typed, groups, generated.keys())
+    return groups
+
+
+def _join_typed_terms(
+    typed: Sequence[Term],
+    groups: dict[Representation, list[Term]],
+    generated: Collection[Representation],
+) -> None:
+    """A typed term may break a symmetry, so it also joins the other libraries of its rank."""
+    for term in typed:
+        own = _representation(term)
+        others = [
+            kind
+            for kind, terms in groups.items()
+            if terms and kind.rank == own.rank and kind.projection == own.projection
+            if kind != own and not kind.pseudo and not (own.pseudo and own in generated)
+        ]
+        for kind in others:
+            groups[kind].insert(0, term)
+        if others and groups[own] == [term]:
+            groups[own] = []
+
+
+def about_lone_terms(
+    libraries: Sequence[Library], typed: Sequence[str], vocabulary: Vocabulary
+) -> Iterator[str]:
+    """Warnings for typed terms that have no other term to balance."""
+    ranks = {each.rank for each in libraries if each.wall is None and len(each.terms) > 1}
+    for term in (parse_term(text, vocabulary) for text in typed):
+        if ranks and all(len(each.terms) == 1 for each in libraries if term in each.terms):
+            kind = _representation(term).name
+            yield (
+                f"The term '{term.name}' can join no library, because it alone is {kind} (rank "
+                f"{term.rank}), and terms must transform alike to be added; write one component "
+                "of it, or give more terms of its kind with --term or --rank."
+            )
+
+
+def _columns(terms: Iterable[Term], kind: Representation) -> Iterator[Term]:
+    """Two for a complex coefficient; in a real equation, one for each part of the term."""
+    for term in terms:
+        if not kind.neutral:
+            yield from (term.over_i or term, times_i(term.over_i or term))
+        elif is_real(term):
+            yield term
+        else:
+            yield from (one_part(term, "re"), one_part(term, "im"))
+
+
+def _latent_libraries(
+    libraries: dict[str, tuple[Term, ...]], latent: tuple[str, ...], vocabulary: Vocabulary
+) -> dict[str, tuple[Term, ...]]:
+    ranks = (1,) if "gradient" in latent else (0, 1)
+    found = {
+        f"{name} {in_words(latent)}": independent(without(t, latent, vocabulary) for t in terms)
+        for name, terms in libraries.items()
+        if terms and terms[0].rank in ranks
+    }
+    if not any(found.values()):
+        raise SpiderError(
+            f"No library can hold a law {in_words(latent)}; --latent gradient needs vector terms, "
+            "so name a vector with --vector, or drop it."
+        )
+    return found
 
 
 def wall_libraries(
@@ -75,19 +162,30 @@ def wall_libraries(
     static = replace(vocabulary, symbols=symbols, has_time=False, isotropic=True)
     assert vocabulary.wall is not None
     along = directions.replace(vocabulary.wall.axis, "")
-    grammar = Grammar(complexity=order + 1, directions="n" + along, max_factors=1)
+    grammar = Grammar(complexity=order + 1, directions="n" + along, max_factors=1, phase=False)
     groups = {
         f"{vocabulary.wall} {kind.name}": generate(static, kind, grammar)
         for kind in WALL_REPRESENTATIONS
     }
+    if any(symbol.is_complex for symbol in symbols):
+        groups = {name: independent(_columns(groups[name], SCALAR)) for name in list(groups)[:1]}
     return tuple(Library(name, terms, vocabulary.wall) for name, terms in groups.items() if terms)
 
 
 def _generated_kinds(vocabulary: Vocabulary, recipe: Recipe) -> list[Representation]:
     if recipe.source != "auto":
         return []
-    if not vocabulary.isotropic:
-        return [SCALAR]
+    kinds = _tensor_kinds(vocabulary, recipe) if vocabulary.isotropic else [SCALAR]
+    is_complex = [symbol.is_complex for symbol in vocabulary.unknowns]
+    if not any(is_complex):
+        return kinds
+    # Complex fields are scalars, and real fields need real equations.
+    real = [] if all(is_complex) else [kind for kind in kinds if kind.rank < 2]
+    return [SCALAR, *(replace(kind, name=f"real {kind.name}", neutral=True) for kind in real)]
+
+
+def _tensor_kinds(vocabulary: Vocabulary, recipe: Recipe) -> list[Representation]:
+    has_pseudo = recipe.pseudo and recipe.mirror
     # Deduction builds on lower ranks, and on whether a rank-2 field is symmetric.
     highest = max(
         *recipe.ranks, recipe.pseudo, *(s.rank * (s.rank == 2) for s in vocabulary.symbols)
@@ -95,7 +193,7 @@ def _generated_kinds(vocabulary: Vocabulary, recipe: Recipe) -> list[Representat
     return [
         kind
         for kind in REPRESENTATIONS
-        if (recipe.pseudo and kind.rank in recipe.ranks if kind.pseudo else kind.rank <= highest)
+        if (has_pseudo and kind.rank in recipe.ranks if kind.pseudo else kind.rank <= highest)
     ]
 
 
@@ -134,7 +232,7 @@ def _excluding(
     span: Span[tuple[str, Monomial]] = Span()
     span.add(unwanted.vector)
     kept = {
-        name: tuple(term for term in terms if span.reduce(term.vector)[0])
+        name: tuple(term for term in terms if span.reduce((term.over_i or term).vector)[0])
         for name, terms in libraries.items()
     }
     if kept == libraries:

@@ -1,5 +1,6 @@
 """The most readable text for a product of factors whose indices are paired in some way."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -79,7 +80,7 @@ def _vector_notation(factors: Sequence[Factor], dt: str) -> str | None:
         return None
     chains = _chains(phrases)
     scalars = Counter(chain for chain in chains if not chain.slots)
-    powers = sorted(_power(chain, count) for chain, count in scalars.items())
+    powers = sorted((_power(chain, count) for chain, count in scalars.items()), key=_lengths_first)
     tensors = sorted((chain for chain in chains if chain.slots), key=lambda chain: chain.slots)
     words = [
         *(text for text in powers if " " not in text),
@@ -87,9 +88,13 @@ def _vector_notation(factors: Sequence[Factor], dt: str) -> str | None:
         *(text for text in powers if " " in text),
     ]
     if len(words) <= 1:
-        return words[0] if words else "1"
+        return re.sub(r"^\((1/\w+)\)$", r"\1", words[0]) if words else "1"
     closed = [_closed(word) for word in words]
     return " ".join([*closed[:-1], closed[-1] if "." in words[-1] else words[-1]])
+
+
+def _lengths_first(word: str) -> tuple[bool, str]:
+    return not word.startswith("|"), word
 
 
 def _closed(word: str) -> str:

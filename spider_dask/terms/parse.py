@@ -8,7 +8,10 @@ from functools import lru_cache
 from itertools import product
 
 from spider_dask.errors import SpiderError
+from spider_dask.grid import AXES
 from spider_dask.terms import tensor as algebra
+from spider_dask.terms.complex_parts import conjugated, in_real_parts, one_part, times_i
+from spider_dask.terms.factors import FUNCTIONS, simplified
 from spider_dask.terms.polynomial import ONE, Jet, Number
 from spider_dask.terms.tensor import UNNAMED, Tensor
 from spider_dask.terms.term import Symbol, Term, Vocabulary
@@ -30,6 +33,11 @@ Typeset = tuple[Tensor, str]
 @lru_cache(maxsize=8192)
 def parse_term(text: str, vocabulary: Vocabulary) -> Term:
     name = " ".join(text.split())
+    if any(symbol.is_complex for symbol in vocabulary.symbols):
+        if name.startswith("i "):
+            return times_i(parse_term(name[2:], vocabulary))
+        if part := re.fullmatch(r"(re|im)\((.*)\)", name):
+            return one_part(parse_term(part[2], vocabulary), part[1])
     parser = _Parser(name, vocabulary)
     try:
         value, latex = parser.sum()
@@ -38,12 +46,13 @@ def parse_term(text: str, vocabulary: Vocabulary) -> Term:
         if value.rank > 2:
             raise ValueError("its rank is above 2")
     except (ValueError, RecursionError) as error:
-        fields = ", ".join(symbol.name for symbol in vocabulary.symbols)
+        fields = ", ".join(symbol.name for symbol in vocabulary.symbols if not symbol.function)
         raise SpiderError(
             f"Cannot read the term '{name}': {error}; write it with the fields {fields} and "
             "dt, grad, div, lap, as in 'dt u' or '(u.grad)u'."
         ) from None
-    components = algebra.in_order(value).entries
+    entries = in_real_parts(algebra.in_order(value).entries, vocabulary).items()
+    components = {index: rest for index, part in entries if (rest := simplified(part, vocabulary))}
     return Term(
         name,
         _with_powers(latex),
@@ -53,6 +62,8 @@ def parse_term(text: str, vocabulary: Vocabulary) -> Term:
         is_pseudo=parser.uses_handedness and _changes_sign_in_a_mirror(name, value, vocabulary),
         uses_advection=parser.uses_advection,
         uses_epsilon=parser.uses_epsilon,
+        functions=parser.functions,
+        unknowns_behind=vocabulary.unknowns_behind,
     )
 
 
@@ -69,7 +80,7 @@ class _Parser:
         self.vocabulary = vocabulary
         self.handedness = handedness
         # What the text has used so far.
-        self.directions = 0
+        self.directions = self.functions = 0
         self.uses_handedness = self.uses_advection = self.uses_epsilon = False
 
     def sum(self) -> Typeset:
@@ -85,13 +96,20 @@ class _Parser:
         value, latex = self._dotted()
         while self.tokens and self.tokens[0] not in ("+", "-", ")"):
             if self._take("/"):
-                divisor = self._integer()
-                value, latex = algebra.add([(Fraction(1, divisor), value)]), f"{latex}/{divisor}"
+                inverse, text = self._divisor()
+                value, latex = algebra.product(value, inverse), f"{latex}/{text}"
                 continue
             self._take("*")
             factor, text = self._dotted()
             value, latex = algebra.product(value, factor), rf"{latex}\,{text}"
         return value, latex
+
+    def _divisor(self) -> Typeset:
+        """One over a whole number, or over a power of a field."""
+        if self.tokens and self._symbol(self.tokens[0]):
+            return self._raised(*self._function("inverse", self.tokens.pop(0)))
+        divisor = self._integer()
+        return algebra.summed("", [("", Fraction(1, divisor), ONE)]), str(divisor)
 
     def _dotted(self) -> Typeset:
         value, latex = self._derivative()
@@ -154,7 +172,34 @@ class _Parser:
         return algebra.add([(1, algebra.partial(value, "t")), (1, carried)])
 
     def _power(self) -> Typeset:
-        value, latex = self._primary()
+        return self._length() if self._take("|") else self._raised(*self._primary())
+
+    def _length(self) -> Typeset:
+        name = self.tokens.pop(0) if self.tokens else ""
+        if not self._take("|"):
+            raise ValueError("bars take the name of one field, as in |u|")
+        if self.tokens[:1] != ["^"] or not re.fullmatch(r"\d*[02468]", "".join(self.tokens[1:2])):
+            value, latex = self._function("abs", name)
+            return self._raised(value, f"|{latex}|")
+        value, latex = self._name(name)
+        square = algebra.dot(value, self._conjugate(value), value.rank)
+        exponent = self.tokens[1]
+        self.tokens[1] = str(int(exponent) // 2)
+        return self._raised(square, "")[0], f"|{latex}|^{{{exponent}}}"
+
+    def _conjugate(self, value: Tensor) -> Tensor:
+        return Tensor(value.slots, conjugated(value.entries, self.vocabulary))
+
+    def _function(self, function: str, name: str) -> Typeset:
+        """Its value, and the LaTeX of its argument."""
+        _, latex = self._name(name)
+        found = self._symbol(FUNCTIONS[function].format(name))
+        if found is None:
+            raise ValueError(f"{FUNCTIONS[function].format(name)} is no function of a whole field")
+        self.functions += 1
+        return self._field(found[0], 0), latex
+
+    def _raised(self, value: Tensor, latex: str) -> Typeset:
         if not self._take("^"):
             return value, latex
         if self._take("T"):
@@ -179,6 +224,17 @@ class _Parser:
             return value, f"({latex})"
         if token[0].isdigit():
             return algebra.summed("", [("", Fraction(token), ONE)]), token
+        if token == "conj" and not self._symbol(token):
+            value, latex = self._primary()
+            return self._conjugate(
+                value
+            ), rf"\overline{{{latex.removeprefix('(').removesuffix(')')}}}"
+        if token in ("sin", "cos", "exp", "log") and not self._symbol(token):
+            if self.tokens[:3:2] != ["(", ")"]:
+                raise ValueError(f"{token} takes the name of one field, as in {token}(u)")
+            value, latex = self._function(token, self.tokens[1])
+            del self.tokens[:3]
+            return value, rf"\{token}({latex})"
         return self._name(token)
 
     def _name(self, word: str) -> Typeset:
@@ -194,6 +250,8 @@ class _Parser:
             self.uses_epsilon = True
             epsilon = self._handed(algebra.levi_civita(self.vocabulary.space))
             return self._indexed(epsilon, r"\varepsilon", word[4:])
+        if word in AXES:
+            raise ValueError(f"there is no coordinate {word} here")
         raise ValueError(f"'{word}' is not a field or an operator")
 
     def _symbol(self, word: str) -> tuple[Symbol, str] | None:
@@ -207,7 +265,7 @@ class _Parser:
 
     def _field(self, symbol: Symbol, rank: int) -> Tensor:
         indices = ("".join(axes) for axes in product(self.vocabulary.space, repeat=rank))
-        pairs = zip(indices, symbol.components, strict=True)
+        pairs = zip(indices, symbol.components, strict=not symbol.is_complex)
         return Tensor(UNNAMED * rank, {index: {(Jet(number),): 1} for index, number in pairs})
 
     def _indexed(self, value: Tensor, latex: str, indices: str) -> Typeset:
@@ -235,7 +293,7 @@ class _Parser:
 
     def _integer(self) -> int:
         if not self.tokens or not self.tokens[0].isdecimal() or not int(self.tokens[0]):
-            raise ValueError("^ and / need a positive whole number")
+            raise ValueError("^ needs a positive whole number, and / that or a scalar field")
         return int(self.tokens.pop(0))
 
     def _take(self, *wanted: str) -> str:

@@ -18,11 +18,24 @@ from spider_dask.terms.polynomial import (
 
 @dataclass(frozen=True)
 class Symbol:
-    """A field, with the numbers of its components, row-major."""
+    """What a factor is made of: a field, a given field, a coordinate or a function of a field."""
 
     name: str
     rank: int
+    # Their numbers, row-major; or those of the real and the imaginary part.
     components: tuple[int, ...]
+    is_complex: bool = False
+    # It needs no equation, as a force or a coordinate does not.
+    is_given: bool = False
+    # The axes along which it does not change.
+    lacks: str = ""
+    # Such as "sin", and the components of its argument.
+    function: str = ""
+    argument: tuple[int, ...] = ()
+
+    @property
+    def is_unknown(self) -> bool:
+        return not (self.is_given or self.function)
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,18 @@ class Vocabulary:
     @property
     def axes(self) -> tuple[str, ...]:
         return ("t", *self.space) if self.has_time else self.space
+
+    @property
+    def unknowns(self) -> tuple[Symbol, ...]:
+        """The fields that need an equation."""
+        return tuple(symbol for symbol in self.symbols if symbol.is_unknown)
+
+    @cached_property
+    def unknowns_behind(self) -> dict[int, frozenset[int]]:
+        """For each component that is no unknown itself, the unknown ones that it is made from."""
+        unknown = frozenset(number for symbol in self.unknowns for number in symbol.components)
+        others = (symbol for symbol in self.symbols if not symbol.is_unknown)
+        return {n: unknown.intersection(each.argument) for each in others for n in each.components}
 
     @property
     def velocity(self) -> Symbol | None:
@@ -75,6 +100,21 @@ class Term:
     # How it is written. Of equal terms, one with (u.grad) is preferred, and one without eps_ijk.
     uses_advection: bool = field(default=False, compare=False)
     uses_epsilon: bool = field(default=False, compare=False)
+    # How many of its factors are functions such as sin(u).
+    functions: int = field(default=0, compare=False)
+    unknowns_behind: Mapping[int, frozenset[int]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+    # For i T, the term T. The two columns give T a complex coefficient.
+    over_i: "Term | None" = field(default=None, compare=False, repr=False)
+    # If `components` hold a derivative of the term that removes what is `latent`: the term itself.
+    latent: tuple[str, ...] = ()
+    underived: "Term | None" = field(default=None, compare=False, repr=False)
+
+    @property
+    def written(self) -> "Term":
+        """With the components that its name stands for."""
+        return self.underived or self
 
     @cached_property
     def vector(self) -> dict[tuple[str, Monomial], Number]:
@@ -87,16 +127,26 @@ class Term:
     @property
     def level(self) -> int:
         """Place in the order of search: simple, symmetric and first order in time come first."""
-        in_time = max((total_orders(monomial)[0] for _, monomial in self.vector), default=0)
-        return self.complexity + self.directions + 2 * max(in_time - 1, 0)
+        own = self.written
+        in_time = max((total_orders(monomial)[0] for _, monomial in own.vector), default=0)
+        return own.complexity + self.directions + self.functions + 2 * max(in_time - 1, 0)
 
     @cached_property
     def jets(self) -> frozenset[Jet]:
         return frozenset(jet for _, monomial in self.vector for jet in monomial)
 
+    @cached_property
+    def unknown_jets(self) -> frozenset[Jet]:
+        """As it is written, with a function counted as its argument, and without what is given."""
+        return frozenset(
+            Jet(component, jet.orders)
+            for jet in self.written.jets
+            for component in self.unknowns_behind.get(jet.component, (jet.component,))
+        )
+
     @property
     def time_order(self) -> int:
-        return max((jet.orders[0] for jet in self.jets), default=0)
+        return max((jet.orders[0] for jet in self.unknown_jets), default=0)
 
     @property
     def fewest_factors(self) -> int:
@@ -115,13 +165,13 @@ class Term:
     @cached_property
     def evolving(self) -> frozenset[int]:
         """The components whose time derivatives it holds."""
-        return frozenset(jet.component for jet in self.jets if jet.orders[0])
+        return frozenset(jet.component for jet in self.unknown_jets if jet.orders[0])
 
     @property
     def is_rate(self) -> bool:
         """Whether it holds a bare time derivative, with no other factor or derivative."""
-        bare = (monomial[0] for _, monomial in self.vector if len(monomial) == 1)
-        return any(jet.orders[0] and not any(jet.orders[1:]) for jet in bare)
+        bare = {monomial[0] for _, monomial in self.written.vector if len(monomial) == 1}
+        return any(jet.orders[0] and not any(jet.orders[1:]) for jet in bare & self.unknown_jets)
 
     @property
     def projection(self) -> str:
@@ -144,6 +194,12 @@ class Library:
     name: str
     terms: tuple[Term, ...]
     wall: Wall | None = None
+    # Sums that vanish whatever the data, by the chain rule for one.
+    identities: tuple[Polynomial, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def latent(self) -> tuple[str, ...]:
+        return self.terms[0].latent
 
     @property
     def rank(self) -> int:
@@ -151,12 +207,12 @@ class Library:
 
     @property
     def is_pseudo(self) -> bool:
-        return self.rank < 2 and self.terms[0].is_pseudo
+        return self.rank < 2 and all(term.is_pseudo for term in self.terms)
 
     @cached_property
     def indices(self) -> tuple[str, ...]:
         """The components that give rows. The lower triangle would repeat the upper."""
         every = {index for term in self.terms for index in term.components}
-        if self.rank == 2:
+        if self.rank == 2 and not self.latent:
             every = {index for index in every if index[0] <= index[1]}
         return tuple(sorted(every))

@@ -5,23 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from spider_dask.data.attributes import component_labels, merge_attributes
+from spider_dask.data.attributes import COMPLEX_PARTS, merge_attributes
 from spider_dask.data.centring import Centred
 from spider_dask.data.combine.cautions import about_leading_components, about_spacing, about_units
 from spider_dask.data.combine.combined_source import CombinedSource, Mask
+from spider_dask.data.combine.components import (
+    fitted_to_space,
+    named_components,
+    with_complex_parts,
+)
 from spider_dask.data.combine.corrections import with_corrections
 from spider_dask.data.combine.faces import from_faces, require_at_centres
+from spider_dask.data.combine.inputs import find_inputs
 from spider_dask.data.combine.join import Cutout
 from spider_dask.data.combine.masks import find_masks
 from spider_dask.data.combine.placed_array import Picks, PlacedArray
-from spider_dask.data.infer.fields import FoundField, find_fields, unused_name
+from spider_dask.data.infer.fields import FoundField, find_fields
 from spider_dask.data.infer.gridded_file import GriddedFile
 from spider_dask.data.infer.rounding import Points
 from spider_dask.data.options import DataOptions, named_fields
-from spider_dask.data.source import Field, Layout
+from spider_dask.data.packing import one_part
+from spider_dask.data.source import Layout
 from spider_dask.errors import SpiderError
-
-_VELOCITY_COMPONENTS = {"x": "u", "y": "v", "z": "w"}
 
 
 def assemble(
@@ -37,12 +42,18 @@ def assemble(
     found = find_fields(cutout.name, variables, space, recorded, options)
     if not found:
         raise SpiderError(f"{cutout.name} holds a mask but no field; add the fields' files.")
-    tensors, extras = _fitted_to_space(found, space, cutout.name)
+    found = [with_complex_parts(each, cutout) for each in found]
+    tensors, extras = fitted_to_space(found, space, cutout.name)
+    fields = tuple(named_components(tensors))
     stored_as = {t.name: tuple(dict.fromkeys(n for n, _ in t.parts.values())) for t in tensors}
     used = list(dict.fromkeys(name for names in stored_as.values() for name in names))
     unused = {*variables, *(name for file in files for name in file.unused)} - {*used}
     left_out = {*cutout.variables, *(name for file in files for name in file.left_out)}
     coords = _respaced(cutout.coords, options)
+    inputs = find_inputs(cutout, Layout(coords, fields), sorted(variables.keys() - {*used}))
+    # Those that lack axes get a sentence of their own, unless a run takes them up.
+    lacking = (each for each in inputs.values() if each.layout.fields[0].lacks)
+    unused -= {name for each in lacking for names in each.stored_as.values() for name in names}
     moved = [name for name in used if isinstance(cutout.variables[name].array, Centred)]
     side = None if moved or recorded.is_centred else options.staggered
     if side:
@@ -53,7 +64,7 @@ def assemble(
             )
     layout = Layout(
         coords,
-        _fields(tensors),
+        fields,
         warnings=(
             *recorded.warnings,
             *warnings,
@@ -68,7 +79,7 @@ def assemble(
         frame_time=recorded.frame_time,
         is_centred=bool(moved) or recorded.is_centred,
     )
-    scalars = {each.name: each.parts[""][0] for each in tensors if not each.rank}
+    scalars = {each.name: each.parts[""][0] for each in tensors if "" in each.parts}
     layout = with_corrections(layout, cutout, recorded, scalars, options)
     source = CombinedSource(
         cutout.name,
@@ -78,6 +89,7 @@ def assemble(
         options.wall_at,
     )
     source.stored_as, source.left_out = stored_as, tuple(sorted(left_out - {*used, *masks}))
+    source.inputs, source.are_fields_named = inputs, bool(named_fields(options))
     source.stored_axes = max(
         (tuple(filter(None, cutout.variables[name].axes)) for name in used), key=len
     )
@@ -104,56 +116,17 @@ def _arrays(
                 centred = from_faces(placed, index, axis, points, side)
                 require_at_centres(centred, cutout.name)
                 yield centred, {slot: ()}
+        elif label in COMPLEX_PARTS and any(
+            a.array.dtype.kind == "c" for a in cutout.arrays[variable]
+        ):
+            for placed in cutout.arrays[variable]:
+                yield placed._replace(packing=one_part(placed.packing, label)), {slot: index}
         else:
             picks.setdefault(variable, {})[slot] = index
     for variable, own in picks.items():
         for placed in cutout.arrays[variable]:
             require_at_centres(placed, cutout.name)
             yield placed, own
-
-
-def _fitted_to_space(
-    found: Sequence[FoundField], space: str, origin: str
-) -> tuple[list[FoundField], list[str]]:
-    """Give each tensor exactly the components of the space, and keep the others as scalars."""
-    tensors, warnings = [], []
-    taken = [each.name for each in found]
-    for each in found:
-        labels = component_labels(space, each.rank)
-        if missing := [label for label in labels if label not in each.parts]:
-            have = dict.fromkeys(variable for variable, _ in each.parts.values())
-            raise SpiderError(
-                f"The field {each.name} ({', '.join(have)}) in {origin} lacks its {missing[0]} "
-                "component; add it, list the components with --vector or --tensor, or take each "
-                "variable alone with --scalar."
-            )
-        tensors.append(FoundField(each.name, {label: each.parts[label] for label in labels}))
-        for label, part in each.parts.items():
-            if label not in labels:
-                name = unused_name(_component_name(each, label), taken)
-                taken.append(name)
-                tensors.append(FoundField(name, {"": part}))
-                warnings.append(
-                    f"The {label} component of {each.name} is kept as the scalar {name}, since "
-                    f"the data extend only in {', '.join(space)}; relations that need derivatives "
-                    "across them cannot be found."
-                )
-    return sorted(tensors, key=lambda each: (each.rank, each.name)), warnings
-
-
-def _component_name(tensor: FoundField, label: str) -> str:
-    if (tensor.name, tensor.rank) == ("u", 1):
-        return _VELOCITY_COMPONENTS[label]
-    return f"{tensor.name}_{label}" if label else tensor.name
-
-
-def _fields(tensors: Sequence[FoundField]) -> tuple[Field, ...]:
-    taken: list[str] = []
-    for each in tensors:
-        for label in each.parts:
-            taken.append(unused_name(_component_name(each, label), taken))
-    names = iter(taken)
-    return tuple(Field(t.name, t.rank, tuple(next(names) for _ in t.parts)) for t in tensors)
 
 
 def _respaced(coords: Mapping[str, Points], options: DataOptions) -> dict[str, Points]:

@@ -31,6 +31,8 @@ class Cutout:
     arrays: Mapping[str, Sequence[PlacedArray]]
     # One file's account of each variable; the others agree on its components.
     variables: Mapping[str, GriddedVariable]
+    # For each of `files`, the grid indices of its points along each axis.
+    places: Sequence[tuple[range, ...]]
 
 
 class MismatchError(SpiderError):
@@ -52,23 +54,30 @@ def join(files: Sequence[GriddedFile]) -> Cutout:
         raise SpiderError(f"{name} has no spatial axis; name one with --coord x=VARIABLE.")
     arrays: dict[str, list[PlacedArray]] = {}
     owners: dict[str, list[GriddedFile]] = {}
-    for file in files:
-        places = tuple(_places(axis, file, points, files) for axis, points in coords.items())
+    places = [
+        tuple(_places(a, file, points, files) for a, points in coords.items()) for file in files
+    ]
+    for file, own in zip(files, places, strict=True):
         for variable, gridded in file.variables.items():
-            axes = tuple(list(coords).index(axis) if axis else None for axis in gridded.axes)
-            placed = PlacedArray(variable, gridded.array, axes, places, gridded.packing)
-            arrays.setdefault(variable, []).append(placed)
+            arrays.setdefault(variable, []).append(placed_at(own, variable, gridded, list(coords)))
             owners.setdefault(variable, []).append(file)
     for variable in arrays:
         _require_agreement(arrays[variable], owners[variable])
-        _require_cover(arrays[variable], coords, name)
+        require_cover(arrays[variable], coords, name)
     variables = {variable: held[0].variables[variable] for variable, held in owners.items()}
     exact = {axis: restore(each) if merged[axis][1] else each for axis, each in coords.items()}
     if files[0].contents.is_printed:
         exact = {axis: evened(each, printing_error(each)) for axis, each in exact.items()}
     elif files[0].contents.is_jhtdb:
         exact |= {axis: evened(exact[axis], _JHTDB_ROUNDING) for axis in exact.keys() - {"t"}}
-    return Cutout(name, files, exact, arrays, variables)
+    return Cutout(name, files, exact, arrays, variables, places)
+
+
+def placed_at(
+    places: tuple[range, ...], name: str, gridded: GriddedVariable, axes: Sequence[str]
+) -> PlacedArray:
+    numbers = tuple(axes.index(axis) if axis else None for axis in gridded.axes)
+    return PlacedArray(name, gridded.array, numbers, places, gridded.packing)
 
 
 def _merge(axes: list[Points]) -> tuple[Points, bool]:
@@ -103,7 +112,7 @@ def _places(axis: str, file: GriddedFile, grid: Points, files: Sequence[GriddedF
     return range(index[0], index[-1] + step, step)
 
 
-def _require_cover(arrays: Sequence[PlacedArray], coords: Mapping[str, Points], name: str) -> None:
+def require_cover(arrays: Sequence[PlacedArray], coords: Mapping[str, Points], name: str) -> None:
     """Check cell by cell, where cells are cut at the faces of every array."""
     boxes = [placed.box for placed in arrays]
     cuts = [

@@ -15,7 +15,7 @@ from spider_dask.data.contents import Contents, Variable, require_name, require_
 from spider_dask.data.infer.rounding import Points, float32_error
 from spider_dask.data.names import axis_called
 from spider_dask.data.options import DataOptions
-from spider_dask.data.packing import packing_of, unpack
+from spider_dask.data.packing import packing_of, require_real, unpack
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 
@@ -133,7 +133,8 @@ def decoded(name: str, variable: Variable, stored: Values) -> Values:
             with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
                 encoded = xr.Dataset({"time": ("frame", stored, each)})
                 return xr.decode_cf(encoded, decode_timedelta=True)["time"].to_numpy()
-    packing = packing_of(name, variable.array, attrs)
+    packing = packing_of(variable.array, attrs)
+    require_real(name, packing)
     return unpack(name, stored, packing) if packing else stored
 
 

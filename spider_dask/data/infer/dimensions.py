@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import permutations
+from itertools import combinations, permutations
 
 from spider_dask.data.arrays import Layer
 from spider_dask.data.contents import Contents, Variable
@@ -61,6 +61,26 @@ class Dimensions:
                 f"were saved, and say {readings}."
             )
         return fits[0] if fits else None
+
+    def match_some(self, name: str, variable: Variable, lengths: Mapping[str, int]) -> Axes | None:
+        """For an array along any of the axes with these `lengths`; None if it fits not just one."""
+        shape = variable.array.shape
+        if variable.dims is not None:
+            fits = [self.match(name, variable, may_lack_time=False) or ()]
+        else:
+            count = sum(length > 1 for length in shape)
+            fits = [
+                fit for axes in combinations(lengths, count) for fit in self._fits(shape, [*axes])
+            ]
+        fits = [
+            fit
+            for fit in fits
+            if all(
+                length == lengths.get(axis, 0) if axis else length == 1 or variable.dims
+                for axis, length in zip(fit, shape, strict=True)
+            )
+        ]
+        return fits[0] if len(fits) == 1 else None
 
     def refuse_if_near_grid(self, name: str, variable: Variable, axes: Axes | None) -> None:
         """Ignoring an array that just misses the grid would silently lose a field."""

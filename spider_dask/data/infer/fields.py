@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spider_dask.data.attributes import StoreAttributes, component_labels
+from spider_dask.data.attributes import COMPLEX_PARTS, StoreAttributes, component_labels
 from spider_dask.data.contents import find_name, require_name
 from spider_dask.data.infer.gridded_file import GriddedVariable
 from spider_dask.data.options import RESERVED_NAMES, DataOptions, named_fields
@@ -24,12 +24,16 @@ StoredComponent = tuple[str, tuple[int, ...]]
 @dataclass(frozen=True)
 class FoundField:
     name: str
-    # By component: "" for a scalar, "x" for a vector, "xy" for rank 2.
+    # By component: "" for a scalar, "x" for a vector, "xy" for rank 2; or COMPLEX_PARTS.
     parts: Mapping[str, StoredComponent]
 
     @property
+    def is_complex(self) -> bool:
+        return tuple(self.parts) == COMPLEX_PARTS
+
+    @property
     def rank(self) -> int:
-        return len(next(iter(self.parts)))
+        return 0 if self.is_complex else len(next(iter(self.parts)))
 
 
 def is_pressure(name: str) -> bool:

@@ -1,7 +1,7 @@
 """Puts one file's arrays on that file's own grid."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -71,6 +71,8 @@ class GriddedFile:
     recorded: StoreAttributes
     # Variables that nobody asked for and that may be masks. Those on the grid are in `variables`.
     mask_like: tuple[str, ...]
+    # Those left out that lie along some axes of the grid, or are one number.
+    inputs: Mapping[str, GriddedVariable]
 
     @property
     def origin(self) -> str:
@@ -127,7 +129,27 @@ def put_on_grid(contents: Contents, options: DataOptions) -> GriddedFile:
         unused=tuple(n for n in left_out if n in arrays and _looks_like_field(arrays[n], grid)),
         recorded=recorded,
         mask_like=tuple(mask_like),
+        inputs=_inputs(
+            [n for n in left_out if n not in mask_like], contents, grid, coords, options
+        ),
     )
+
+
+def _inputs(
+    names: Sequence[str],
+    contents: Contents,
+    grid: Dimensions,
+    coords: Mapping[str, Points],
+    options: DataOptions,
+) -> dict[str, GriddedVariable]:
+    inputs, lengths = {}, {axis: len(points) for axis, points in coords.items() if len(points) > 1}
+    for name in names:
+        variable = contents.variables[name]
+        if variable.array.dtype.kind in "iuf" and not variable.defect and variable.dims != (name,):
+            with suppress(SpiderError):  # It is then named among the variables that are not used.
+                if (axes := grid.match_some(name, variable, lengths)) is not None:
+                    inputs[name] = _placed(name, contents, axes, options)
+    return inputs
 
 
 def _cell_faces(
@@ -233,7 +255,7 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
     attrs = dict(variable.attrs)
     if options.missing is not None:
         attrs["missing_value"] = [*listed(attrs, "missing_value"), options.missing]
-    packing = packing_of(f"{name} in {contents.origin}", variable.array, attrs)
+    packing = packing_of(variable.array, attrs)
     components = tuple((shape[at], label) for at, label in zip(extra, labels, strict=False))
     units = str(attrs.get("units", ""))
     return GriddedVariable(

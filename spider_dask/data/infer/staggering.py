@@ -128,6 +128,7 @@ def _moved(file: GriddedFile, axis: str, centres: Points, options: DataOptions) 
         file,
         coords={**file.coords, axis: centres},
         variables=variables,
+        inputs={name: each for name, each in file.inputs.items() if axis not in each.axes},
         mask_like=tuple(name for name in file.mask_like if name in variables),
         cell_faces={**file.cell_faces, axis: (float(faces.min()), float(faces.max()))},
         left_out=(*file.left_out, *(file.variables.keys() - variables.keys())),

@@ -72,14 +72,16 @@ def split_at_restarts(file: GriddedFile) -> list[GriddedFile]:
 
 
 def _stretch(file: GriddedFile, frames: range) -> GriddedFile:
-    variables = {
-        name: replace(each, array=Window(each.array, each.axes.index("t"), frames))
-        if "t" in each.axes
-        else each
-        for name, each in file.variables.items()
-    }
+    variables, inputs = (
+        {
+            name: replace(each, array=Window(each.array, each.axes.index("t"), frames))
+            if "t" in each.axes
+            else each
+            for name, each in arrays.items()
+        }
+        for arrays in (file.variables, file.inputs)
+    )
     contents = file.contents.part(f"frames {frames[0]} to {frames[-1]}", file.contents.variables)
     coords = {**file.coords, "t": file.coords["t"][frames.start : frames.stop]}
-    return replace(
-        file, contents=replace(contents, is_whole=False), coords=coords, variables=variables
-    )
+    contents = replace(contents, is_whole=False)
+    return replace(file, contents=contents, coords=coords, variables=variables, inputs=inputs)

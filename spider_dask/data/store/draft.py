@@ -11,6 +11,7 @@ from typing import Any
 
 from spider_dask.data.source import Box, Source
 from spider_dask.data.store.geometry import Geometry, Shape, cells, choose_geometry, whole
+from spider_dask.data.store.inputs import write_inputs
 from spider_dask.data.store.metadata import GROUP_FILE, UNFINISHED, write_arrays, write_group
 from spider_dask.data.store.shards import shard_path
 from spider_dask.errors import SpiderError
@@ -60,7 +61,9 @@ def drafting(source: Source, store: str | os.PathLike[str], per_shard: int) -> I
         if source.fingerprint() != fingerprint:
             raise SpiderError(f"{source.name} changed while it was read; delete {path} and retry.")
         if not is_readable:
-            write_group(path, layout, {_ORIGIN_KEY: json.dumps(plan)})
+            with writing_to(path):
+                inputs = write_inputs(path, source)
+            write_group(path, layout, {_ORIGIN_KEY: json.dumps(plan)}, inputs)
         shutil.rmtree(path / UNFINISHED, ignore_errors=True)
         (path / LOCK_NAME).unlink(missing_ok=True)
 

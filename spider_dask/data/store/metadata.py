@@ -1,6 +1,6 @@
 """The store's metadata. The group's own is written last, so only a whole store can be opened."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Final
@@ -70,10 +70,12 @@ def write_arrays(path: Path, layout: Layout, dtype: np.dtype[Any], geometry: Geo
         _write_metadata(path / name, described.metadata)
 
 
-def write_group(path: Path, layout: Layout, attrs: Mapping[str, Any]) -> None:
+def write_group(
+    path: Path, layout: Layout, attrs: Mapping[str, Any], inputs: Sequence[str] = ()
+) -> None:
     arrays: dict[str, Any] = {
         name: zarr.open_array(path / name, mode="r").metadata
-        for name in (*layout.axes, *layout.components)
+        for name in (*layout.axes, *layout.components, *inputs)
     }
     group = GroupMetadata(
         attributes={**layout_attrs(layout), **attrs},

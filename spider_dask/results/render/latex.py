@@ -1,10 +1,10 @@
 """Relations as LaTeX that needs only amsmath."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from spider_dask.results.relation import FittedTerm, Relation
-from spider_dask.results.render.text import COLUMNS, NO_RELATION, heading
+from spider_dask.results.render.text import NO_RELATION, columns, heading
 
 _TERMS_PER_LINE = 3
 
@@ -49,12 +49,13 @@ def _relation_lines(relation: Relation) -> Iterator[str]:
     yield " \\\\\n".join("  &" + " ".join(pieces[k : k + _TERMS_PER_LINE]) for k in starts)
     yield r"\end{aligned}\end{equation}"
     if len(relation.terms) > 1:
-        yield r"\begin{center}\begin{tabular}{lrrr}"
-        yield "  " + " & ".join(["term", *COLUMNS]) + r" \\ \hline"
-        yield from map(_row, relation.terms)
+        shown = columns(relation.terms)
+        yield rf"\begin{{center}}\begin{{tabular}}{{l{'r' * len(shown)}}}"
+        yield "  " + " & ".join(["term", *shown]).replace("_", " ") + r" \\ \hline"
+        yield from (_row(term, shown) for term in relation.terms)
         yield r"\end{tabular}\end{center}"
 
 
-def _row(term: FittedTerm) -> str:
-    numbers = (number_latex(getattr(term, key), style) for key, style in COLUMNS.items())
+def _row(term: FittedTerm, shown: Mapping[str, str]) -> str:
+    numbers = (number_latex(getattr(term, key), style) for key, style in shown.items())
     return "  " + " & ".join(f"${cell}$" for cell in (term.latex, *numbers)) + r" \\"

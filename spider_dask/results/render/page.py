@@ -14,6 +14,7 @@ from spider_dask.results.render.images import image
 from spider_dask.results.render.latex import number_latex, summands
 from spider_dask.results.render.mathml import mathml
 from spider_dask.results.render.plane import draw_plane
+from spider_dask.spelling import in_python
 
 # Each takes some 40 ms. Every relation still lists its curve as a table.
 _MOST_CURVES = 12
@@ -38,11 +39,12 @@ def report_html(model: Model, summary: Mapping[str, Any], q: QMatrix) -> str:
         spectra=[image(draw_singular_values, group) for group in groups if group],
         plane=snapshot and image(draw_plane, snapshot, q.rows[None], width=_WIDE),
         snapshot=snapshot,
+        spelt=str,
     )
 
 
 def notebook_html(model: Model, summary: Mapping[str, Any]) -> str:
-    return _render("notebook.html", model, summary)
+    return _render("notebook.html", model, summary, spelt=in_python)
 
 
 def _render(template: str, model: Model, summary: Mapping[str, Any], **figures: Any) -> str:

@@ -7,24 +7,25 @@ import pandas as pd
 import xarray as xr
 
 from spider_dask.results.relation import LibrarySummary, Relation
-from spider_dask.results.render.text import COLUMNS
+from spider_dask.results.render.text import columns
 
 _OF_RELATIONS = ("library", "derived", "relative_residual", "verdict")
 
 
 def term_table(relations: Sequence[Relation]) -> pd.DataFrame:
+    shown = columns([term for relation in relations for term in relation.terms])
     rows = [
         (
             number,
             term.name,
-            *(getattr(term, key) for key in COLUMNS),
+            *(getattr(term, key) for key in shown),
             *(getattr(relation, key) for key in _OF_RELATIONS),
         )
         for number, relation in enumerate(relations)
         for term in relation.terms
     ]
     index = ["relation", "term"]
-    return pd.DataFrame(rows, columns=[*index, *COLUMNS, *_OF_RELATIONS]).set_index(index)
+    return pd.DataFrame(rows, columns=[*index, *shown, *_OF_RELATIONS]).set_index(index)
 
 
 def spectrum(library: LibrarySummary) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """A result as plain text."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -9,6 +9,7 @@ from spider_dask.results.relation import FittedTerm, LibrarySummary, Model, Rela
 
 # The numbers of a term, and how each is written.
 COLUMNS = {"coefficient": ".7g", "uncertainty": ".1e", "magnitude": ".2g"}
+_COMPLEX_COLUMNS = COLUMNS | {"imaginary": ".7g", "imaginary_uncertainty": ".1e"}
 
 COINCIDENCES = "True of this data, but too many to be laws"
 SMALL_TERMS = "Not part of the law; a diagnostic of the data"
@@ -18,7 +19,8 @@ NO_RELATION = "No relation was found."
 _MOST_CANDIDATES = 3
 
 
-def result_text(model: Model, summary: Mapping[str, Any]) -> str:
+def result_text(model: Model, summary: Mapping[str, Any], spelt: Callable[[str], str] = str) -> str:
+    """`spelt` gives the options in a sentence their reader's spelling."""
     blocks = [summary_text(summary)]
     blocks += ["\n".join(_relation_lines(relation)) for relation in model.relations]
     if model.coincidences:
@@ -30,6 +32,7 @@ def result_text(model: Model, summary: Mapping[str, Any]) -> str:
         blocks.append("\n".join([f"{CANDIDATES}:", *lines]))
     if not model.relations:
         blocks.append(NO_RELATION)
+    blocks.append("\n".join(map(spelt, search_sentences(summary))))
     return "\n\n".join(filter(None, blocks))
 
 
@@ -53,6 +56,30 @@ def summary_text(summary: Mapping[str, Any]) -> str:
         "unknown": "not measured",
     }
     return f"{text}\nNoise: {kinds[noise['kind']]}"
+
+
+def search_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
+    search = summary.get("search", {})
+    first, *wider = search.get("trials") or [None]
+    if wider:
+        terms = sum(trial["terms"] for trial in (first, *wider))
+        used = [word for trial in wider for word in trial["options"].split(" --")]
+        highest = max((word for word in used if "complexity" in word), default="")
+        kinds = dict.fromkeys(word.lstrip("-") for word in used if "complexity" not in word)
+        tried = "; ".join(filter(None, [highest.lstrip("-"), *kinds]))
+        yield f"Searched {len(wider) + 1} libraries, {terms} terms in all, with: {tried}."
+    for symmetry in search.get("broken", ()):
+        yield f"The data breaks {symmetry}."
+    if wider or search.get("options") not in (None, "--no-grow"):
+        yield f"To repeat this run without the search, add {search['options']}"
+    if search.get("lacking"):
+        yield f"No equation that holds was found for {', '.join(search['lacking'])}. You could:"
+        yield from (f"  - {advice}" for advice in search["advice"])
+
+
+def columns(terms: Sequence[FittedTerm]) -> dict[str, str]:
+    """The numbers to show for these terms."""
+    return _COMPLEX_COLUMNS if any(term.imaginary for term in terms) else COLUMNS
 
 
 def heading(relation: Relation) -> str:
@@ -100,23 +127,25 @@ def _relation_lines(relation: Relation) -> Iterator[str]:
     yield from (f"  {sentence}" for sentence in alternatives(relation))
     names = ["term", *(term.name for term in (*relation.terms, *relation.small_terms))]
     width = max(map(len, names))
+    shown = columns((*relation.terms, *relation.small_terms))
     if len(relation.terms) > 1:
-        yield _line("term", list(COLUMNS), width)
-        yield from (_row(term, width) for term in relation.terms)
+        yield _line("term", {key: key for key in shown}, width)
+        yield from (_row(term, shown, width) for term in relation.terms)
     if relation.small_terms:
         yield f"  {SMALL_TERMS}:"
-        yield from (_row(term, width) for term in relation.small_terms)
+        yield from (_row(term, shown, width) for term in relation.small_terms)
 
 
-def _row(term: FittedTerm, width: int) -> str:
-    cells = [format(getattr(term, key), style) for key, style in COLUMNS.items()]
+def _row(term: FittedTerm, shown: Mapping[str, str], width: int) -> str:
+    cells = {key: format(getattr(term, key), style) for key, style in shown.items()}
     return _line(term.name, cells, width)
 
 
-def _line(name: str, cells: Sequence[str], width: int) -> str:
-    # The first column, that of the coefficients, has the longest numbers.
-    widths = [14, *map(len, list(COLUMNS)[1:])]
-    return "  ".join(["", name.ljust(width), *map(str.rjust, cells, widths)])
+def _line(name: str, cells: Mapping[str, str], width: int) -> str:
+    """Coefficients have the longest numbers, and the other columns the width of their titles."""
+    wide = ("coefficient", "imaginary")
+    texts = (cell.rjust(14 if key in wide else len(key)) for key, cell in cells.items())
+    return "  ".join(["", name.ljust(width), *texts])
 
 
 def profile_text(found: xr.Dataset, axis: str) -> str:

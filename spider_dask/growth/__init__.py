@@ -1,0 +1,1 @@
+"""Widens the library, step by step, while some field lacks an equation."""

@@ -1,0 +1,186 @@
+"""From data to laws, with a wider library for as long as some field lacks an equation."""
+
+import logging
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import NamedTuple
+
+from distributed import Client
+
+from spider_dask.cluster.progress import quietly
+from spider_dask.growth.scouted import Scouted
+from spider_dask.growth.steps import Options, Step, as_flags, steps
+from spider_dask.growth.walls import constant_faces
+from spider_dask.integrals.bounds import ALIGNMENT, Bounds, extents
+from spider_dask.integrals.integrate import Outlook, integrate_q, look_ahead
+from spider_dask.integrals.probes import probe_range
+from spider_dask.integrals.setup import Setup, least_size, prepare
+from spider_dask.noise.functions import UndefinedError
+from spider_dask.qmatrix import Growth, QMatrix, Trial
+from spider_dask.regression import limits
+from spider_dask.selection.select import Selection, select_laws
+from spider_dask.selection.standing import Standing, Status
+from spider_dask.spelling import inform
+
+log = logging.getLogger(__name__)
+
+# The bounds on the search: the terms of all its trials together, and the points that one reads.
+MOST_TERMS_TRIED = 1500
+_SCOUTED_POINTS = 2**23
+_SCOUTED_SOURCES = 8
+
+# By component, since a trial may take a vector apart.
+Standings = Mapping[int, Standing]
+
+
+class Grown(NamedTuple):
+    q: QMatrix
+    selection: Selection
+
+
+def grow(client: Client, setup: Setup, checkpoints: Path | None) -> Grown:
+    """The whole sample is integrated for the first library, and once more for the best."""
+    started = time.perf_counter()
+    outlook = look_ahead(client, setup)
+    walls: Options = {}
+    is_open = setup.asked.walls is None and not any(each.layout.walls for each in setup.sources)
+    if is_open and (faces := constant_faces(client, setup, outlook)):
+        walls = {"walls": tuple(face.value for face in faces)}
+        setup = prepare(setup.opened, replace(setup.asked, **walls))
+    search = _Search(client, setup, outlook, checkpoints)
+    search.seconds += time.perf_counter() - started
+    found, options = search.whole(setup), {}
+    if step := search.best_step(_by_component(found)):
+        inform(log, f"Integrating the whole sample with {as_flags(step.options)}.")
+        wider = prepare(setup.opened, replace(setup.asked, **step.options, grow=True))
+        try:
+            again = search.whole(wider, search.terms_tried - step.terms)
+        except UndefinedError as error:
+            found = found._replace(q=replace(found.q, warnings=(*found.q.warnings, error.args[0])))
+        else:
+            if _is_better(_by_component(again), _by_component(found)):
+                found, options = again, dict(step.options)
+    first = Trial("", Step({}, setup).terms, search.first_lacking)
+    growth = Growth((first, *search.trials), as_flags({**options, **walls}))
+    return found._replace(q=replace(found.q, growth=growth, seconds=search.seconds))
+
+
+class _Search:
+    def __init__(
+        self, client: Client, first: Setup, outlook: Outlook, checkpoints: Path | None
+    ) -> None:
+        self._client, self._first, self._outlook = client, first, outlook
+        self._checkpoints, self._scouted = checkpoints, Scouted(checkpoints)
+        self._best: Standings = {}
+        self._best_step: Step | None = None
+        self.trials: list[Trial] = []
+        self.first_lacking: tuple[str, ...] = ()
+        self.terms_tried = Step({}, first).terms
+        # Spent on integration.
+        self.seconds = 0.0
+
+    def whole(self, setup: Setup, terms_tried: int = 0) -> Grown:
+        accesses, noise = self._outlook
+        outlook = Outlook(accesses[: len(setup.sources)], noise)
+        q = integrate_q(self._client, setup, self._checkpoints, outlook)
+        self.seconds += q.seconds
+        q = replace(q, terms_tried=terms_tried)
+        return Grown(q, select_laws(q, "auto", q.settings.gamma))
+
+    def best_step(self, standings: Standings) -> Step | None:
+        """None if no wider library does better than these."""
+        self._best, self.first_lacking = standings, _lacking(standings, self._first)
+        if self._worst is Status.GOVERNED:
+            return None
+        small = _scout(self._first)
+        ranges = probe_range(self._client, small.opened, self._outlook.accesses, small.regions)
+        for step in steps(self._first, ranges, self._is_wanted):
+            if self.terms_tried + step.terms > MOST_TERMS_TRIED:
+                break
+            self._try(step)
+        return self._best_step
+
+    @property
+    def _worst(self) -> Status:
+        return min(each.status for each in self._best.values())
+
+    def _is_wanted(self, options: Options) -> bool:
+        """Once every field has an equation, only a plainer one of no higher complexity is."""
+        if self._worst <= Status.DOUBTFUL:
+            return True
+        best = self._best_step.options if self._best_step else {}
+        is_as_simple = options.get("complexity", 0) <= best.get("complexity", 0)
+        if self._worst is Status.RUN_BY_RUN:
+            return is_as_simple and options.keys() - best.keys() == {"given"}
+        return is_as_simple and self._worst is not Status.GOVERNED
+
+    def _try(self, step: Step) -> None:
+        flags = as_flags(step.options)
+        if (standings := self._scouted.get(flags)) is None:
+            try:
+                with quietly():
+                    standings = _by_component(self.whole(_scout(step.setup), self.terms_tried))
+            except UndefinedError:
+                return
+            self._scouted.keep(flags, standings)
+        self.terms_tried += step.terms
+        lacking = _lacking(standings, step.setup)
+        self.trials.append(Trial(flags, step.terms, lacking))
+        outcome = f"no equation for {', '.join(lacking)}" if lacking else "every field has one"
+        spent = f"{self.terms_tried / MOST_TERMS_TRIED:.0%} of the search's bound"
+        inform(log, f"Tried {flags} ({step.terms} terms, {spent}): {outcome}.")
+        if _is_better(standings, self._best):
+            self._best, self._best_step = standings, step
+
+
+def _by_component(found: Grown) -> dict[int, Standing]:
+    symbols = found.q.vocabulary.unknowns
+    return {n: found.selection.standings[each.name] for each in symbols for n in each.components}
+
+
+def _lacking(standings: Standings, setup: Setup) -> tuple[str, ...]:
+    symbols = setup.vocabulary.unknowns
+    return tuple(each.name for each in symbols if not standings[each.components[0]].holds)
+
+
+def _is_better(new: Standings, old: Standings) -> bool:
+    """Some field gains, and none loses. More terms always fit better, which is no gain."""
+    changes = [_change(new[number], old[number]) for number in old]
+    return max(changes) > 0 <= min(changes)
+
+
+def _change(new: Standing, old: Standing) -> int:
+    if new.status is old.status is Status.DOUBTFUL:
+        return int(limits.MARGIN**2 * new.unexplained < old.unexplained)
+    return new.status - old.status
+
+
+def _scout(setup: Setup) -> Setup:
+    """The same on the middle of a few sources, unless the data is small."""
+    count = min(len(setup.sources), _SCOUTED_SOURCES)
+    sides = max(setup.given_size.values(), default=0), 2 * least_size(setup.settings.beta)
+    regions = [
+        _middle(each, _SCOUTED_POINTS // count, max(sides)) for each in setup.regions[:count]
+    ]
+    if tuple(regions) == setup.regions:
+        return setup
+    return replace(
+        setup,
+        sources=setup.sources[:count],
+        opened=setup.opened[:count],
+        regions=tuple(regions),
+        settings=replace(setup.settings, subdomains=None),
+    )
+
+
+def _middle(region: Bounds, points: int, least: int) -> Bounds:
+    sides = list(extents(region))
+    while prod(sides) > points and max(sides) > least:
+        longest = sides.index(max(sides))
+        sides[longest] = max(sides[longest] * 7 // 8, least)
+    spans = zip(region, sides, strict=True)
+    starts = [max((a + b - side) // 2 // ALIGNMENT * ALIGNMENT, a) for (a, b), side in spans]
+    return tuple((start, start + side) for start, side in zip(starts, sides, strict=True))

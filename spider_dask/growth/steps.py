@@ -1,0 +1,158 @@
+"""The ways in which a library can be wider, and the order in which they are tried."""
+
+import heapq
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from spider_dask.data.given import varying_inputs
+from spider_dask.errors import SpiderError
+from spider_dask.grid import Floats
+from spider_dask.integrals.setup import Setup, prepare
+from spider_dask.spelling import flag_of
+from spider_dask.terms.factors import FUNCTIONS
+from spider_dask.terms.generate import MAX_COMPLEXITY
+from spider_dask.terms.term import Symbol
+
+# The search costs about the square of a library's size, so this bounds one trial.
+MOST_TERMS = 200
+# Beyond this a sine has so many turns, and an exponential such a range, that neither is likely.
+_LARGEST_ARGUMENT = 20.0
+
+# Keywords of `discover`.
+Options = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    options: Options
+    setup: Setup
+
+    @property
+    def terms(self) -> int:
+        return sum(len(each.terms) for each in self.setup.libraries if each.wall is None)
+
+
+def as_flags(options: Options) -> str:
+    words = []
+    for name, value in options.items():
+        text = ",".join(value) if isinstance(value, tuple) else str(value)
+        quoted = f"'{text}'" if name == "functions" else text
+        words.append(f"--no-{name}" if value is False else f"{flag_of(name)} {quoted}")
+    return " ".join(words)
+
+
+def steps(
+    first: Setup, ranges: tuple[Floats, Floats], is_wanted: Callable[[Options], bool]
+) -> Iterator[Step]:
+    """Every mix of the widenings that is small enough, the cheapest first.
+
+    Its cost is its number of terms times its number of options, since few systems need several.
+    A mix is built only once a part of it has had its turn, so what is never tried costs little.
+    """
+    ladders = [ladder for ladder in _ladders(first, ranges) if ladder]
+    waiting: list[tuple[int, int, tuple[int, ...], Step]] = []
+    order, seen, rungs = count(), set(), (0,) * len(ladders)
+    while True:
+        for wider in _wider(rungs, ladders):
+            chosen = (ladder[k - 1] for ladder, k in zip(ladders, wider, strict=True) if k)
+            options = {name: value for each in chosen for name, value in each.items()}
+            if wider not in seen and is_wanted(options) and (step := _built(first, options)):
+                heapq.heappush(waiting, (step.terms * len(options), next(order), wider, step))
+            seen.add(wider)
+        if not waiting:
+            return
+        _, _, rungs, step = heapq.heappop(waiting)
+        if is_wanted(step.options):
+            yield step
+
+
+def _wider(
+    rungs: tuple[int, ...], ladders: Sequence[Sequence[Options]]
+) -> Iterator[tuple[int, ...]]:
+    """Complexity rises by one; of the other ladders, any rung may be taken up."""
+    for number, (rung, ladder) in enumerate(zip(rungs, ladders, strict=True)):
+        is_complexity = "complexity" in ladder[0]
+        choices = [rung + 1] if is_complexity else [] if rung else range(1, len(ladder) + 1)
+        for choice in (choice for choice in choices if choice <= len(ladder)):
+            yield (*rungs[:number], choice, *rungs[number + 1 :])
+
+
+def _built(first: Setup, options: Options) -> Step | None:
+    try:
+        asked = replace(first.asked, **{**options, "grow": False, "walls": ()})
+        return Step(options, prepare(first.opened, asked, MOST_TERMS))
+    except SpiderError:  # Too many terms, or none of the kind that it is about.
+        return None
+
+
+def _ladders(first: Setup, ranges: tuple[Floats, Floats]) -> list[list[Options]]:
+    """At most one rung of each is taken. What the user chose is not changed."""
+    assert first.settings.complexity
+    has_complex = any(symbol.is_complex for symbol in first.vocabulary.symbols)
+    ladders: list[list[Options]] = [
+        [{"complexity": n} for n in range(first.settings.complexity + 1, MAX_COMPLEXITY + 1)],
+        list(_symmetries(first)),
+        [{"phase": False}] if has_complex else [],
+        list(_factors(first, ranges)),
+        list(_latents(first)),
+    ]
+    chosen = first.asked.term_options
+    return [[rung for rung in ladder if chosen.keys().isdisjoint(rung)] for ladder in ladders]
+
+
+def _symmetries(first: Setup) -> Iterator[Options]:
+    source, space = first.opened[0], first.layout.space
+    if not first.vocabulary.isotropic:
+        return
+    yield from ({"direction": (axis,)} for axis in space)
+    if len(space) > 1:
+        yield {"symmetry": "rotations"}
+    if len(space) > 2:
+        yield from ({"symmetry": "rotations", "direction": (axis,)} for axis in space)
+    # Variables called u and v were only guessed to be a velocity.
+    if len(source.stored_as.get("u", ())) > 1 and not source.are_fields_named:
+        yield {"symmetry": "scalars"}
+    yield {"symmetry": "none"}
+
+
+def _factors(first: Setup, ranges: tuple[Floats, Floats]) -> Iterator[Options]:
+    """Inputs, all together and then one by one; or functions of the fields."""
+    inputs = [] if first.opened[0].are_fields_named else varying_inputs(first.sources)
+    for names in dict.fromkeys([tuple(inputs), *((name,) for name in inputs)]):
+        if names:
+            yield {"given": (*first.asked.given, *names)}
+    functions = [
+        FUNCTIONS[function].format(symbol.name)
+        for symbol in first.vocabulary.unknowns
+        # Only differences of a pressure have a meaning.
+        if symbol != first.vocabulary.pressure
+        for function in _functions_for(symbol, *ranges)
+    ]
+    if functions:
+        yield {"functions": tuple(functions)}
+
+
+def _latents(first: Setup) -> Iterator[Options]:
+    vocabulary = first.vocabulary
+    sources = [("steady",), ("uniform",)] if vocabulary.has_time else []
+    has_vector = any(symbol.rank == 1 for symbol in vocabulary.unknowns)
+    if has_vector and not vocabulary.pressure and len(vocabulary.space) > 1:
+        yield from ({"latent": ("gradient", *source)} for source in [(), *sources[:1]])
+    yield from ({"latent": source} for source in sources)
+
+
+def _functions_for(symbol: Symbol, lows: Floats, highs: Floats) -> Iterator[str]:
+    if len(symbol.components) > 1:
+        yield from ["abs"] if symbol.rank < 2 else []
+        return
+    low, high = lows[symbol.components[0]], highs[symbol.components[0]]
+    if np.fmax(-low, high) < _LARGEST_ARGUMENT:
+        yield from ("sin", "cos", "exp")
+    if low > 0:
+        yield from ("log", "inverse")
+    elif high > 0 > low:
+        yield "abs"

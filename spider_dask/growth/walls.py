@@ -1,0 +1,61 @@
+"""Faces on which a field is constant, although it varies just inside, are likely to be walls."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from spider_dask.grid import AXES, Floats, Wall
+from spider_dask.integrals.bounds import Bounds
+from spider_dask.integrals.integrate import Outlook
+from spider_dask.integrals.probes import block_at, summarise_blocks
+from spider_dask.integrals.setup import Setup
+from spider_dask.weak.kernel import Values
+from spider_dask.weak.moments import moments_of, variance
+from spider_dask.weak.stencils import WIDTH
+
+# Variances: on the face over that a stencil's width inside, and the latter over the whole block's.
+_CONSTANT = 1e-6
+_ALIVE = 1e-4
+# Standard deviations of a measured variance.
+_SIGMAS = 4
+
+
+def constant_faces(client: Client, setup: Setup, outlook: Outlook) -> list[Wall]:
+    """Judged on the middle of each face of the first source."""
+    layout, region = setup.opened[0].layout, setup.regions[0]
+    faces = [wall for wall in Wall if wall.axis in layout.space and len(layout.axes) > 1]
+    blocks = {wall: block for wall in faces if (block := _block(wall, region, setup))}
+    summaries = summarise_blocks(
+        client,
+        setup.opened,
+        outlook.accesses,
+        [(0, block) for block in blocks.values()],
+        [partial(_layers, wall=wall) for wall in blocks],
+        "faces",
+    )
+    noise = np.array(outlook.noise.variances or 0.0)
+    return [wall for wall, each in zip(blocks, summaries, strict=True) if _is_wall(each, noise)]
+
+
+def _block(wall: Wall, region: Bounds, setup: Setup) -> Bounds | None:
+    axis, block = AXES.index(wall.axis), list(block_at(0.5, region))
+    depth, count = block[axis][1] - block[axis][0], len(setup.layout.coords[wall.axis])
+    block[axis] = (count - depth, count) if wall.is_upper else (0, depth)
+    is_sampled = region[axis][0] <= block[axis][0] and block[axis][1] <= region[axis][1]
+    return tuple(block) if is_sampled and depth >= WIDTH else None
+
+
+def _layers(values: Values, points: Sequence[Floats], wall: Wall) -> Floats:
+    """(layer, component, moment): of the face, of a layer inside, and of the whole block."""
+    layers = np.moveaxis(values, 1 + AXES.index(wall.axis), 0)[:: -1 if wall.is_upper else 1]
+    return np.array([[*map(moments_of, each)] for each in (layers[0], layers[WIDTH - 1], values)])
+
+
+def _is_wall(moments: Floats, noise: Floats) -> bool:
+    face, inside, whole = variance(moments) - noise
+    count = moments[0, :, 0]
+    scatter = _SIGMAS * noise * np.sqrt(2 / np.maximum(count, 1))
+    is_alive = inside > np.maximum(_ALIVE * whole, _SIGMAS * scatter)
+    return bool(((count > WIDTH) & is_alive & (face <= scatter + _CONSTANT * inside)).any())

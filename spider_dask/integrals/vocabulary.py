@@ -1,0 +1,67 @@
+"""From a layout and the settings to the symbols that terms are written in."""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+
+from spider_dask.data.source import Field, Layout, Source
+from spider_dask.errors import SpiderError
+from spider_dask.noise.functions import Function
+from spider_dask.settings import Settings
+from spider_dask.terms.factors import with_functions, words_in
+from spider_dask.terms.term import Library, Symbol, Vocabulary
+
+
+def given_names(source: Source, settings: Settings) -> list[str]:
+    """Those that --given lists, and the inputs and coordinates that typed terms hold."""
+    words = words_in([*settings.terms, *settings.functions])
+    # A vector may be written with indices, as in f_i.
+    stems = [stem for word in words for stem in (word, word.rpartition("_")[0])]
+    typed = [stem for stem in stems if stem in (*source.inputs, *source.layout.axes)]
+    return list(dict.fromkeys([*settings.given, *typed]))
+
+
+def vocabulary_of(layout: Layout, settings: Settings, given: Sequence[str]) -> Vocabulary:
+    symbols = [
+        symbol
+        for field in layout.fields
+        for symbol in _symbols(field, layout, field.name in given, settings.symmetry == "scalars")
+    ]
+    if all(symbol.is_given for symbol in symbols):
+        raise SpiderError("Every field is --given, so none needs an equation; leave one out of it.")
+    isotropic = settings.symmetry != "none"
+    plain = Vocabulary(tuple(symbols), layout.space, "t" in layout.axes, isotropic=isotropic)
+    return with_functions(plain, [*settings.functions, *settings.terms])
+
+
+def _symbols(field: Field, layout: Layout, is_given: bool, as_scalars: bool) -> Iterator[Symbol]:
+    numbers = tuple(map(layout.components.index, field.components))
+    # What stands still on a moving grid changes in time.
+    moves = any(speed and axis not in field.lacks for axis, speed in layout.grid_velocity.items())
+    lacks = field.lacks.replace("t", "") if moves else field.lacks
+    if as_scalars and field.rank:
+        for name, number in zip(field.components, numbers, strict=True):
+            yield Symbol(name, 0, (number,), is_given=is_given, lacks=lacks)
+    else:
+        yield Symbol(field.name, field.rank, numbers, field.is_complex, is_given, lacks)
+
+
+def functions_of(vocabulary: Vocabulary, libraries: Sequence[Library]) -> tuple[Function, ...]:
+    """The components to compute: the vocabulary's, then the slopes that their bias calls for."""
+    functions = {s.components[0]: s for s in vocabulary.symbols if s.function}
+    terms = (term for library in libraries for term in library.terms) if functions else ()
+    products = {tuple(jet.component for jet in m) for term in terms for _, m in term.vector}
+
+    def exposure(number: int) -> set[int]:
+        return set(functions[number].argument if number in functions else [number])
+
+    slopes = {
+        (own, shared)
+        for product in products
+        for own, other in permutations(product, 2)
+        if own in functions
+        for shared in exposure(own) & exposure(other)
+    }
+    return tuple(
+        Function(functions[number].name, functions[number].function, functions[number].argument, by)
+        for number, by in [*((number, None) for number in functions), *sorted(slopes)]
+    )
