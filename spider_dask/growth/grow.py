@@ -1,10 +1,10 @@
 """From data to laws, with a wider library for as long as some field lacks an equation."""
 
 import logging
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
@@ -109,13 +109,17 @@ class _Search:
 
     def _is_wanted(self, options: Options) -> bool:
         """Once every field has an equation, only a plainer one of no higher complexity is."""
-        if self._worst <= Status.DOUBTFUL:
+        if self._worst <= Status.APPROXIMATE:
             return True
         best = self._best_step.options if self._best_step else {}
         is_as_simple = options.get("complexity", 0) <= best.get("complexity", 0)
         if self._worst is Status.RUN_BY_RUN:
             return is_as_simple and options.keys() - best.keys() == {"given"}
-        return is_as_simple and self._worst is not Status.GOVERNED
+        if self._worst is Status.UNCERTAIN:
+            return is_as_simple and options.keys() - best.keys() in ({"given"}, {"functions"})
+        is_plainer = "latent" not in options or self._worst is Status.DIFFERENTIATED
+        is_short = len(options) <= max(len(best), 1)
+        return is_as_simple and is_plainer and is_short and self._worst is not Status.GOVERNED
 
     def _try(self, step: Step) -> None:
         flags = as_flags(step.options)
@@ -153,9 +157,12 @@ def _is_better(new: Standings, old: Standings) -> bool:
 
 
 def _change(new: Standing, old: Standing) -> int:
-    if new.status is old.status is Status.DOUBTFUL:
-        return int(limits.MARGIN**2 * new.unexplained < old.unexplained)
-    return new.status - old.status
+    if new.holds or old.holds:
+        return new.status - old.status
+    # Among so many libraries, some will give a loose fit to anything.
+    if new.status is Status.NOTHING or limits.MARGIN * new.bound > limits.MOST_UNEXPLAINED:
+        return -(old.status is not Status.NOTHING and new.status is Status.NOTHING)
+    return int(old.status is Status.NOTHING or new.score + math.log(limits.MARGIN) < old.score)
 
 
 def _scout(setup: Setup) -> Setup:
@@ -178,7 +185,7 @@ def _scout(setup: Setup) -> Setup:
 
 def _middle(region: Bounds, points: int, least: int) -> Bounds:
     sides = list(extents(region))
-    while prod(sides) > points and max(sides) > least:
+    while math.prod(sides) > points and max(sides) > least:
         longest = sides.index(max(sides))
         sides[longest] = max(sides[longest] * 7 // 8, least)
     spans = zip(region, sides, strict=True)

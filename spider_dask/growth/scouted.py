@@ -20,7 +20,7 @@ class Scouted:
         with suppress(OSError, ValueError, KeyError, TypeError):
             saved = json.loads(self._path.read_bytes()) if self._path else {}
             self._trials = {
-                options: {number: Standing(Status[name], share) for number, name, share in rows}
+                options: {number: Standing(Status[name], *rest) for number, name, *rest in rows}
                 for options, rows in saved["trials"].items()
                 if saved["format"] == FORMAT
             }
@@ -31,7 +31,7 @@ class Scouted:
     def keep(self, options: str, standings: Mapping[int, Standing]) -> None:
         self._trials[options] = dict(standings)
         trials = {
-            flags: [(number, each.status.name, each.unexplained) for number, each in own.items()]
+            flags: [(number, each.status.name, *each[1:]) for number, each in own.items()]
             for flags, own in self._trials.items()
         }
         if self._path:

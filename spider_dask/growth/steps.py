@@ -12,10 +12,11 @@ from spider_dask.data.given import varying_inputs
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 from spider_dask.integrals.setup import Setup, prepare
+from spider_dask.integrals.vocabulary import vocabulary_of
 from spider_dask.spelling import flag_of
 from spider_dask.terms.factors import FUNCTIONS
 from spider_dask.terms.generate import MAX_COMPLEXITY
-from spider_dask.terms.term import Symbol
+from spider_dask.terms.term import Symbol, Vocabulary
 
 # The search costs about the square of a library's size, so this bounds one trial.
 MOST_TERMS = 200
@@ -35,6 +36,12 @@ class Step:
     def terms(self) -> int:
         return sum(len(each.terms) for each in self.setup.libraries if each.wall is None)
 
+    @property
+    def cost(self) -> int:
+        """Few systems need several options. To drop all symmetry is to name every direction."""
+        directions = len(self.setup.layout.space) * (self.options.get("symmetry") == "none")
+        return self.terms * (len(self.options) + directions)
+
 
 def as_flags(options: Options) -> str:
     words = []
@@ -50,18 +57,21 @@ def steps(
 ) -> Iterator[Step]:
     """Every mix of the widenings that is small enough, the cheapest first.
 
-    Its cost is its number of terms times its number of options, since few systems need several.
     A mix is built only once a part of it has had its turn, so what is never tried costs little.
     """
-    ladders = [ladder for ladder in _ladders(first, ranges) if ladder]
+    ladders = [ladder for ladder in _ladders(first) if ladder]
     waiting: list[tuple[int, int, tuple[int, ...], Step]] = []
     order, seen, rungs = count(), set(), (0,) * len(ladders)
     while True:
         for wider in _wider(rungs, ladders):
             chosen = (ladder[k - 1] for ladder, k in zip(ladders, wider, strict=True) if k)
             options = {name: value for each in chosen for name, value in each.items()}
-            if wider not in seen and is_wanted(options) and (step := _built(first, options)):
-                heapq.heappush(waiting, (step.terms * len(options), next(order), wider, step))
+            if (
+                wider not in seen
+                and is_wanted(options)
+                and (step := _built(first, options, ranges))
+            ):
+                heapq.heappush(waiting, (step.cost, next(order), wider, step))
             seen.add(wider)
         if not waiting:
             return
@@ -81,15 +91,24 @@ def _wider(
             yield (*rungs[:number], choice, *rungs[number + 1 :])
 
 
-def _built(first: Setup, options: Options) -> Step | None:
+def _built(first: Setup, options: Options, ranges: tuple[Floats, Floats]) -> Step | None:
+    if "functions" in options:
+        # Which ones exist depends on what the fields are taken to be.
+        settings = replace(first.settings, **options)
+        vocabulary = vocabulary_of(first.layout, settings, settings.given)
+        options = {**options, "functions": tuple(_functions(vocabulary, *ranges))}
     try:
         asked = replace(first.asked, **{**options, "grow": False, "walls": ()})
-        return Step(options, prepare(first.opened, asked, MOST_TERMS))
+        return (
+            Step(options, prepare(first.opened, asked, MOST_TERMS))
+            if () not in options.values()
+            else None
+        )
     except SpiderError:  # Too many terms, or none of the kind that it is about.
         return None
 
 
-def _ladders(first: Setup, ranges: tuple[Floats, Floats]) -> list[list[Options]]:
+def _ladders(first: Setup) -> list[list[Options]]:
     """At most one rung of each is taken. What the user chose is not changed."""
     assert first.settings.complexity
     has_complex = any(symbol.is_complex for symbol in first.vocabulary.symbols)
@@ -97,7 +116,7 @@ def _ladders(first: Setup, ranges: tuple[Floats, Floats]) -> list[list[Options]]
         [{"complexity": n} for n in range(first.settings.complexity + 1, MAX_COMPLEXITY + 1)],
         list(_symmetries(first)),
         [{"phase": False}] if has_complex else [],
-        list(_factors(first, ranges)),
+        list(_factors(first)),
         list(_latents(first)),
     ]
     chosen = first.asked.term_options
@@ -119,21 +138,13 @@ def _symmetries(first: Setup) -> Iterator[Options]:
     yield {"symmetry": "none"}
 
 
-def _factors(first: Setup, ranges: tuple[Floats, Floats]) -> Iterator[Options]:
+def _factors(first: Setup) -> Iterator[Options]:
     """Inputs, all together and then one by one; or functions of the fields."""
     inputs = [] if first.opened[0].are_fields_named else varying_inputs(first.sources)
     for names in dict.fromkeys([tuple(inputs), *((name,) for name in inputs)]):
         if names:
             yield {"given": (*first.asked.given, *names)}
-    functions = [
-        FUNCTIONS[function].format(symbol.name)
-        for symbol in first.vocabulary.unknowns
-        # Only differences of a pressure have a meaning.
-        if symbol != first.vocabulary.pressure
-        for function in _functions_for(symbol, *ranges)
-    ]
-    if functions:
-        yield {"functions": tuple(functions)}
+    yield {"functions": ()}
 
 
 def _latents(first: Setup) -> Iterator[Options]:
@@ -143,6 +154,13 @@ def _latents(first: Setup) -> Iterator[Options]:
     if has_vector and not vocabulary.pressure and len(vocabulary.space) > 1:
         yield from ({"latent": ("gradient", *source)} for source in [(), *sources[:1]])
     yield from ({"latent": source} for source in sources)
+
+
+def _functions(vocabulary: Vocabulary, lows: Floats, highs: Floats) -> Iterator[str]:
+    # Only differences of a pressure have a meaning.
+    for symbol in (each for each in vocabulary.unknowns if each != vocabulary.pressure):
+        for function in _functions_for(symbol, lows, highs):
+            yield FUNCTIONS[function].format(symbol.name)
 
 
 def _functions_for(symbol: Symbol, lows: Floats, highs: Floats) -> Iterator[str]:

@@ -61,7 +61,11 @@ class _Solution:
     @cached_property
     def certain_excess(self) -> float:
         """The most by which `excess` passes its scatter, at any scale."""
-        return max(float(np.max(self.excess - self.scatter(threshold(len(self.excess))))), 0.0)
+        least, spread = self._least_power_and_spread
+        # A few modes that happen to be alike would make it seem smaller than that of equal ones.
+        modes = self.weighted.by_scale(np.ones(len(self.residual)))
+        spread = np.maximum(spread, np.sqrt(2 * special.polygamma(1, modes / 2)))
+        return max(float(np.max(self.excess - least * np.expm1(threshold(len(modes)) * spread))), 0)
 
     @cached_property
     def _least_power_and_spread(self) -> tuple[Floats, Floats]:

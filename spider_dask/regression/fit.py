@@ -32,6 +32,7 @@ class Reason(StrEnum):
     NO_GAP = "what it leaves over could mimic {term}"
     DRIFT = "the coefficient of {term} drifts by {share} with {split}"
     COMMON_FACTOR = "its terms share a factor, and do not balance without it"
+    IDENTITY = "it only expresses one function of a field by others, whatever the data"
     MERELY_SMALL = "{term} is small, but off by {share}, which no measured error explains"
     PADDED = "some of its terms balance by another law, so the rest only fit an error"
     SURPLUS = "it does not clearly hold, and its fields have their equations already"

@@ -47,7 +47,9 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
         # An evolution equation is about its time derivative, which must not be traded away.
         pinned = (anchor,) if kind is Kind.EVOLUTION else ()
         for each in refined(reduced, terms, pinned, allowed[anchor]):
-            supported.setdefault(each.terms, (each, allowed[anchor]))
+            # A relation cannot be normalised to a term that plays no part in it.
+            if each.coefficients.all():
+                supported.setdefault(each.terms, (each, allowed[anchor]))
     tried = sorted((settled(reduced, *each) for each in supported.values()), key=lambda e: e.rank)
     unique = {each.fit.terms: each for each in reversed(tried)}.values()
     found = [each for each in unique if not _is_derivative(reduced, each, unique)]

@@ -81,6 +81,7 @@ def with_functions(q: QMatrix, draws: Floats) -> Floats:
         for number in symbol.argument:
             real = means[:, column[Jet(number)]]
             bare[number] = np.clip(bare[number], real.min(), real.max())
+            draws[:, column[Jet(number)]] = bare[number]
         exact = [0.0] * len(bare)
         if any(jet.orders):
             values = sum(

@@ -24,6 +24,7 @@ from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import (
     degree,
+    differ_only_in_a_function,
     further_derivatives,
     is_higher_power,
     quotients,
@@ -124,6 +125,9 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
         > (limits.MOST_HIDDEN if has_rate else limits.MOST_UNEXPLAINED) * yardstick
     ):
         return Rejection(Reason.NOISY, estimate.most_excess / yardstick)
+    terms = [reduced.library.terms[number] for number in estimate.terms]
+    if differ_only_in_a_function(terms, reduced.vocabulary):
+        return Rejection(Reason.IDENTITY)
     if _rests_on_a_common_factor(reduced, estimate):
         return Rejection(Reason.COMMON_FACTOR)
     return _merely_small(reduced, estimate)

@@ -45,6 +45,14 @@ def shares_a_field(terms: Sequence[Term], vocabulary: Vocabulary) -> bool:
     return bool(common) and max(term.most_factors for term in terms) > 1
 
 
+def differ_only_in_a_function(terms: Sequence[Term], vocabulary: Vocabulary) -> bool:
+    """Whether, but for common factors, all are functions or powers of one and the same field."""
+    shapes = [_shapes(term, vocabulary) for term in terms]
+    common = reduce(Counter.__and__, shapes)
+    (_, *orders), *others = {shape for each in shapes for shape in each - common} or [("", 1)]
+    return any(term.functions for term in terms) and not others and not any(orders)
+
+
 def quotients(terms: Sequence[Term]) -> list[Polynomial]:
     """The first component of each term over a jet that divides them all; empty if none does."""
     if max(term.most_factors for term in terms) < 2:
