@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from spider_dask.api.discovery import discover, load_result, regress
     from spider_dask.api.matrix import regress_matrix
     from spider_dask.api.profiles import profile
+    from spider_dask.api.recovery import recover
     from spider_dask.api.sweeps import sweep
     from spider_dask.cluster import ClusterOptions, connect
     from spider_dask.data.jhtdb.download import fetch
@@ -32,6 +33,7 @@ __all__ = [
     "ingest",
     "load_result",
     "profile",
+    "recover",
     "regress",
     "regress_matrix",
     "simulate",
@@ -44,6 +46,7 @@ _HOMES = {
     "api.discovery": ("discover", "load_result", "regress"),
     "api.matrix": ("regress_matrix",),
     "api.profiles": ("profile",),
+    "api.recovery": ("recover",),
     "api.sweeps": ("sweep",),
     "cluster": ("ClusterOptions", "connect"),
     "data.jhtdb.download": ("fetch",),

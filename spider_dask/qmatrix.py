@@ -112,6 +112,10 @@ class QMatrix:
     growth: Growth | None = None
     # The terms of other libraries that were tried before this one. Every test pays for them.
     terms_tried: int = 0
+    # Between neighbours along each of AXES, if the noise is independent along some axis.
+    noise_correlations: tuple[float, ...] | None = None
+    # Warnings that matter only if some field is left without an equation.
+    suspicions: tuple[str, ...] = ()
 
     def asks_for(self, library: Library) -> bool:
         """False for a lower rank that is searched only so that deduction can build on it."""

@@ -62,6 +62,7 @@ class Settings:
     phase: bool = True
     latent: Sequence[str] = ()
     grow: bool | None = None
+    explain: str | None = None
     walls: Sequence[str] | None = None
     wall_fields: Sequence[str] | None = None
     wall_order: int = 1
@@ -109,6 +110,10 @@ class Settings:
         self._check_the_rest()
 
     @property
+    def typed_terms(self) -> tuple[str, ...]:
+        return (*self.terms, self.explain) if self.explain else tuple(self.terms)
+
+    @property
     def term_options(self) -> dict[str, Any]:
         """The choices about terms that differ from their defaults."""
         usual = Settings()
@@ -143,6 +148,8 @@ class Settings:
             self._refuse("rank", "some of 0, 1 and 2")
         if not set(self.latent) <= LATENT.keys():
             self._refuse("latent", f"some of {', '.join(LATENT)}")
+        if self.explain is not None and not (isinstance(self.explain, str) and self.explain):
+            self._refuse("explain", "one term, such as 'dt u'")
         if self.grow and (self.method == "paper" or self.library != "auto"):
             raise SpiderError("--grow needs --method auto and --library auto; drop it, or those.")
         if not all(wall in tuple(Wall) for wall in self.walls or ()):

@@ -48,6 +48,7 @@ KEYWORDS = {
     "--damaged": _Keyword("damaged", "stop|skip", _quoted),
     "--direction": _Keyword("direction", r"[xyz](?:,[xyz])*\b", _listed),
     "--dry-run": _Keyword("spider-dask discover --dry-run"),
+    "--for": _Keyword("explain"),
     "--function": _Keyword("functions", "'[^']+'", lambda value: _listed(value.strip("'"))),
     "--galilean": _Keyword("galilean=True"),
     "--given": _Keyword("given", rf"{_NO_CONJUNCTION}{_NAME}(?:,{_NAME})*", _listed),

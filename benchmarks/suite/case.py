@@ -22,6 +22,14 @@ class UpTo(Equation):
         self.latent = latent
 
 
+class AnyOf(Equation):
+    """One law in several forms, of which any will do."""
+
+    def __init__(self, *forms: Equation) -> None:
+        super().__init__(forms[0])
+        self.forms = forms
+
+
 @dataclass(frozen=True)
 class Case:
     name: str

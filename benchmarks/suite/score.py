@@ -40,7 +40,7 @@ def score(
     vocabulary, q = setup.vocabulary, result._q
     names = [*setup.layout.components, *(f.name for f in setup.functions if f.slope is None)]
     numbers = {k: (names + list(q.variables)).index(name) for k, name in enumerate(q.variables)}
-    truth = [_law(each, vocabulary) for each in (*laws, *also)]
+    truth = [_law(form, vocabulary) for e in (*laws, *also) for form in getattr(e, "forms", [e])]
     true, false, hedged = [], [], []
     for relation in (each for each in result.relations if each.kind == "bulk"):
         fitted, errors = _fitted(relation, q.vocabulary, numbers)
@@ -49,10 +49,13 @@ def score(
         else:
             true.append((fitted, abs(nearest - fitted.coefficients)[1:] <= 1.96 * errors[1:]))
     found, covered = 0, []
-    for law in truth[: len(laws)]:
-        same = [(own, flags) for own, flags in true if _products(own) <= _products(law)]
-        found += set().union(*(_products(own) for own, _ in same)) == _products(law)
-        covered += [bool(flag) for _, flags in same for flag in flags]
+    for equation in laws:
+        is_found = False
+        for law in (_law(each, vocabulary) for each in getattr(equation, "forms", [equation])):
+            same = [(own, flags) for own, flags in true if _products(own) <= _products(law)]
+            is_found |= set().union(*(_products(own) for own, _ in same)) == _products(law)
+            covered += [bool(flag) for _, flags in same for flag in flags]
+        found += is_found
     outcome = "exact" if found == len(laws) else "partial" if found or hedged else "nothing"
     return Score("false" if false else outcome, found, len(laws), false, hedged, covered)
 

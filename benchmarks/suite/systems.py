@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.suite.case import Cases
+from benchmarks.suite.case import AnyOf, Cases, UpTo
 from benchmarks.suite.solver import Box
 
 SYSTEMS = Cases()
@@ -212,7 +212,10 @@ def anisotropic_drift():
 
 @SYSTEMS.add(
     DIV,
-    {"dt curl u": 1, "u.grad curl u": 1, "lap curl u": -0.02},
+    AnyOf(
+        {"dt curl u": 1, "u.grad curl u": 1, "lap curl u": -0.02},
+        UpTo(["gradient"], {"dt u": 1, "(u.grad)u": 1, "lap u": -0.02}),
+    ),
     pseudo=True,
     complexity=4,
 )

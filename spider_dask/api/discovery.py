@@ -21,6 +21,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.growth.grow import grow
 from spider_dask.integrals.execute import warm_up
 from spider_dask.integrals.integrate import integrate_q
+from spider_dask.integrals.outlook import look_ahead
 from spider_dask.integrals.setup import Setup, prepare
 from spider_dask.integrals.snapshot import take_snapshot
 from spider_dask.qmatrix import QMatrix
@@ -91,6 +92,9 @@ def discover(
     grow : bool, optional
         Widen the library while some field lacks an equation that holds. By default it grows
         unless one of the keywords above, other than `given`, says which terms to use.
+    explain : str, optional
+        A term such as ``"dt dt w"``. The best model of it of each length comes first among the
+        `candidates`. On the command line this is ``--for``.
     walls : sequence of str, optional
         Faces such as ``"y-min"`` on which to find boundary conditions. By default those that the
         data records, or else, with `grow`, those on which a field is constant.
@@ -243,11 +247,15 @@ def _found(
     """Q, and its laws if it took those to choose the library."""
     with connect(cluster, paths=setup.paths) as client:
         warm_up(client, setup.sources)
+        started = time.perf_counter()
+        outlook = look_ahead(client, setup)
+        seconds = time.perf_counter() - started
         if setup.settings.grow and not setup.is_format_1:
-            q, selection = grow(client, setup, checkpoints)
+            q, selection = grow(client, setup, outlook, checkpoints)
         else:
-            q, selection = integrate_q(client, setup, checkpoints), None
-        return replace(q, snapshot=take_snapshot(client, setup, q.rows[None])), selection
+            q, selection = integrate_q(client, setup, checkpoints, outlook), None
+        snapshot = take_snapshot(client, outlook.opened, q.rows[None])
+        return replace(q, snapshot=snapshot, seconds=seconds + q.seconds), selection
 
 
 def _result_from(

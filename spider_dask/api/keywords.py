@@ -45,6 +45,7 @@ class _TermKeywords(TypedDict, total=False):
     phase: bool
     latent: Sequence[str]
     grow: bool | None
+    explain: str | None
     walls: Sequence[str] | None
     wall_fields: Sequence[str] | None
     wall_order: int

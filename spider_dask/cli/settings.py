@@ -8,7 +8,7 @@ _NAMES = (
     *("library", "complexity", "rank", "pseudo", "symmetry", "direction", "galilean", "terms"),
     *("exclude", "walls", "wall_fields", "wall_order", "subdomains", "size", "beta", "legendre"),
     *("quadrature", "sampling", "region", "seed", "noise", "method", "gamma", "damaged"),
-    *("given", "functions", "phase", "latent", "grow"),
+    *("given", "functions", "phase", "latent", "grow", "explain"),
 )
 
 
@@ -82,6 +82,12 @@ def add_library_options(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="widen the library while a field lacks an equation (default: if no option above "
         "but --given is used)",
+    )
+    add(
+        "--for",
+        dest="explain",
+        metavar="TERM",
+        help="list the best model of this term of each length, as candidates",
     )
     add(
         "--wall",

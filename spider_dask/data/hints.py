@@ -1,4 +1,4 @@
-"""What a result must say about finite-volume cells: where walls lie, and a likely staggering."""
+"""What a result must say about where walls lie, and about vectors that look misplaced."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -55,6 +55,14 @@ def _about_staggering(source: Source) -> Iterator[str]:
             side: _divergence(dict(zip(layout.space, parts, strict=True)), points, *reach)
             for side, reach in {"centre": (1, 1), "lower": (0, 1), "upper": (1, 0)}.items()
         }
+        for axis, name in zip(layout.space[1:], vector.components[1:], strict=True):
+            flipped = {a: -p if a == axis else p for a, p in zip(layout.space, parts, strict=True)}
+            if _TELLING * _divergence(flipped, points, 1, 1) < sizes["centre"]:
+                yield (
+                    f"The sign of {name} may run against the axis {axis}, as when an image counts "
+                    f"its rows downwards: the divergence of {vector.name} is far smaller with it "
+                    "reversed; if so, negate either that component or that coordinate."
+                )
         for side in ("lower", "upper"):
             if _TELLING * sizes[side] < sizes["centre"]:
                 yield (

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,15 +14,17 @@ from spider_dask.growth.scouted import Scouted
 from spider_dask.growth.steps import Options, Step, as_flags, steps
 from spider_dask.growth.walls import constant_faces
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, extents
-from spider_dask.integrals.integrate import Outlook, integrate_q, look_ahead
+from spider_dask.integrals.integrate import integrate_q
+from spider_dask.integrals.outlook import Outlook
 from spider_dask.integrals.probes import probe_range
-from spider_dask.integrals.setup import Setup, least_size, prepare
+from spider_dask.integrals.setup import Setup, prepare
 from spider_dask.noise.functions import UndefinedError
 from spider_dask.qmatrix import Growth, QMatrix, Trial
 from spider_dask.regression import limits
 from spider_dask.selection.select import Selection, select_laws
 from spider_dask.selection.standing import Standing, Status
 from spider_dask.spelling import inform
+from spider_dask.weak.weights import least_size
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,8 @@ log = logging.getLogger(__name__)
 MOST_TERMS_TRIED = 1500
 _SCOUTED_POINTS = 2**23
 _SCOUTED_SOURCES = 8
+
+_SETTLED = (Status.UNCERTAIN, Status.GOVERNED)
 
 # By component, since a trial may take a vector apart.
 Standings = Mapping[int, Standing]
@@ -41,17 +44,14 @@ class Grown(NamedTuple):
     selection: Selection
 
 
-def grow(client: Client, setup: Setup, checkpoints: Path | None) -> Grown:
+def grow(client: Client, setup: Setup, outlook: Outlook, checkpoints: Path | None) -> Grown:
     """The whole sample is integrated for the first library, and once more for the best."""
-    started = time.perf_counter()
-    outlook = look_ahead(client, setup)
     walls: Options = {}
     is_open = setup.asked.walls is None and not any(each.layout.walls for each in setup.sources)
     if is_open and (faces := constant_faces(client, setup, outlook)):
         walls = {"walls": tuple(face.value for face in faces)}
         setup = prepare(setup.opened, replace(setup.asked, **walls))
     search = _Search(client, setup, outlook, checkpoints)
-    search.seconds += time.perf_counter() - started
     found, options = search.whole(setup), {}
     if step := search.best_step(_by_component(found)):
         inform(log, f"Integrating the whole sample with {as_flags(step.options)}.")
@@ -74,6 +74,7 @@ class _Search:
     ) -> None:
         self._client, self._first, self._outlook = client, first, outlook
         self._checkpoints, self._scouted = checkpoints, Scouted(checkpoints)
+        self._small = _scout(first, outlook)
         self._best: Standings = {}
         self._best_step: Step | None = None
         self.trials: list[Trial] = []
@@ -83,8 +84,9 @@ class _Search:
         self.seconds = 0.0
 
     def whole(self, setup: Setup, terms_tried: int = 0) -> Grown:
-        accesses, noise = self._outlook
-        outlook = Outlook(accesses[: len(setup.sources)], noise)
+        return self._found(setup, self._outlook, terms_tried)
+
+    def _found(self, setup: Setup, outlook: Outlook, terms_tried: int) -> Grown:
         q = integrate_q(self._client, setup, self._checkpoints, outlook)
         self.seconds += q.seconds
         q = replace(q, terms_tried=terms_tried)
@@ -95,8 +97,9 @@ class _Search:
         self._best, self.first_lacking = standings, _lacking(standings, self._first)
         if self._worst is Status.GOVERNED:
             return None
-        small = _scout(self._first)
-        ranges = probe_range(self._client, small.opened, self._outlook.accesses, small.regions)
+        ranges = probe_range(
+            self._client, self._small.opened, self._small.accesses, self._small.regions
+        )
         for step in steps(self._first, ranges, self._is_wanted):
             if self.terms_tried + step.terms > MOST_TERMS_TRIED:
                 break
@@ -109,14 +112,12 @@ class _Search:
 
     def _is_wanted(self, options: Options) -> bool:
         """Once every field has an equation, only a plainer one of no higher complexity is."""
-        if self._worst <= Status.APPROXIMATE:
+        if self._worst <= Status.UNCERTAIN:
             return True
         best = self._best_step.options if self._best_step else {}
         is_as_simple = options.get("complexity", 0) <= best.get("complexity", 0)
         if self._worst is Status.RUN_BY_RUN:
             return is_as_simple and options.keys() - best.keys() == {"given"}
-        if self._worst is Status.UNCERTAIN:
-            return is_as_simple and options.keys() - best.keys() in ({"given"}, {"functions"})
         is_plainer = "latent" not in options or self._worst is Status.DIFFERENTIATED
         is_short = len(options) <= max(len(best), 1)
         return is_as_simple and is_plainer and is_short and self._worst is not Status.GOVERNED
@@ -126,7 +127,9 @@ class _Search:
         if (standings := self._scouted.get(flags)) is None:
             try:
                 with quietly():
-                    standings = _by_component(self.whole(_scout(step.setup), self.terms_tried))
+                    standings = _by_component(
+                        self._found(step.setup, self._small, self.terms_tried)
+                    )
             except UndefinedError:
                 return
             self._scouted.keep(flags, standings)
@@ -157,30 +160,24 @@ def _is_better(new: Standings, old: Standings) -> bool:
 
 
 def _change(new: Standing, old: Standing) -> int:
-    if new.holds or old.holds:
+    if old.holds or Status.NOTHING is new.status:
         return new.status - old.status
-    # Among so many libraries, some will give a loose fit to anything.
-    if new.status is Status.NOTHING or limits.MARGIN * new.bound > limits.MOST_UNEXPLAINED:
-        return -(old.status is not Status.NOTHING and new.status is Status.NOTHING)
-    return int(old.status is Status.NOTHING or new.score + math.log(limits.MARGIN) < old.score)
+    if new.holds and (old.status is Status.NOTHING or (old.status, new.status) == _SETTLED):
+        return 1
+    # Among so many libraries, some will give a loose fit to anything; and a relation with more
+    # derivatives may hold only because its errors are larger.
+    is_close = new.holds or limits.MARGIN * new.bound < limits.MOST_UNEXPLAINED
+    is_closer = old.status is Status.NOTHING or new.score + math.log(limits.MARGIN) < old.score
+    return int(is_close and is_closer)
 
 
-def _scout(setup: Setup) -> Setup:
-    """The same on the middle of a few sources, unless the data is small."""
-    count = min(len(setup.sources), _SCOUTED_SOURCES)
-    sides = max(setup.given_size.values(), default=0), 2 * least_size(setup.settings.beta)
-    regions = [
-        _middle(each, _SCOUTED_POINTS // count, max(sides)) for each in setup.regions[:count]
-    ]
-    if tuple(regions) == setup.regions:
-        return setup
-    return replace(
-        setup,
-        sources=setup.sources[:count],
-        opened=setup.opened[:count],
-        regions=tuple(regions),
-        settings=replace(setup.settings, subdomains=None),
-    )
+def _scout(setup: Setup, outlook: Outlook) -> Outlook:
+    """The middle of a few sources, unless the data is small."""
+    count = min(len(outlook.opened), _SCOUTED_SOURCES)
+    least = max([*setup.given_size.values(), 2 * least_size(setup.settings.beta)])
+    regions = (_middle(each, _SCOUTED_POINTS // count, least) for each in outlook.regions[:count])
+    opened, accesses = outlook.opened[:count], outlook.accesses[:count]
+    return replace(outlook, opened=opened, accesses=accesses, regions=tuple(regions))
 
 
 def _middle(region: Bounds, points: int, least: int) -> Bounds:

@@ -23,6 +23,9 @@ MOST_TERMS = 200
 # Beyond this a sine has so many turns, and an exponential such a range, that neither is likely.
 _LARGEST_ARGUMENT = 20.0
 
+# Two chemicals that turn into each other can pass for a rotating vector, so scalars go first.
+_HANDEDNESS = 0.25
+
 # Keywords of `discover`.
 Options = Mapping[str, Any]
 
@@ -37,10 +40,10 @@ class Step:
         return sum(len(each.terms) for each in self.setup.libraries if each.wall is None)
 
     @property
-    def cost(self) -> int:
+    def cost(self) -> float:
         """Few systems need several options. To drop all symmetry is to name every direction."""
-        directions = len(self.setup.layout.space) * (self.options.get("symmetry") == "none")
-        return self.terms * (len(self.options) + directions)
+        extra = {"none": len(self.setup.layout.space), "rotations": _HANDEDNESS}
+        return self.terms * (len(self.options) + extra.get(self.options.get("symmetry", ""), 0))
 
 
 def as_flags(options: Options) -> str:
@@ -60,7 +63,7 @@ def steps(
     A mix is built only once a part of it has had its turn, so what is never tried costs little.
     """
     ladders = [ladder for ladder in _ladders(first) if ladder]
-    waiting: list[tuple[int, int, tuple[int, ...], Step]] = []
+    waiting: list[tuple[float, int, tuple[int, ...], Step]] = []
     order, seen, rungs = count(), set(), (0,) * len(ladders)
     while True:
         for wider in _wider(rungs, ladders):
@@ -98,7 +101,7 @@ def _built(first: Setup, options: Options, ranges: tuple[Floats, Floats]) -> Ste
         vocabulary = vocabulary_of(first.layout, settings, settings.given)
         options = {**options, "functions": tuple(_functions(vocabulary, *ranges))}
     try:
-        asked = replace(first.asked, **{**options, "grow": False, "walls": ()})
+        asked = replace(first.asked, grow=False, walls=(), subdomains=None, **options)
         return (
             Step(options, prepare(first.opened, asked, MOST_TERMS))
             if () not in options.values()

@@ -8,7 +8,7 @@ from distributed import Client
 
 from spider_dask.grid import AXES, Floats, Wall
 from spider_dask.integrals.bounds import Bounds
-from spider_dask.integrals.integrate import Outlook
+from spider_dask.integrals.outlook import Outlook
 from spider_dask.integrals.probes import block_at, summarise_blocks
 from spider_dask.integrals.setup import Setup
 from spider_dask.weak.kernel import Values
@@ -20,16 +20,18 @@ _CONSTANT = 1e-6
 _ALIVE = 1e-4
 # Standard deviations of a measured variance.
 _SIGMAS = 4
+# The variance inside over the most that noise could hide on the face.
+_STANDING_OUT = 10
 
 
 def constant_faces(client: Client, setup: Setup, outlook: Outlook) -> list[Wall]:
     """Judged on the middle of each face of the first source."""
-    layout, region = setup.opened[0].layout, setup.regions[0]
+    layout, region = outlook.opened[0].layout, outlook.regions[0]
     faces = [wall for wall in Wall if wall.axis in layout.space and len(layout.axes) > 1]
     blocks = {wall: block for wall in faces if (block := _block(wall, region, setup))}
     summaries = summarise_blocks(
         client,
-        setup.opened,
+        outlook.opened,
         outlook.accesses,
         [(0, block) for block in blocks.values()],
         [partial(_layers, wall=wall) for wall in blocks],
@@ -57,5 +59,5 @@ def _is_wall(moments: Floats, noise: Floats) -> bool:
     face, inside, whole = variance(moments) - noise
     count = moments[0, :, 0]
     scatter = _SIGMAS * noise * np.sqrt(2 / np.maximum(count, 1))
-    is_alive = inside > np.maximum(_ALIVE * whole, _SIGMAS * scatter)
+    is_alive = inside > np.maximum(_ALIVE * whole, _STANDING_OUT * scatter)
     return bool(((count > WIDTH) & is_alive & (face <= scatter + _CONSTANT * inside)).any())

@@ -71,6 +71,7 @@ def assemble_q(
         spreads=scales.spreads[: len(variables)],
         noise_kind=noise.kind,
         noise_levels=levels[: len(variables)],
+        noise_correlations=noise.correlations if noise.quiet_axes else None,
         dropped=sum(own.dropped for own in integrals.values()),
         warnings=tuple(dict.fromkeys(warnings)),
     )
@@ -92,7 +93,7 @@ def with_half_grid(
 
 def noise_variances(totals: Totals, noise: DetectedNoise) -> Floats:
     """(source, component), from the main pass's own survey."""
-    if noise.kind != "white":
+    if not noise.quiet_axes:
         return np.zeros(totals.moments.shape[:2])
     # Inputs count as exact, and the noise of a function follows from its argument's.
     shares = np.zeros(totals.moments.shape[1])

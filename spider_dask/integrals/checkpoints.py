@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import zipfile
 from pathlib import Path
 
@@ -33,6 +34,7 @@ class Checkpoints:
             moments=np.array([partial.moments for partial in partials]),
             magnitudes=np.array([partial.magnitudes for partial in partials]),
             damage=np.array(outcome.damage, dtype=str),
+            counts=json.dumps(outcome.counts),
         )
         write_atomically(self._folder / self._name(task), buffer.getvalue())
 
@@ -44,7 +46,8 @@ class Checkpoints:
             with np.load(self._folder / self._name(task), allow_pickle=False) as saved:
                 features = np.split(saved["features"], saved["ends"][:-1])
                 partials = list(map(Partial, features, saved["moments"], saved["magnitudes"]))
-                return Outcome(number, partials, saved["damage"].tolist())
+                counts = json.loads(str(saved.get("counts", "{}")))
+                return Outcome(number, partials, saved["damage"].tolist(), counts)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 

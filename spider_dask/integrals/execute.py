@@ -3,6 +3,7 @@
 import logging
 import pickle
 import uuid
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -33,6 +34,7 @@ class Totals:
     moments: Floats  # (source, component, probe, [count, mean, squared deviations])
     magnitudes: Floats  # (field, [count, sum])
     damage: set[str] = field(default_factory=set)
+    counts: Counter[str] = field(default_factory=Counter)
 
     @cached_property
     def whole(self) -> NDArray[np.bool_]:
@@ -48,6 +50,7 @@ class Totals:
             self.moments[piece.source] = pooled(both)
             self.magnitudes[:] += partial.magnitudes
         self.damage.update(outcome.damage)
+        self.counts.update(outcome.counts)
 
 
 class _Work(list[tuple[Reader, Piece]]):

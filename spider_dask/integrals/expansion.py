@@ -9,7 +9,7 @@ from spider_dask.cluster.capacity import task_memory
 from spider_dask.grid import AXES
 from spider_dask.integrals.assemble import library_tables, noise_variances, pass_integrals
 from spider_dask.integrals.execute import execute
-from spider_dask.integrals.integrate import look_ahead
+from spider_dask.integrals.outlook import look_ahead
 from spider_dask.integrals.passes import design_passes
 from spider_dask.integrals.plan import plan_tasks
 from spider_dask.integrals.setup import Setup
@@ -24,8 +24,9 @@ def integrate_expanded(
     The polynomials run over the coordinates `span`. They multiply the weight, so they too are
     integrated by parts exactly.
     """
-    accesses, noise = look_ahead(client, setup)
-    (bulk,) = design_passes(setup, accesses, noise)
+    outlook = look_ahead(client, setup)
+    setup, noise = setup.on(outlook.opened, outlook.regions), outlook.noise
+    (bulk,) = design_passes(setup, outlook.accesses, noise)
     factors, number = list(bulk.job.factors), AXES.index(axis)
     factors[number] = tuple(
         factor._replace(expansion=each) for factor in factors[number] for each in range(degree + 1)

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from distributed import Client
@@ -17,12 +16,12 @@ from spider_dask.data.hints import about_cells
 from spider_dask.integrals.assemble import assemble_q, noise_variances, with_half_grid
 from spider_dask.integrals.execute import Totals, execute
 from spider_dask.integrals.half_grid import half_grid_pass
+from spider_dask.integrals.mending import about_mending
+from spider_dask.integrals.outlook import Outlook, look_ahead, plain_outlook
 from spider_dask.integrals.passes import Pass, design_passes, suited_size
 from spider_dask.integrals.plan import Plan, plan_tasks
-from spider_dask.integrals.probes import probe_roughness, probe_spread
-from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import Setup
-from spider_dask.noise.detect import DetectedNoise, detect_noise
+from spider_dask.noise.detect import DetectedNoise
 from spider_dask.qmatrix import QMatrix
 from spider_dask.spelling import warn
 from spider_dask.terms.libraries import about_lone_terms
@@ -31,20 +30,10 @@ log = logging.getLogger(__name__)
 # If holes leave less than this share of a sample whose size was chosen, the smallest is tried.
 _LEAST_LEFT = 0.15
 _CORRELATED = (
-    "The noise is correlated between grid points, or the data is not resolved along some axis: "
-    "no noise bias is removed, and relations are judged by their residual alone."
+    "The noise is correlated along every axis, or the data is not resolved along some axis. So no "
+    "noise bias is removed and relations are judged by their residual alone: at best they are "
+    "approximate, and their coefficients may be too small."
 )
-
-
-class Outlook(NamedTuple):
-    """How the fields of each source are read, and the noise in them. No library changes it."""
-
-    accesses: Sequence[Access]
-    noise: DetectedNoise
-
-
-def plain_accesses(setup: Setup) -> list[Access]:
-    return [Access.to(source, setup.settings.damaged == "skip") for source in setup.opened]
 
 
 def integrate_q(
@@ -53,7 +42,12 @@ def integrate_q(
     """Tasks that have a checkpoint in the folder `checkpoints` are not run again."""
     budget = task_memory(client)
     started = time.perf_counter()
-    accesses, noise = outlook or look_ahead(client, setup)
+    outlook = outlook or look_ahead(client, setup)
+    setup, accesses, noise = (
+        setup.on(outlook.opened, outlook.regions),
+        outlook.accesses,
+        outlook.noise,
+    )
     passes = design_passes(setup, accesses, noise)
     sums = _run(client, setup, passes, budget, checkpoints)
     if sums[0].whole.mean() < _LEAST_LEFT:
@@ -63,6 +57,7 @@ def integrate_q(
             passes, sums = smaller, _run(client, setup, smaller, budget, checkpoints)
     warnings = [text for source in setup.sources for text in source.layout.warnings]
     warnings += about_cells(setup.sources, setup.walls)
+    warnings += [*outlook.warnings, *about_mending(sums[0].counts)]
     warnings += about_unused_inputs(setup.sources)
     warnings += about_lone_terms(setup.libraries, setup.settings.terms, setup.vocabulary)
     warnings += _noise_warnings(setup, noise, passes[0])
@@ -74,13 +69,13 @@ def integrate_q(
         # The subdomains of Q count only those without holes.
         numbers = (np.cumsum(sums[0].whole) - 1)[chosen[totals.whole]]
         q = with_half_grid(q, again, totals, numbers, noise_variances(sums[0], noise))
-    return replace(q, seconds=time.perf_counter() - started)
+    return replace(q, suspicions=outlook.suspicions, seconds=time.perf_counter() - started)
 
 
 def outline(setup: Setup, budget: int) -> str:
     """What a run would do, from metadata alone."""
     lines = []
-    for each in design_passes(setup, plain_accesses(setup), DetectedNoise()):
+    for each in design_passes(setup, plain_outlook(setup).accesses, DetectedNoise()):
         plan = plan_tasks(each.job, each.sample, budget)
         lines += [f"{each}: {plan}", *(() if each.wall else _advice(plan))]
         for library in each.libraries:
@@ -100,23 +95,6 @@ def outline(setup: Setup, budget: int) -> str:
     if settings.method == "auto" and None in (settings.size, settings.subdomains):
         lines.append("Noise in the data would change the size and number of subdomains.")
     return "\n".join(lines)
-
-
-def look_ahead(client: Client, setup: Setup) -> Outlook:
-    """Set up any synthetic noise, then see what noise the fields hold, without knowing of it."""
-    settings, sources = setup.settings, setup.opened
-    accesses = plain_accesses(setup)
-    if settings.noise:
-        spread = probe_spread(client, sources, accesses, setup.regions)
-        amplitudes = tuple((settings.noise * spread).tolist())
-        accesses = [
-            replace(access, noise_amplitudes=amplitudes, noise_key=settings.seed + (number << 32))
-            for number, access in enumerate(accesses)
-        ]
-    if settings.method == "paper":
-        return Outlook(accesses, DetectedNoise("unknown"))
-    roughness = probe_roughness(client, sources, accesses, setup.regions)
-    return Outlook(accesses, detect_noise(roughness))
 
 
 def _run(
@@ -142,9 +120,9 @@ def _advice(plan: Plan) -> Iterator[str]:
 
 def _noise_warnings(setup: Setup, noise: DetectedNoise, bulk: Pass) -> Iterator[str]:
     suited = suited_size(setup, noise)
-    if noise.kind == "correlated":
+    if noise.kind == "correlated" and not noise.quiet_axes:
         yield _CORRELATED
-    if noise.kind == "white" and (2 * np.array(bulk.sample.size) < suited).any():
+    if noise.quiet_axes and (2 * np.array(bulk.sample.size) < suited).any():
         yield (
             f"The subdomains are small for this noise, which calls for up to {max(suited)} points "
             "a side; laws may be missed, and approximate relations found in their place."

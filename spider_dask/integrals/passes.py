@@ -10,16 +10,17 @@ import numpy as np
 from spider_dask.grid import AXES, Wall
 from spider_dask.integrals.bounds import Bounds, padded_coords
 from spider_dask.integrals.reading import Access
-from spider_dask.integrals.setup import Setup, least_size
+from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.subdomains import Sample, dense_count, lattice_sample, random_sample
 from spider_dask.integrals.task import Job, WallRule, WeightFactor
-from spider_dask.noise.bias import Slopes, noise_pairings
+from spider_dask.noise.bias import Slopes, local_pairings, noise_pairings
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.terms.moving_frame import in_stored_fields
 from spider_dask.terms.polynomial import NO_DERIVATIVE, ONE, Jet, Polynomial
 from spider_dask.terms.term import Library
-from spider_dask.weak.program import compile_program
+from spider_dask.weak.program import Pairings, compile_program
 from spider_dask.weak.stencils import WIDTH
+from spider_dask.weak.weights import least_size
 
 # The paper's choices, which also serve for clean data.
 _SIZE = 32
@@ -69,7 +70,7 @@ def suited_size(setup: Setup, noise: DetectedNoise) -> tuple[int, ...]:
     axes, sizes = len(setup.layout.axes), []
     for room, length in zip(setup.room, noise.lengths, strict=True):
         wanted = _SIZE
-        if noise.kind == "white" and np.isfinite(length):
+        if noise.quiet_axes and np.isfinite(length):
             full = _LENGTHS_PER_SIZE[axes] * length
             enough = max(full * min(noise.level / _STRONG_NOISE, 1) ** 0.5, min(full, _SIZE))
             wanted = min(4 * round(enough / 4), _SIZE * (2 if axes > 2 else 8))
@@ -114,13 +115,14 @@ def _pass(
         rule = WallRule(AXES.index(wall.axis), wall.is_upper, noise.level > _WORTH_SMOOTHING, gaps)
         sample = _wall_sample(setup, wall, size, noise)
     weighted_axes = [axis for axis in layout.axes if wall is None or axis != wall.axis]
-    twin_axis = next((axis for axis in noise.quiet_axes if axis in weighted_axes), None)
+    long = [a for a in weighted_axes if size[AXES.index(a)] >= least_size(settings.beta)]
+    twin_axis = next((axis for axis in noise.quiet_axes if axis in long), None)
     program = compile_program(
         _outputs(setup, libraries, jets),
         [*(symbol.components for symbol in setup.vocabulary.symbols), *_slope_fields(setup)],
         layout.axes,
         noise_axis=twin_axis,
-        pairings=partial(noise_pairings, slopes=_slopes(setup)) if twin_axis else None,
+        pairings=_pairings(setup, noise, twin_axis),
     )
     job = Job(
         program=program,
@@ -149,6 +151,12 @@ def _with_factors(setup: Setup, access: Access, noise: DetectedNoise) -> Access:
     )
 
 
+def _pairings(setup: Setup, noise: DetectedNoise, twin_axis: str | None) -> Pairings | None:
+    if twin_axis and noise.is_local:
+        return partial(local_pairings, slopes=_slopes(setup), axis=AXES.index(twin_axis))
+    return partial(noise_pairings, slopes=_slopes(setup)) if twin_axis else None
+
+
 def _slope_fields(setup: Setup) -> list[tuple[int]]:
     numbered = enumerate(setup.functions, len(setup.layout.components))
     return [(number,) for number, function in numbered if function.slope is not None]
@@ -169,7 +177,8 @@ def _weight_factors(
     highest = _degree(setup, len(sample), len(weighted_axes))
     factors = []
     for axis, points in zip(AXES, sample.size, strict=True):
-        degrees = range(1 + min(highest, points // 4)) if axis in weighted_axes else [0]
+        is_long = axis in weighted_axes and points >= least_size(setup.settings.beta)
+        degrees = range(1 + min(highest, points // 4)) if is_long else [0]
         signs = (False, True) if axis == twin_axis else (False,)
         factors.append(tuple(WeightFactor(d, alternating=sign) for d in degrees for sign in signs))
     return tuple(factors)
@@ -230,10 +239,15 @@ def _degree(setup: Setup, subdomains: int, axes: int) -> int:
     return 0 if subdomains >= _FEW_SUBDOMAINS else int((_COUNT / subdomains) ** (1 / axes) + 1e-9)
 
 
-def _outputs(setup: Setup, libraries: Sequence[Library], jets: Sequence[Jet]) -> list[Polynomial]:
+def as_stored(setup: Setup, polynomial: Polynomial) -> Polynomial:
+    """From a polynomial in the true fields to one in the stored values."""
     layout = setup.layout
     numbers = {each.name: layout.components.index(each.components[0]) for each in layout.fields}
     gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
+    return in_stored_fields(polynomial, layout.grid_velocity, gradients)
+
+
+def _outputs(setup: Setup, libraries: Sequence[Library], jets: Sequence[Jet]) -> list[Polynomial]:
     true: list[Polynomial] = [
         term.components.get(index, {})
         for library in libraries
@@ -241,4 +255,4 @@ def _outputs(setup: Setup, libraries: Sequence[Library], jets: Sequence[Jet]) ->
         for term in library.terms
     ]
     true += [{(jet,): 1} for jet in jets]
-    return [in_stored_fields(each, layout.grid_velocity, gradients) for each in [*true, ONE]]
+    return [as_stored(setup, each) for each in [*true, ONE]]

@@ -28,6 +28,7 @@ _SLAB_POINTS = 2**20
 # Wider planes fall out of cache.
 _PLANE_POINTS = 2**14
 _LEAST_EXTENT = 8
+_COPIES_TO_FIND_WILD = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +151,13 @@ def _memory(
     # A reader may hold a second copy of what it returns, and a chunk in two forms.
     frames = 2 * min(slab, read[0]) + min(WIDTH, read[0])
     values = (frames * prod(read[1:]) + 2 * prod(access.chunks)) * _point_bytes(access)
+    if access.mender and access.mender.wild_floors:
+        values += (
+            _COPIES_TO_FIND_WILD
+            * min(slab, read[0])
+            * prod(read[1:])
+            * np.dtype(access.dtype).itemsize
+        )
     # Functions join a further copy of the values, and need room for what they are made from.
     if access.functions:
         more = frames * prod(read[1:]) * (len(access.components) + len(access.functions) + 2)

@@ -14,8 +14,8 @@ from spider_dask.cluster import run_tasks
 from spider_dask.data.source import Reader, Source
 from spider_dask.grid import Floats
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_box, extents, padded_coords
+from spider_dask.integrals.mending import FirstLook
 from spider_dask.integrals.reading import Access, cut
-from spider_dask.noise.roughness import Roughness, mean_roughness, measure_roughness
 from spider_dask.weak.kernel import Values
 from spider_dask.weak.moments import moments_of, pooled, variance
 
@@ -27,17 +27,19 @@ _ROUGHNESS_PLACES = (1 / 6, 1 / 2, 5 / 6)
 _SPREAD_PROBES = 32
 
 
-def probe_roughness(
-    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
-) -> Roughness:
-    """From a few blocks along the diagonal of the data."""
+def probe_first_looks(
+    client: Client,
+    sources: Sequence[Source],
+    accesses: Sequence[Access],
+    regions: Sequence[Bounds],
+    look: Callable[..., FirstLook],
+) -> list[FirstLook]:
+    """Of a few blocks along the diagonal of the data."""
     blocks = set()
     for place in _ROUGHNESS_PLACES:
         source = int(place * len(sources))
         blocks.add((source, block_at(place, regions[source])))
-    return mean_roughness(
-        summarise_blocks(client, sources, accesses, sorted(blocks), measure_roughness, "roughness")
-    )
+    return summarise_blocks(client, sources, accesses, sorted(blocks), look, "roughness")
 
 
 def probe_spread(

@@ -10,6 +10,7 @@ from spider_dask.data.source import DamagedDataError, Reader, Source
 from spider_dask.errors import SpiderError
 from spider_dask.integrals.bounds import Bounds, as_box, extents, padded
 from spider_dask.integrals.damage import Screen
+from spider_dask.integrals.mending import Mender
 from spider_dask.noise.functions import Function, evaluate_function, require_defined
 from spider_dask.noise.synthetic import add_uniform_noise
 from spider_dask.weak.kernel import Values
@@ -30,6 +31,9 @@ class Access:
     # Further components, computed from these, and by component the noise that they allow for.
     functions: tuple[Function, ...] = ()
     noise_variances: tuple[float, ...] = ()
+    # Without it, wild values stay and holes spoil their subdomains.
+    mender: Mender | None = None
+    is_screened: bool = True
 
     @classmethod
     def to(cls, source: Source, skip_damaged: bool) -> "Access":
@@ -44,13 +48,12 @@ class Access:
     def slabs(
         self, reader: Reader, bounds: Bounds, frames: int, damage: list[str]
     ) -> Iterator[Values]:
-        """The same with the functions, some `frames` at a time."""
-        # One screen for all, so that damage that begins between two slabs is found too.
+        """The same, some `frames` at a time. Damage that begins between two slabs is found too."""
         screen = self._screen(bounds)
         for slab in cut(bounds[0], frames):
-            yield self._with_functions(self._screened(reader, (slab, *bounds[1:]), screen, damage))
+            yield self._screened(reader, (slab, *bounds[1:]), screen, damage)
 
-    def _with_functions(self, values: Values) -> Values:
+    def with_functions(self, values: Values) -> Values:
         if not self.functions:
             return values
         variances = self.noise_variances or (0.0,) * len(values)
@@ -72,7 +75,7 @@ class Access:
         except DamagedDataError:
             # Read again chunk by chunk, which tells the damaged ones from their neighbours.
             values = self._salvage(reader, bounds, damage)
-        for finding in screen(values, bounds):
+        for finding in screen(values, bounds) if self.is_screened else ():
             if not self.skip_damaged:
                 raise SpiderError(
                     f"{finding}; mark such values with --missing, avoid them with --region, "

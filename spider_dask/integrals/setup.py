@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, sqrt
 
 from spider_dask.data.given import with_inputs
 from spider_dask.data.source import Layout, Source
@@ -18,8 +17,11 @@ from spider_dask.terms.latent import LATENT
 from spider_dask.terms.libraries import Recipe, bulk_libraries, wall_libraries
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.parts import by_parts
-from spider_dask.terms.term import Library, Vocabulary
+from spider_dask.terms.polynomial import total_orders
+from spider_dask.terms.term import Library, Term, Vocabulary
+from spider_dask.weak.weights import least_size
 
+FEWEST_POINTS = 3
 _COMPLEXITY = 3
 # One field on a line has few terms, and its classic equations reach the fourth derivative.
 _COMPLEXITY_ON_A_LINE = 5
@@ -48,6 +50,14 @@ class Setup:
     def layout(self) -> Layout:
         return self.sources[0].layout
 
+    def on(self, opened: Sequence[Source], regions: Sequence[Bounds]) -> "Setup":
+        """The same libraries, on a part of the same data."""
+        if tuple(opened) == self.opened and tuple(regions) == self.regions:
+            return self
+        given = given_names(opened[0], self.asked)
+        sources = tuple(with_inputs(source, given) for source in opened)
+        return replace(self, opened=tuple(opened), sources=sources, regions=tuple(regions))
+
     @cached_property
     def functions(self) -> tuple[Function, ...]:
         return functions_of(self.vocabulary, self.libraries)
@@ -66,12 +76,9 @@ class Setup:
         size = self.settings.size
         if size is None or isinstance(size, Mapping):
             return dict(size or {})
-        return dict.fromkeys(self.layout.axes, size)
-
-
-def least_size(beta: int) -> int:
-    """The weight's standard deviation must span 1.2 grid steps, or quadrature cannot follow it."""
-    return ceil(1 + 2.4 * sqrt(2 * beta + 3))
+        # One number is meant for the axes that have room for a subdomain.
+        least = least_size(self.settings.beta)
+        return {axis: size for axis in self.layout.axes if self.room[AXES.index(axis)] >= least}
 
 
 def prepare(opened: Sequence[Source], asked: Settings, most_terms: int = MAX_TERMS) -> Setup:
@@ -145,12 +152,12 @@ def _libraries(setup: Setup, most_terms: int) -> tuple[Library, ...]:
         grammar,
         tuple(settings.rank),
         settings.pseudo,
-        added=tuple(settings.terms),
+        added=settings.typed_terms,
         excluded=tuple(settings.exclude),
         mirror=settings.symmetry != "rotations",
         latent=tuple(each for each in LATENT if each in settings.latent),
     )
-    libraries = bulk_libraries(vocabulary, recipe)
+    libraries = _within_reach(bulk_libraries(vocabulary, recipe), setup)
     # As in the paper, the pressure stays out of boundary conditions unless asked for.
     names = [symbol.name for symbol in vocabulary.unknowns]
     others = [symbol.name for symbol in vocabulary.unknowns if symbol != vocabulary.pressure]
@@ -164,6 +171,24 @@ def _libraries(setup: Setup, most_terms: int) -> tuple[Library, ...]:
             replace(setup.vocabulary, wall=wall), on_walls, settings.wall_order, directions
         )
     return libraries
+
+
+def _within_reach(libraries: Sequence[Library], setup: Setup) -> tuple[Library, ...]:
+    """Without the derivatives that a short axis has too few points for."""
+    least = least_size(setup.settings.beta)
+    most = {k: (room - 1) // 2 for k, room in enumerate(setup.room) if 1 < room < least}
+
+    def is_measurable(term: Term) -> bool:
+        return all(total_orders(m)[k] <= order for _, m in term.vector for k, order in most.items())
+
+    for text in setup.settings.typed_terms:
+        if not is_measurable(parse_term(text, setup.vocabulary)):
+            raise SpiderError(
+                f"The term '{text}' has more derivatives along {', '.join(AXES[k] for k in most)} "
+                "than so few points can give, since n of them need 2 n + 1; leave it out."
+            )
+    kept = (replace(each, terms=tuple(filter(is_measurable, each.terms))) for each in libraries)
+    return tuple(each for each in kept if each.terms)
 
 
 def _given_symbols(setup: Setup) -> list[str]:
@@ -216,21 +241,25 @@ def _check_size(setup: Setup) -> None:
         )
     for axis in axes:
         room = setup.room[AXES.index(axis)]
-        size = setup.given_size.get(axis, least)
-        if room < least:
+        size = setup.given_size.get(axis, min(least, room))
+        if room < FEWEST_POINTS:
             raise SpiderError(
-                f"The {where} has {room} points along {axis} and beta = {beta} needs {least}; "
-                "use more points or a lower --beta."
+                f"The {where} has {room} point(s) along {axis}, and a derivative needs "
+                f"{FEWEST_POINTS}; give more, or save one slice without that axis."
             )
         if size > room:
             raise SpiderError(
                 f"A subdomain of {size} points is larger than the {where}, which has {room} "
                 f"along {axis}; use --size {room} or less."
             )
-        if size < least:
+        if size < min(least, room):
             raise SpiderError(
                 f"A subdomain of {size} points along {axis} is too small for beta = {beta}; "
-                f"use --size {least} or more, or a lower --beta."
+                + (
+                    f"use --size {least} or more, or a lower --beta."
+                    if room >= least
+                    else f"leave {axis} out of --size."
+                )
             )
 
 

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from distributed import Client
 
+from spider_dask.data.source import Source
 from spider_dask.grid import AXES, Floats
 from spider_dask.integrals.bounds import ALIGNMENT
 from spider_dask.integrals.probes import summarise_blocks
 from spider_dask.integrals.reading import Access
-from spider_dask.integrals.setup import Setup
 from spider_dask.qmatrix import RowGeometry, Snapshot
 from spider_dask.weak.kernel import Values
 
@@ -18,8 +18,8 @@ from spider_dask.weak.kernel import Values
 _SIDE = {True: 128, False: 1024}
 
 
-def take_snapshot(client: Client, setup: Setup, rows: RowGeometry) -> Snapshot | None:
-    source, corner = setup.opened[rows.source[0]], rows.corners[0].tolist()
+def take_snapshot(client: Client, sources: Sequence[Source], rows: RowGeometry) -> Snapshot | None:
+    source, corner = sources[rows.source[0]], rows.corners[0].tolist()
     layout, access = source.layout, Access.to(source, skip_damaged=True)
     if len(layout.axes) < 2:
         return None

@@ -2,8 +2,8 @@
 
 import hashlib
 import pickle
-from collections import namedtuple
-from collections.abc import Sequence
+from collections import Counter, namedtuple
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
@@ -14,11 +14,12 @@ import numpy as np
 from spider_dask.data.source import Reader
 from spider_dask.grid import Floats, Integers
 from spider_dask.integrals.bounds import Bounds
+from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.reading import Access
 from spider_dask.noise.twin import alternating
 from spider_dask.weak import weights
 from spider_dask.weak.block import Block, Partial, block_axis, stencil_table, with_halo
-from spider_dask.weak.kernel import Axis
+from spider_dask.weak.kernel import Axis, Values
 from spider_dask.weak.program import Program
 
 # Large tiles give enough points for the scales and the noise from a share of their planes.
@@ -113,6 +114,8 @@ class Outcome(NamedTuple):
     task: int
     partials: list[Partial]
     damage: list[str]
+    # Of the values: "all", and those that were "wild" or "bridged".
+    counts: Mapping[str, int] = {}
 
 
 def load_job(pickled: bytes) -> Job:
@@ -123,10 +126,13 @@ def load_job(pickled: bytes) -> Job:
 
 def integrate_pieces(job: Job, task: int, work: Sequence[tuple[Reader, Piece]]) -> Outcome:
     damage: list[str] = []
-    return Outcome(task, [_integrate(job, *each, damage) for each in work], damage)
+    counts: Counter[str] = Counter()
+    return Outcome(task, [_integrate(job, *each, damage, counts) for each in work], damage, counts)
 
 
-def _integrate(job: Job, reader: Reader, piece: Piece, damage: list[str]) -> Partial:
+def _integrate(
+    job: Job, reader: Reader, piece: Piece, damage: list[str], counts: Counter[str]
+) -> Partial:
     corners = np.frombuffer(piece.corners, np.int32).reshape(-1, len(job.size))
     axes, windows = [], []
     for axis, (tile, owned) in enumerate(zip(piece.tile, piece.owned, strict=True)):
@@ -137,10 +143,26 @@ def _integrate(job: Job, reader: Reader, piece: Piece, damage: list[str]) -> Par
     t, z, y, x = axes
     rows = np.stack(windows, axis=-1).reshape(-1, len(axes))
     block = Block(job.program, (t, z, y, x), rows, _SURVEY_STRIDE if large else 1)
-    for slab in job.sources[piece.source].slabs(reader, piece.read, piece.slab, damage):
-        block.feed(slab)
+    access, (start, _) = job.sources[piece.source], piece.read[0]
+    for slab in access.slabs(reader, piece.read, piece.slab, damage):
+        if access.mender:
+            box = ((start, start + slab.shape[1]), *piece.read[1:])
+            counts.update(_mend(access.mender, slab, box, piece, job.coords[piece.source]))
+        start += slab.shape[1]
+        block.feed(access.with_functions(slab))
         del slab  # Before the next is read.
     return block.result()
+
+
+def _mend(
+    mender: Mender, slab: Values, box: Bounds, piece: Piece, coords: Sequence[Floats]
+) -> Counter[str]:
+    """Halos are mended too, but counted by the piece that owns them."""
+    points = [line[slice(*span)] for line, span in zip(coords, box, strict=True)]
+    ends = zip(piece.owned, box, strict=True)
+    return mender.mend(
+        slab, points, tuple(slice(max(a - k, 0), max(b - k, 0)) for (a, b), (k, _) in ends)
+    )
 
 
 @lru_cache(maxsize=256)
@@ -155,6 +177,8 @@ def _axis(
     points, program, factors = job.coords[source][axis], job.program, job.factors[axis]
     # Only stencils on every second point commute with the alternating sign.
     stride = 2 if job.half_grid or any(factor.alternating for factor in factors) else 1
+    if job.size[axis] < weights.least_size(job.beta):
+        stride = 1
     table = stencil_table(points[slice(*tile)], program.stencil_orders[axis], stride)
     windows = [
         (start - tile[0], _rule(job, source, axis, factor, start))
@@ -173,10 +197,15 @@ def _rule(job: Job, source: int, axis: int, factor: WeightFactor, start: int) ->
     if job.wall and job.wall.axis == axis:
         wall = job.wall
         return weights.on_wall(points, highest, wall.upper, wall.smoothing, wall.gaps[source])
-    weight = weights.legendre_weight(job.beta, factor.degree)
+    is_short = len(points) < weights.least_size(job.beta)
+    weight = weights.legendre_weight(len(points) // 2 if is_short else job.beta, factor.degree)
     if factor.expansion:
         low, high = np.interp(points[[0, -1]], job.expansion_range, (-1, 1))
         weight = weights.modulated(weight, factor.expansion, (low, high))
+    if is_short:
+        # Two orders less stand in for half the grid.
+        degree = max(len(points) - 1 - 2 * job.half_grid, 1)
+        return weights.by_interpolation(points, weight, highest, degree)
     rule = weights.averaging(points, weight, highest, job.corrected)
     if job.half_grid:
         return rule + alternating(rule, points, start)

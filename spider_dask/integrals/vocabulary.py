@@ -13,7 +13,7 @@ from spider_dask.terms.term import Library, Symbol, Vocabulary
 
 def given_names(source: Source, settings: Settings) -> list[str]:
     """Those that --given lists, and the inputs and coordinates that typed terms hold."""
-    words = words_in([*settings.terms, *settings.functions])
+    words = words_in([*settings.typed_terms, *settings.functions])
     # A vector may be written with indices, as in f_i.
     stems = [stem for word in words for stem in (word, word.rpartition("_")[0])]
     typed = [stem for stem in stems if stem in (*source.inputs, *source.layout.axes)]
@@ -30,7 +30,7 @@ def vocabulary_of(layout: Layout, settings: Settings, given: Sequence[str]) -> V
         raise SpiderError("Every field is --given, so none needs an equation; leave one out of it.")
     isotropic = settings.symmetry != "none"
     plain = Vocabulary(tuple(symbols), layout.space, "t" in layout.axes, isotropic=isotropic)
-    return with_functions(plain, [*settings.functions, *settings.terms])
+    return with_functions(plain, [*settings.functions, *settings.typed_terms])
 
 
 def _symbols(field: Field, layout: Layout, is_given: bool, as_scalars: bool) -> Iterator[Symbol]:

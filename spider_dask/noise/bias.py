@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from spider_dask.terms.polynomial import Jet, Monomial
-from spider_dask.weak.program import Pairing
+from spider_dask.grid import AXES
+from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, raised
+from spider_dask.weak.program import ROUGHNESS, Pairing
 
 # For a function of fields: each component of its argument, and the one that holds the derivative.
 Slopes = Mapping[int, Mapping[int, int]]
@@ -31,6 +32,25 @@ def noise_pairings(monomial: Monomial, slopes: Slopes) -> Iterator[Pairing]:
             ):
                 left = tuple(sorted((*own[shared], *theirs[shared], *rest)))
                 yield (shared, *components), ((first.orders, other.orders), *pairs), left
+
+
+def local_pairings(monomial: Monomial, slopes: Slopes, axis: int) -> Iterator[Pairing]:
+    """The same for noise that is independent along AXES[axis], and anything along the others.
+
+    The highest difference along that axis cancels the signal and keeps the noise. So the product
+    of two factors' differences is, at every point, an unbiased estimate of their covariance.
+    """
+    for components, pairs, rest in noise_pairings(monomial, slopes):
+        differences = (
+            Jet(component, (*orders[:axis], ROUGHNESS, *orders[axis + 1 :]))
+            for component, pair in zip(components, pairs, strict=True)
+            for orders in pair
+        )
+        along = tuple(
+            (raised(NO_DERIVATIVE, AXES[axis], a[axis]), raised(NO_DERIVATIVE, AXES[axis], b[axis]))
+            for a, b in pairs
+        )
+        yield (), along, tuple(sorted((*rest, *differences)))
 
 
 def _exposure(jet: Jet, slopes: Slopes) -> dict[int, Sequence[Jet]]:

@@ -1,11 +1,12 @@
-"""Decides from the data's roughness whether it holds noise, and whether that is white."""
+"""Decides from the data's roughness whether it holds noise, and of what kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spider_dask.grid import AXES, Floats
+from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.noise.roughness import LAGS, Roughness
 
 # Shares of a field's variance: noise that biases nothing, and noise not worth a warning.
@@ -18,22 +19,31 @@ _NOISE_LIKE = 0.7
 # Beyond what sampling error gives white noise.
 _CORRELATED = 0.1
 _SAME_LEVEL = 1.3
+# Of the variance: what is independent from point to point beyond this is signal sampled too
+# coarsely, such as snapshots far apart.
+_ALL_THERE_IS = 0.9
 
 
 @dataclass(frozen=True)
 class DetectedNoise:
     # "none", "white" or "correlated".
     kind: str = "none"
-    # For white noise: the axes along which nothing else is left at the grid scale, best first.
+    # The axes along which it is independent and nothing else is left at the grid scale, best first.
     quiet_axes: tuple[str, ...] = ()
-    # Along each of AXES, in grid steps; NaN where unknown.
+    # Of the signal along each of AXES, in grid steps; NaN where unknown.
     lengths: tuple[float, ...] = (np.nan,) * len(AXES)
-    # For white noise: its standard deviation over the field's, in the noisiest component.
+    # The rest is known only with a quiet axis. This is the standard deviation of white noise that
+    # would disturb an integral as much, over the field's, in the noisiest component.
     level: float = 0.0
-    # For white noise, by component: how much of the roughness is noise, and not fronts.
+    # By component: how much of the roughness is noise, and not fronts; and the noise's variance.
     shares_of_roughness: tuple[float, ...] = ()
-    # For white noise, by component.
     variances: tuple[float, ...] = ()
+    # Between neighbours along each of AXES.
+    correlations: tuple[float, ...] = (0.0,) * len(AXES)
+    # Whether its level or its correlations vary, so that its covariance is measured at each point.
+    is_local: bool = False
+    # Whether neighbouring frames share noise, which every second one would not.
+    needs_thinning: bool = False
 
 
 def detect_noise(roughness: Roughness) -> DetectedNoise:
@@ -46,38 +56,115 @@ def detect_noise(roughness: Roughness) -> DetectedNoise:
     flatness = rough / (roughness.less_rough[live][:, axes] / variance + 1e-300)
     quietest = rough == rough.min(axis=1, keepdims=True)
     noisy = (rough > _NEGLIGIBLE) & (flatness > np.where(quietest, _NOISE_LIKE, _WHITE))
-    lengths = _lengths(roughness, live, rough.min(axis=1) * noisy.any(axis=1))
-    if not noisy.any():
-        return DetectedNoise(lengths=lengths)
+    lengths = _lengths(roughness, live, (rough.min(axis=1) * noisy.any(axis=1))[:, None, None])
+    affected = np.flatnonzero(live)[noisy.any(axis=1)]
+    is_loud = rough[noisy].max(initial=0) > _FAINT
+    # A twin needs a whole stencil of points along its axis.
+    long = [int(axis) for axis in axes if np.isfinite(roughness.structure[affected, axis, 2]).all()]
+    if len(affected) and long:
+        quiet = _white_axes(roughness, affected, long, lengths)
+        if quiet:
+            return _measured(roughness, affected, quiet, "white", lengths)
+    if _frames_share_noise(roughness, live):
+        return DetectedNoise("correlated", lengths=lengths, needs_thinning=True)
+    if is_loud and (quiet := _independent_axes(roughness, affected, long)):
+        return _measured(roughness, affected, quiet, "correlated", lengths)
+    return DetectedNoise("correlated" if is_loud else "none", lengths=lengths)
 
-    affected = noisy.any(axis=1)
-    level = rough[affected].sum(axis=0)
-    quiet = np.flatnonzero(level <= _SAME_LEVEL * level.min())
-    quiet = quiet[np.argsort([-lengths[axes[each]] for each in quiet], kind="stable")]
+
+def _white_axes(
+    roughness: Roughness, affected: Integers, axes: Sequence[int], lengths: Sequence[float]
+) -> list[int]:
+    """Those with nothing but noise at the grid scale, best first; none unless that is white."""
+    rough = roughness.rough[affected][:, axes] / roughness.variance[affected, None]
+    is_flat = _flatness(roughness)[affected][:, axes] > _WHITE
+    level = rough.sum(axis=0)
+    quiet: list[int] = np.flatnonzero(level <= _SAME_LEVEL * level.min()).tolist()
+    quiet.sort(key=lambda each: -lengths[axes[each]])
     best = quiet[0]
-    neighbourly = roughness.neighbourly[live][affected, axes[best]] / variance[affected]
-    correlation = np.nan_to_num(neighbourly / rough[affected, best, None])
     # Under noise that is white, only signal can raise one axis above another, and it is not flat.
-    raised = (rough > _SAME_LEVEL * rough[:, [best]]) & (flatness > _WHITE)
-    if (
-        (flatness[affected, best] > _WHITE).all()
-        and (abs(correlation) < _CORRELATED).all()
-        and not raised[affected].any()
-    ):
-        names = tuple(AXES[axes[each]] for each in quiet)
-        plain, total = roughness.rough[:, axes[best]], roughness.rough_with_fronts[:, axes[best]]
-        shares = np.divide(plain, total, out=np.ones_like(total), where=total > 0)
-        strongest = float(np.sqrt(rough[:, best].max()))
-        variances = tuple(np.nan_to_num(plain).tolist())
-        return DetectedNoise("white", names, lengths, strongest, tuple(shares.tolist()), variances)
-    return DetectedNoise("correlated" if rough[noisy].max() > _FAINT else "none", lengths=lengths)
+    is_raised = (rough > _SAME_LEVEL * rough[:, [best]]) & is_flat
+    is_apart = abs(_correlations(roughness, axes[best])[affected]) < _CORRELATED
+    is_white = is_flat[:, best].all() and is_apart.all() and not is_raised.any()
+    return [axes[each] for each in quiet] if is_white else []
+
+
+def _independent_axes(roughness: Roughness, affected: Integers, axes: Sequence[int]) -> list[int]:
+    """For correlated noise, the axis along which it is most clearly independent, if any."""
+    shares = roughness.rough[affected] / roughness.variance[affected, None]
+    loud = affected[np.nanmax(shares, axis=1) > _FAINT]
+    flat = [axis for axis in axes if (_flatness(roughness)[loud, axis] > _WHITE).all()]
+    # Differences along a flat axis are pure noise, and show its correlation along the others.
+    independent = [
+        axis
+        for axis in flat
+        if all((abs(_correlations(roughness, a)[loud, axis]) < _CORRELATED).all() for a in flat)
+        and (shares[:, axis] < _ALL_THERE_IS).all()
+    ]
+    return independent[:1]
+
+
+def _frames_share_noise(roughness: Roughness, live: NDArray[np.bool_]) -> bool:
+    """Every second frame holds independent noise, at another level than all frames show."""
+    rough, less_rough = roughness.thinned_rough[live, 0], roughness.thinned_less_rough[live, 0]
+    share = rough / roughness.variance[live]
+    is_noise = (share > _FAINT) & (share < _ALL_THERE_IS) & (rough > _WHITE * less_rough)
+    change = rough[is_noise] / (roughness.rough[live, 0][is_noise] + 1e-300)
+    # A signal that is merely too fast for every second frame leaves all frames smooth.
+    is_rough = _flatness(roughness)[live, 0][is_noise] > _NOISE_LIKE
+    return bool(is_noise.any() and (is_rough & (abs(np.log(change)) > np.log(_SAME_LEVEL))).all())
+
+
+def _flatness(roughness: Roughness) -> Floats:
+    return np.asarray(roughness.rough / (roughness.less_rough + 1e-300))
+
+
+def _correlations(roughness: Roughness, axis: int) -> Floats:
+    """(component, axis): between neighbouring differences along `axis`."""
+    return np.nan_to_num(roughness.neighbourly[:, axis] / (roughness.rough[:, [axis]] + 1e-300))
+
+
+def _measured(
+    roughness: Roughness,
+    affected: Integers,
+    quiet: Sequence[int],
+    kind: str,
+    lengths: tuple[float, ...],
+) -> DetectedNoise:
+    plain, total = roughness.rough[:, quiet[0]], roughness.rough_with_fronts[:, quiet[0]]
+    live = roughness.variance > 0
+    shares = plain[live] / roughness.variance[live]
+    level, correlations = float(np.sqrt(shares.max())), np.zeros(len(AXES))
+    is_local = kind != "white" or (roughness.unevenness[affected, quiet[0]] > _SAME_LEVEL).any()
+    if kind != "white":
+        correlations = _correlations(roughness, quiet[0])[live][shares.argmax()]
+        # Taken to fall off as a Gaussian, which only steers the size of subdomains.
+        falloff = np.clip(correlations, 0, 0.99)[:, None]
+        level *= float(np.sqrt(np.prod(1 + 2 * (falloff ** np.arange(1, 32) ** 2).sum(axis=1))))
+        lengths = _lengths(roughness, live, shares[:, None, None] * (1 - falloff**LAGS**2))
+    # Where the level varies, the largest differences are noise too.
+    of_roughness = np.divide(
+        plain, total, out=np.ones_like(total), where=(total > 0) & (not is_local)
+    )
+    return DetectedNoise(
+        kind,
+        quiet_axes=tuple(AXES[axis] for axis in quiet),
+        lengths=lengths,
+        level=level,
+        shares_of_roughness=tuple(of_roughness.tolist()),
+        variances=tuple(np.nan_to_num(plain).tolist()),
+        correlations=tuple(correlations.tolist()),
+        is_local=bool(is_local),
+    )
 
 
 def _lengths(roughness: Roughness, live: NDArray[np.bool_], noise: Floats) -> tuple[float, ...]:
-    """The width of a Gaussian that falls as fast as the signal's correlation first does."""
-    noise = noise[:, None, None]
+    """The width of a Gaussian that falls as fast as the signal's correlation first does.
+
+    `noise` (component, axis, lag) is its share in the structure function.
+    """
     decay = (roughness.structure[live] / roughness.variance[live, None, None] - noise) / np.maximum(
-        1 - noise, 1e-3
+        1 - noise.max(axis=(1, 2), keepdims=True), 1e-3
     )
     lengths = []
     for curve in np.median(decay, axis=0):

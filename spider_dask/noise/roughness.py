@@ -21,7 +21,7 @@ _MEDIAN_OF_A_SQUARED_NORMAL = 0.455
 
 @dataclass(frozen=True, eq=False)
 class Roughness:
-    """Mean squares, NaN where unknown. For white noise all but the last equal its variance."""
+    """Mean squares, NaN where unknown. For white noise most equal its variance."""
 
     variance: Floats  # (component,)
     # (component, axis): the highest difference that fits, and the one two orders below, away
@@ -33,12 +33,18 @@ class Roughness:
     structure: Floats
     # (component, axis, other axis): the product of neighbouring highest differences.
     neighbourly: Floats
+    # (component, axis): the first two of the above on every second point.
+    thinned_rough: Floats
+    thinned_less_rough: Floats
+    # (component, axis): the mean product of the squares of neighbouring highest differences,
+    # over the square of their mean. It is 1 for white noise of one level.
+    unevenness: Floats
 
 
 def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
     """Of `values` (component, t, z, y, x) on the grid `points`."""
     count, axes = len(values), [axis for axis in range(4) if values.shape[axis + 1] > 1]
-    rough, less_rough, with_fronts = np.full((3, count, 4), np.nan)
+    rough, less_rough, with_fronts, unevenness, *thinned = np.full((6, count, 4), np.nan)
     structure = np.full((count, 4, len(LAGS)), np.nan)
     neighbourly = np.full((count, 4, 4), np.nan)
     variances = []
@@ -48,6 +54,11 @@ def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
         for place, lag in enumerate(LAGS[lines.shape[axis + 1] >= 2 * LAGS]):
             early, late = _shifted(lines, axis, lag)
             structure[:, axis, place] = _mean((late - early) ** 2) / 2
+        if lines.shape[axis + 1] >= 2 * WIDTH - 1:
+            second = lines.take(range(0, lines.shape[axis + 1], 2), axis + 1)
+            for out, order in zip(thinned, (WIDTH - 1, WIDTH - 3), strict=True):
+                own = _differenced(second, axis, points[axis][::2], order)
+                out[:, axis] = _mean(_without_fronts(own) ** 2)
         highest = min(lines.shape[axis + 1], WIDTH) - 1
         lower = _differenced(lines, axis, points[axis], max(highest - 2, 0))
         less_rough[:, axis] = _mean(_without_fronts(lower) ** 2)
@@ -57,8 +68,19 @@ def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
         rough[:, axis] = _mean(lines**2)
         for other in set(axes) - {axis}:
             neighbourly[:, axis, other] = _mean(np.multiply(*_shifted(lines, other, 1)))
+            alike = _mean(np.multiply(*_shifted(lines**2, other, 1)))
+            unevenness[:, axis] = alike / (rough[:, axis] ** 2 + 1e-300)
+    variance = _mean(np.array(variances).T)
     return Roughness(
-        _mean(np.array(variances).T), rough, less_rough, with_fronts, structure, neighbourly
+        variance,
+        rough,
+        less_rough,
+        with_fronts,
+        structure,
+        neighbourly,
+        thinned[0],
+        thinned[1],
+        unevenness,
     )
 
 

@@ -35,6 +35,7 @@ class Reason(StrEnum):
     IDENTITY = "it only expresses one function of a field by others, whatever the data"
     MERELY_SMALL = "{term} is small, but off by {share}, which no measured error explains"
     PADDED = "some of its terms balance by another law, so the rest only fit an error"
+    BEST_MODEL = "it is only the best model of {term} of its length"
     SURPLUS = "it does not clearly hold, and its fields have their equations already"
 
 
@@ -72,6 +73,16 @@ class Fit:
     alternatives: tuple[Alternative, ...] = ()
     # Lower is better.
     score: float = 0.0
+    # For the best model of one term: that term, and the most that each coefficient changes when it
+    # is fitted to half of the rows. `unexplained` is then a share of that term, on the other half.
+    subject: int | None = None
+    variations: Floats | None = None
+
+    def leader(self, problem: Problem) -> int:
+        """The position in `terms` of the one whose coefficient is 1."""
+        return (
+            problem.leader(self.terms) if self.subject is None else self.terms.index(self.subject)
+        )
 
     @property
     def is_exact(self) -> bool:

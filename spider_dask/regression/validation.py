@@ -46,7 +46,7 @@ def between_halves(
     estimate: Estimate, half: Booleans
 ) -> tuple[Floats, Floats, tuple[Estimate, Estimate]]:
     """How much each coefficient differs, the standard deviation of that, and the two fits."""
-    first, second = (_fitted_on(estimate, rows) for rows in (half, ~half))
+    first, second = (fitted_on(estimate, rows) for rows in (half, ~half))
     each = np.eye(len(estimate.terms))
     # Modes spread a half's noise over all the rows, which thins it by the half's share.
     noise = np.hypot(
@@ -56,7 +56,7 @@ def between_halves(
     return abs(first.coefficients - second.coefficients), noise, (first, second)
 
 
-def _fitted_on(estimate: Estimate, rows: Booleans) -> Estimate:
+def fitted_on(estimate: Estimate, rows: Booleans) -> Estimate:
     problem, terms = estimate.weighted.problem, list(estimate.terms)
     twin = None if problem.twin is None else problem.twin[..., terms]
     order = np.arange(len(terms))

@@ -25,7 +25,8 @@ def _joined(columns: Sequence[FittedTerm], library: Library) -> list[FittedTerm]
         over_i = named[column.name].over_i
         term = over_i or named[column.name]
         own = joined.get(term.name, FittedTerm(term.name, term.latex, 0.0, 0.0, 0.0))
-        own = replace(own, magnitude=hypot(own.magnitude, column.magnitude))
+        variation = column.variation and hypot(own.variation or 0, column.variation)
+        own = replace(own, magnitude=hypot(own.magnitude, column.magnitude), variation=variation)
         joined[term.name] = (
             replace(own, imaginary=column.coefficient, imaginary_uncertainty=column.uncertainty)
             if over_i

@@ -59,7 +59,7 @@ def as_model(q: QMatrix, selection: Selection, data_names: Sequence[str]) -> Mod
 
 
 def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = False) -> Relation:
-    balance, leader = Balance.of(fit, problem), problem.leader(fit.terms)
+    balance, leader = Balance.of(fit, problem), fit.leader(problem)
     units = labels.scales[fit.terms[leader]] / labels.scales
 
     def fitted(term: int, coefficient: float, uncertainty: float) -> FittedTerm:
@@ -70,8 +70,10 @@ def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = Fals
             coefficient=float(coefficient * units[term]),
             uncertainty=float(uncertainty * units[term]),
             magnitude=1.0 if fit.terms == (term,) else float(size / balance.largest),
+            variation=float(variations[term] * units[term]) if variations else None,
         )
 
+    variations = {} if fit.variations is None else dict(zip(fit.terms, fit.variations, strict=True))
     # The leading term first, then the others from large to small.
     order = sorted(range(len(fit.terms)), key=lambda k: (k != leader, -balance.term_sizes[k]))
     curve = _sequence(problem, fit)[:_PARETO_POINTS]
@@ -98,6 +100,7 @@ def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = Fals
             for term, instead in fit.alternatives
         ),
         reason=_reason_text(fit.rejection, labels.names) if fit.rejection else None,
+        explained=None if fit.subject is None else 1 - fit.unexplained**2,
     )
 
 
@@ -151,7 +154,9 @@ def _library_summary(
         singular_values=tuple(values.tolist()),
         smallest_vectors=tuple(map(tuple, vectors[::-1][:_SMALLEST_VECTORS].tolist())),
         redundant=tuple(term.name for term in selection.redundant[library.name]),
-        closest=next((each for each in candidates if each.library == library.name), None),
+        closest=next(
+            (e for e in candidates if e.library == library.name and e.explained is None), None
+        ),
     )
 
 

@@ -89,6 +89,8 @@ def load_q(path: Path) -> QMatrix:
         warnings=tuple(header["warnings"]),
         seconds=header["seconds"],
         terms_tried=header.get("terms_tried", 0),
+        noise_correlations=tuple(header.get("noise_correlations") or ()) or None,
+        suspicions=tuple(header.get("suspicions", ())),
         growth=_growth(header.get("growth")),
         snapshot=Snapshot(**group("snapshot", _SNAPSHOT_ARRAYS)) if has_snapshot else None,
         half_grid_changes={
@@ -127,6 +129,8 @@ def _header(q: QMatrix) -> dict[str, Any]:
         "warnings": q.warnings,
         "seconds": q.seconds,
         "terms_tried": q.terms_tried,
+        "noise_correlations": q.noise_correlations,
+        "suspicions": q.suspicions,
         "growth": q.growth
         and {
             "trials": [(each.options, each.terms, each.lacking) for each in q.growth.trials],

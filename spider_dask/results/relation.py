@@ -19,6 +19,8 @@ class FittedTerm:
     # Of a complex coefficient, whose real part is `coefficient`.
     imaginary: float = 0.0
     imaginary_uncertainty: float = 0.0
+    # In the best model of a term: the most that the coefficient changes on half of the data.
+    variation: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ class Relation:
         The data that it is for, if pooled runs disagree and were fitted one by one.
     reason : str or None
         For a candidate, why it was rejected.
+    explained : float or None
+        For a candidate that is the best model of its first term, the share of that term's square
+        that it explains on rows that it was not fitted to. Each of its terms then has a
+        `variation`: the most that its coefficient changes when fitted to half of the data.
     kind : {"bulk", "boundary"}
     rank : int
         The tensor rank of its terms.
@@ -113,6 +119,7 @@ class Relation:
     run: str | None = None
     reason: str | None = None
     latent: tuple[str, ...] = ()
+    explained: float | None = None
 
     @property
     def coefficients(self) -> dict[str, Any]:

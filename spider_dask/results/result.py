@@ -230,6 +230,11 @@ def summarise(q: QMatrix, settings: Mapping[str, Any]) -> dict[str, Any]:
         "noise": {
             "kind": q.noise_kind,
             "levels": levels if any(levels.values()) else {},
+            "correlations": {
+                axis: round(value, 2)
+                for axis, value in zip(AXES, q.noise_correlations or (), strict=False)
+                if axis in q.vocabulary.axes
+            },
         },
         "libraries_asked_for": [each.name for each in q.libraries if q.asks_for(each)],
         "settings": dict(settings),

@@ -37,7 +37,7 @@ class Finding:
     @cached_property
     def units(self) -> Floats:
         """By column: what turns its fitted coefficient into one in the data's units."""
-        leader = self.fit.terms[self.reduced.problem.leader(self.fit.terms)]
+        leader = self.fit.terms[self.fit.leader(self.reduced.problem)]
         return np.asarray(self.reduced.scales[leader] / self.reduced.scales)
 
     @cached_property

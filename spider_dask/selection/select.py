@@ -11,12 +11,13 @@ from spider_dask.errors import SpiderError
 from spider_dask.qmatrix import QMatrix
 from spider_dask.regression import limits
 from spider_dask.regression.fit import Fit, Reason
+from spider_dask.selection.best_models import models_asked_for, models_of_rates
 from spider_dask.selection.counting import is_constraint, is_surplus
 from spider_dask.selection.findings import Finding, Findings, precedence
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
 from spider_dask.selection.reduction import keep_first
 from spider_dask.selection.search import search
-from spider_dask.selection.standing import Standing, standings
+from spider_dask.selection.standing import Standing, Status, standings
 from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library, Term, Vocabulary
 
@@ -63,13 +64,22 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     split = _split_off_coincidences if method == "auto" else split_as_in_the_paper
     laws, coincidences = split(shown, q.vocabulary)
     candidates = _best_rejected(findings)
+    standing = standings([each for each in findings.found if each not in coincidences], q)
+    lacking = [name for name, each in standing.items() if each.status is Status.NOTHING]
+    warnings = [*_warnings(findings, candidates)]
+    warnings += q.suspicions if not all(each.holds for each in standing.values()) else ()
+    redundant = {library.name: _redundant(findings, library) for library in q.libraries}
+    if q.settings.explain:
+        candidates = models_asked_for(findings, q.settings.explain) + candidates
+    elif method == "auto":
+        candidates += models_of_rates(findings, lacking)
     return Selection(
         laws=laws,
         coincidences=coincidences,
         candidates=candidates,
-        redundant={library.name: _redundant(findings, library) for library in q.libraries},
-        warnings=list(_warnings(findings, candidates)),
-        standings=standings([each for each in findings.found if each not in coincidences], q),
+        redundant=redundant,
+        warnings=warnings,
+        standings=standing,
         seconds=time.perf_counter() - started,
     )
 

@@ -19,9 +19,9 @@ class Status(IntEnum):
     """From worst to best."""
 
     NOTHING = 0
-    # An approximation, or what may be the start of a series.
+    # It leaves more than the errors explain.
     APPROXIMATE = 1
-    # It fits within the errors, but these could hide a term or let another stand in for one.
+    # It fits within the errors, but these could hide a term, a series or a rival.
     UNCERTAIN = 2
     # Every term has a derivative along one axis, so it may be a simpler law with its source lost.
     DIFFERENTIATED = 3
@@ -115,9 +115,9 @@ def _present(law: Law) -> set[int]:
 
 def _standing(finding: Finding) -> Standing:
     fit, status = finding.fit, Status.GOVERNED
-    if fit.verdict in (Verdict.APPROXIMATE, Verdict.SERIES):
+    if fit.verdict is Verdict.APPROXIMATE:
         status = Status.APPROXIMATE
-    elif fit.verdict in (Verdict.AMBIGUOUS, Verdict.DOMINANT_BALANCE, Verdict.FAINT):
+    elif fit.verdict not in (Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY, Verdict.GAMMA_RULE):
         status = Status.UNCERTAIN
     elif finding.library.latent:
         status = Status.LATENT

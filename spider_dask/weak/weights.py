@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import comb, perm
+from math import ceil, comb, perm, sqrt
 
 import numpy as np
 from numpy.polynomial import Legendre, legendre
@@ -31,6 +31,11 @@ class Weight:
                 bump = (1 + s) ** (self.beta - left) * (1 - s) ** (self.beta - right)
                 total += float(count) * factor * bump
         return total
+
+
+def least_size(beta: int) -> int:
+    """The weight's standard deviation must span 1.2 grid steps, or quadrature cannot follow it."""
+    return ceil(1 + 2.4 * sqrt(2 * beta + 3))
 
 
 @lru_cache(maxsize=256)
@@ -68,6 +73,16 @@ def averaging(points: Floats, weight: Weight, highest: int, corrected: bool) -> 
     nodes, quadrature = _gauss(weight.beta + 1)
     volume = quadrature @ Weight(weight.beta)(nodes)
     return np.asarray(rule * ((-1 / half) ** np.arange(highest + 1))[:, None] / volume)
+
+
+def by_interpolation(points: Floats, weight: Weight, highest: int, degree: int) -> Floats:
+    """As `averaging`, on too few points for quadrature: that of the polynomial fitted to them."""
+    s, half = np.interp(points, points[[0, -1]], (-1, 1)), np.ptp(points) / 2
+    nodes, quadrature = _gauss(weight.beta + (len(weight.series) + degree) // 2 + 1)
+    series = np.linalg.pinv(legendre.legvander(s, degree))
+    weighted = quadrature * weight(nodes) / (quadrature @ Weight(weight.beta)(nodes))
+    slopes = (legendre.legder(series, order, 1 / half) for order in range(highest + 1))
+    return np.array([legendre.legval(nodes, each) @ weighted for each in slopes])
 
 
 def on_wall(

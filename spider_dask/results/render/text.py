@@ -14,6 +14,7 @@ _COMPLEX_COLUMNS = COLUMNS | {"imaginary": ".7g", "imaginary_uncertainty": ".1e"
 COINCIDENCES = "True of this data, but too many to be laws"
 SMALL_TERMS = "Not part of the law; a diagnostic of the data"
 CANDIDATES = "Closest candidates, which are not laws"
+BEST_MODELS = "The best models of each length, which are candidates and not laws"
 NO_RELATION = "No relation was found."
 # The report lists them all.
 _MOST_CANDIDATES = 3
@@ -30,6 +31,9 @@ def result_text(model: Model, summary: Mapping[str, Any], spelt: Callable[[str],
     if rejected := candidates(model)[:_MOST_CANDIDATES]:
         lines = [f"  {each.text}\n    {rejection(each)}" for each in rejected]
         blocks.append("\n".join([f"{CANDIDATES}:", *lines]))
+    if best := best_models(model):
+        lines = [f"  {each.text}\n    {explanation(each)}" for each in best]
+        blocks.append("\n".join([f"{BEST_MODELS}:", *lines]))
     if not model.relations:
         blocks.append(NO_RELATION)
     blocks.append("\n".join(map(spelt, search_sentences(summary))))
@@ -49,9 +53,13 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     if sample["dropped"]:
         text += f"; {sample['dropped']} dropped for holes"
     levels = ", ".join(f"{name} {level:.3g}" for name, level in noise["levels"].items())
+    along = ", ".join(
+        f"{v:g} along {a}" for a, v in reversed(noise.get("correlations", {}).items())
+    )
+    measured = f" ({along}), with standard deviations {levels}" if along else ""
     kinds = {
         "white": f"white, with standard deviations {levels}",
-        "correlated": "correlated between grid points",
+        "correlated": f"correlated between grid points{measured}",
         "none": "none at the grid scale",
         "unknown": "not measured",
     }
@@ -101,7 +109,24 @@ def emptiness(library: LibrarySummary) -> str:
 
 def candidates(model: Model) -> Sequence[Relation]:
     """A result of format 1 has only the closest of each library."""
-    return model.candidates or [each.closest for each in model.libraries if each.closest]
+    closest = [each.closest for each in model.libraries if each.closest]
+    return [each for each in model.candidates or closest if each.explained is None]
+
+
+def best_models(model: Model) -> Sequence[Relation]:
+    return [each for each in model.candidates if each.explained is not None]
+
+
+def explanation(best: Relation) -> str:
+    subject, *others = best.terms
+    changes = (
+        f"{each.name} {(each.variation or 0) / (abs(best.coefficients[each.name]) or 1):.0%}"
+        for each in others
+    )
+    return (
+        f"It explains {best.explained:.2%} of {subject.name} on rows that it was not fitted to. "
+        f"On half of the data, coefficients change by up to: {', '.join(changes)}."
+    )
 
 
 def rejection(candidate: Relation) -> str:
