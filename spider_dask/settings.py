@@ -18,7 +18,7 @@ from spider_dask.terms.latent import LATENT
 MAX_SUBDOMAINS = 1_000_000
 
 _CHOICES = {
-    "library": ("auto", "paper", "none"),
+    "library": ("auto", "conservative", "paper", "none"),
     "symmetry": (None, "full", "rotations", "scalars", "none"),
     "quadrature": (None, "trapezoid", "corrected"),
     "sampling": ("lattice", "random"),
@@ -150,8 +150,8 @@ class Settings:
             self._refuse("latent", f"some of {', '.join(LATENT)}")
         if self.explain is not None and not (isinstance(self.explain, str) and self.explain):
             self._refuse("explain", "one term, such as 'dt u'")
-        if self.grow and (self.method == "paper" or self.library != "auto"):
-            raise SpiderError("--grow needs --method auto and --library auto; drop it, or those.")
+        if self.grow and (self.method == "paper" or self.library in ("paper", "none")):
+            raise SpiderError("--grow needs --method auto and generated terms; drop it, or those.")
         if not all(wall in tuple(Wall) for wall in self.walls or ()):
             self._refuse("walls", "a face such as y-min or x-max")
         if not (isinstance(self.noise, Real) and 0 <= self.noise < math.inf):

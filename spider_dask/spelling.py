@@ -54,7 +54,7 @@ KEYWORDS = {
     "--given": _Keyword("given", rf"{_NO_CONJUNCTION}{_NAME}(?:,{_NAME})*", _listed),
     "--grow": _Keyword("grow=True"),
     "--latent": _Keyword("latent", r"(?:gradient|steady|uniform)[\w,]*\b", _listed),
-    "--library": _Keyword("library", "auto|paper|none", _quoted),
+    "--library": _Keyword("library", "auto|conservative|paper|none", _quoted),
     "--mask": _Keyword("mask", _NAME, _quoted),
     "--method": _Keyword("method", "auto|paper", _quoted),
     "--no-grow": _Keyword("grow=False"),

@@ -62,8 +62,9 @@ def discover(
         How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
     cluster : ClusterOptions or distributed.Client, optional
         Where tasks run. By default on the current Client, or else on this machine.
-    library : {"auto", "paper", "none"}, default "auto"
-        Terms generated from symmetry, the paper's, or only those of `terms`.
+    library : {"auto", "conservative", "paper", "none"}, default "auto"
+        Terms generated from symmetry; the same with derivatives only outside products, as in
+        ``lap (u^2)``; the paper's; or only those of `terms`.
     complexity : int, optional
         The most fields and derivatives in a term: 3, or 5 for one field on a line.
     rank : int or sequence of int, optional

@@ -16,8 +16,9 @@ def add_library_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("terms", argument_default=argparse.SUPPRESS).add_argument
     add(
         "--library",
-        choices=("auto", "paper", "none"),
-        help="generated from symmetry (default), the paper's, or only those of --term",
+        choices=("auto", "conservative", "paper", "none"),
+        help="generated from symmetry (default), the same with derivatives outside products, the "
+        "paper's, or only those of --term",
     )
     add(
         "--complexity",

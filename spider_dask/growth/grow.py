@@ -162,11 +162,14 @@ def _is_better(new: Standings, old: Standings) -> bool:
 def _change(new: Standing, old: Standing) -> int:
     if old.holds or Status.NOTHING is new.status:
         return new.status - old.status
+    # Any approximate linear law, applied twice, fits far better.
+    if old.status is not Status.NOTHING and old.is_close and new.time_order > old.time_order:
+        return -1
     if new.holds and (old.status is Status.NOTHING or (old.status, new.status) == _SETTLED):
         return 1
     # Among so many libraries, some will give a loose fit to anything; and a relation with more
     # derivatives may hold only because its errors are larger.
-    is_close = new.holds or limits.MARGIN * new.bound < limits.MOST_UNEXPLAINED
+    is_close = new.holds or new.is_close
     is_closer = old.status is Status.NOTHING or new.score + math.log(limits.MARGIN) < old.score
     return int(is_close and is_closer)
 

@@ -26,6 +26,8 @@ _LARGEST_ARGUMENT = 20.0
 # Two chemicals that turn into each other can pass for a rotating vector, so scalars go first.
 _HANDEDNESS = 0.25
 
+_CONSERVATIVE = {"library": "conservative"}
+
 # Keywords of `discover`.
 Options = Mapping[str, Any]
 
@@ -43,7 +45,8 @@ class Step:
     def cost(self) -> float:
         """Few systems need several options. To drop all symmetry is to name every direction."""
         extra = {"none": len(self.setup.layout.space), "rotations": _HANDEDNESS}
-        return self.terms * (len(self.options) + extra.get(self.options.get("symmetry", ""), 0))
+        count = len(self.options.keys() - _CONSERVATIVE.keys()) or 1
+        return self.terms * (count + extra.get(self.options.get("symmetry", ""), 0))
 
 
 def as_flags(options: Options) -> str:
@@ -120,6 +123,8 @@ def _ladders(first: Setup) -> list[list[Options]]:
         list(_symmetries(first)),
         [{"phase": False}] if has_complex else [],
         list(_factors(first)),
+        # Where a scalar has a kink or a shock, only these forms are integrated without stencils.
+        [] if has_complex or any(s.rank for s in first.vocabulary.unknowns) else [_CONSERVATIVE],
         list(_latents(first)),
     ]
     chosen = first.asked.term_options

@@ -146,6 +146,7 @@ def _libraries(setup: Setup, most_terms: int) -> tuple[Library, ...]:
         ),
         phase=settings.phase,
         most_terms=most_terms,
+        conservative=settings.library == "conservative",
     )
     recipe = Recipe(
         settings.library,

@@ -21,7 +21,7 @@ _FEWEST_NEIGHBOURS = 5
 _ONE_SIDED_POINTS = 3
 _HOLES_AT_ONCE = 2**14
 # A wild value's fourth difference is this many times that of its roughest neighbours.
-_WILD = 10
+_WILD = 5
 _REACH = 2
 
 
@@ -78,14 +78,14 @@ def wild_values(values: Values, points: Sequence[Floats], least: float) -> Flags
     if len(axes) < 2:
         return flags
     first, second = (_roughness(values, axis, points[axis]) for axis in axes)
-    rough = np.moveaxis(np.minimum(first, second), axes, (0, 1))
+    rough, either = (np.moveaxis(f(first, second), axes, (0, 1)) for f in (np.minimum, np.fmax))
     # Noise makes many points rough, so most are ruled out by two neighbours before the rest.
-    beside = np.fmin(np.roll(rough, (1, 1), (0, 1)), np.roll(rough, (-1, -1), (0, 1)))
+    beside = np.fmin(np.roll(either, (1, 1), (0, 1)), np.roll(either, (-1, -1), (0, 1)))
     i, j, *others = np.nonzero((rough > least) & (rough > _WILD * beside))
     steps = np.array([k for k in range(-_REACH, _REACH + 1) if k])
     rows = np.clip(i + steps[:, None, None], 0, rough.shape[0] - 1)
     columns = np.clip(j + steps[None, :, None], 0, rough.shape[1] - 1)
-    around = np.sort(np.nan_to_num(rough[rows, columns, *others]).reshape(len(steps) ** 2, -1), 0)
+    around = np.sort(np.nan_to_num(either[rows, columns, *others]).reshape(len(steps) ** 2, -1), 0)
     is_wild = rough[i, j, *others] > _WILD * around[3 * len(around) // 4]
     np.moveaxis(flags, axes, (0, 1))[i, j, *others] = is_wild
     return flags

@@ -14,7 +14,7 @@ def search_summary(q: QMatrix, selection: Selection) -> dict[str, Any]:
     """The entry `search` of result.json."""
     lacking = [name for name, standing in selection.standings.items() if not standing.holds]
     # With a list of terms, or a single rank, the user asked a narrower question.
-    is_open = q.settings.library == "auto" and q.settings.method == "auto"
+    is_open = q.settings.library in ("auto", "conservative") and q.settings.method == "auto"
     laws = [each.law.terms for each in selection.laws if not each.library.wall]
     return {
         "trials": [asdict(trial) for trial in q.growth.trials] if q.growth else [],

@@ -14,6 +14,8 @@ from spider_dask.terms.deduce import Law
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, raised
 from spider_dask.terms.term import Symbol
 
+_HOLDING = (Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY, Verdict.GAMMA_RULE)
+
 
 class Status(IntEnum):
     """From worst to best."""
@@ -32,9 +34,14 @@ class Status(IntEnum):
 
 class Standing(NamedTuple):
     status: Status
-    # Of its equation: the share that could be missing, and the score.
+    # Of its equation: the share that could be missing, its score and its order.
     bound: float = 0.0
     score: float = 0.0
+    time_order: int = 0
+
+    @property
+    def is_close(self) -> bool:
+        return limits.MARGIN * self.bound < limits.MOST_UNEXPLAINED
 
     @property
     def holds(self) -> bool:
@@ -115,9 +122,13 @@ def _present(law: Law) -> set[int]:
 
 def _standing(finding: Finding) -> Standing:
     fit, status = finding.fit, Status.GOVERNED
+    order = max(term.time_order for term in finding.law.terms)
+    standing = Standing(status, max(fit.bound or 0.0, fit.unexplained), fit.score, order)
+    # No wider library can settle a tie between terms that fit closely.
+    is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close
     if fit.verdict is Verdict.APPROXIMATE:
         status = Status.APPROXIMATE
-    elif fit.verdict not in (Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY, Verdict.GAMMA_RULE):
+    elif fit.verdict not in _HOLDING and not is_tie:
         status = Status.UNCERTAIN
     elif finding.library.latent:
         status = Status.LATENT
@@ -125,7 +136,7 @@ def _standing(finding: Finding) -> Standing:
         status = Status.DIFFERENTIATED
     elif finding.run is not None:
         status = Status.RUN_BY_RUN
-    return Standing(status, fit.bound or 0.0, fit.score)
+    return standing._replace(status=status)
 
 
 def _may_be_differentiated(finding: Finding) -> bool:

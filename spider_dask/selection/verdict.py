@@ -11,6 +11,7 @@ from spider_dask.regression.fit import Fit, Reason, Rejection, Verdict
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.refine import (
     measured_error,
+    negligible_error,
     pairs_in_place_of_one,
     pruned,
     score_of,
@@ -211,7 +212,9 @@ def _may_be_a_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:
     powers = {step: tuple(degree(terms[k], reduced.vocabulary) for k in step) for step in steps}
     last_steps = [step for step in steps if powers[step] == max(powers.values())]
     errors = estimate.noise_errors_of(np.eye(len(terms))) / abs(estimate.coefficients)
-    hidden = np.maximum(errors * estimate.own_sizes, measured_error(estimate))
+    # An error of integration can hide no more than is left over.
+    error = max(min(estimate.integration_error, estimate.most_excess), negligible_error(estimate))
+    hidden = np.maximum(errors * estimate.own_sizes, error)
     hidden = np.maximum(threshold(reduced.problem.tries) * hidden, estimate.least_excess)
     # Factorials make the series of sin, cos and exp fall off up to six times faster than that.
     return all(

@@ -54,6 +54,8 @@ class Grammar:
     # Whether a common phase of the complex fields is a symmetry.
     phase: bool = True
     most_terms: int = MAX_TERMS
+    # Derivatives act only on whole products of scalar fields, as in lap (u^2).
+    conservative: bool = False
 
 
 # A field with so many time derivatives and so many gradients.
@@ -112,6 +114,9 @@ def _candidates(
 
 def _products_with_extras(vocabulary: Vocabulary, grammar: Grammar) -> Iterator[tuple[_Atom, ...]]:
     """A given field costs only its derivatives, so that it can be the coefficient of any term."""
+    if grammar.conservative:
+        yield from _derivatives_of_products(vocabulary, grammar)
+        return
     atoms = _atoms(vocabulary.unknowns, vocabulary, grammar)
     yield from _products(atoms, grammar.complexity, grammar.max_factors)
     for symbol in (each for each in vocabulary.symbols if not each.is_unknown):
@@ -122,13 +127,30 @@ def _products_with_extras(vocabulary: Vocabulary, grammar: Grammar) -> Iterator[
             # has no sign, so drag needs both.
             apart = symbol.function != "abs"
             own = [a for a in atoms if not (apart and _is_bare(a, symbol.argument))]
-            factor = replace(symbol, name=f"({symbol.name})") if "/" in symbol.name else symbol
             others = _products(own, grammar.complexity - 1, grammar.max_factors)
-            yield from (((factor, 0, 0), *rest) for rest in others)
+            yield from (((_as_factor(symbol), 0, 0), *rest) for rest in others)
             continue
         for atom in _atoms([symbol], vocabulary, replace(grammar, complexity=2)):
             budget = grammar.complexity - atom[1] - atom[2]
             yield from ((atom, *rest) for rest in _products(atoms, budget, grammar.max_factors))
+
+
+def _derivatives_of_products(
+    vocabulary: Vocabulary, grammar: Grammar
+) -> Iterator[tuple[_Atom, ...]]:
+    yield ()
+    usable = [_as_factor(s) for s in vocabulary.symbols if s.is_unknown or s.name in grammar.extras]
+    yield from ((atom,) for atom in _atoms(usable, vocabulary, grammar))
+    scalars = [Factor(symbol.name) for symbol in usable if len(symbol.components) == 1]
+    for count in range(2, grammar.complexity + 1):
+        rest = replace(grammar, complexity=grammar.complexity + 1 - count)
+        for factors in combinations_with_replacement(scalars, count):
+            whole = Symbol(f"({product_name(factors)})", 0, ())
+            yield from ((atom,) for atom in _atoms([whole], vocabulary, rest))
+
+
+def _as_factor(symbol: Symbol) -> Symbol:
+    return replace(symbol, name=f"({symbol.name})") if "/" in symbol.name else symbol
 
 
 def _is_bare(atom: _Atom, components: tuple[int, ...]) -> bool:

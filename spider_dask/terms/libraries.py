@@ -35,7 +35,7 @@ PAPER_TERMS = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """Where the terms come from. `source` is "auto", "paper" or "none"."""
+    """Where the terms come from. `source` is a choice of --library."""
 
     source: str
     grammar: Grammar
@@ -173,7 +173,7 @@ def wall_libraries(
 
 
 def _generated_kinds(vocabulary: Vocabulary, recipe: Recipe) -> list[Representation]:
-    if recipe.source != "auto":
+    if recipe.source not in ("auto", "conservative"):
         return []
     kinds = _tensor_kinds(vocabulary, recipe) if vocabulary.isotropic else [SCALAR]
     is_complex = [symbol.is_complex for symbol in vocabulary.unknowns]

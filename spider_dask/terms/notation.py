@@ -88,7 +88,7 @@ def _vector_notation(factors: Sequence[Factor], dt: str) -> str | None:
         *(text for text in powers if " " in text),
     ]
     if len(words) <= 1:
-        return re.sub(r"^\((1/\w+)\)$", r"\1", words[0]) if words else "1"
+        return re.sub(r"^\(([^()]*)\)$", r"\1", words[0]) if words else "1"
     closed = [_closed(word) for word in words]
     return " ".join([*closed[:-1], closed[-1] if "." in words[-1] else words[-1]])
 
