@@ -28,8 +28,11 @@ from spider_dask.weak.weights import least_size
 
 log = logging.getLogger(__name__)
 
-# The bounds on the search: the terms of all its trials together, and the points that one reads.
+# The terms of all trials together.
 MOST_TERMS_TRIED = 1500
+# Fewer, once every field has an equation that fits closely.
+_TERMS_TO_POLISH = 600
+# What one trial may read.
 _SCOUTED_POINTS = 2**23
 _SCOUTED_SOURCES = 8
 
@@ -101,7 +104,7 @@ class _Search:
             self._client, self._small.opened, self._small.accesses, self._small.regions
         )
         for step in steps(self._first, ranges, self._is_wanted):
-            if self.terms_tried + step.terms > MOST_TERMS_TRIED:
+            if self.terms_tried + step.terms > self._bound:
                 break
             self._try(step)
         return self._best_step
@@ -110,10 +113,18 @@ class _Search:
     def _worst(self) -> Status:
         return min(each.status for each in self._best.values())
 
+    @property
+    def _is_nearly_done(self) -> bool:
+        return all(e.status and e.bound < limits.MOST_UNEXPLAINED for e in self._best.values())
+
+    @property
+    def _bound(self) -> int:
+        return _TERMS_TO_POLISH if self._is_nearly_done else MOST_TERMS_TRIED
+
     def _is_wanted(self, options: Options) -> bool:
         """Once every field has an equation, only a plainer one of no higher complexity is."""
         if self._worst <= Status.UNCERTAIN:
-            return True
+            return "latent" not in options or not self._is_nearly_done
         best = self._best_step.options if self._best_step else {}
         is_as_simple = options.get("complexity", 0) <= best.get("complexity", 0)
         if self._worst is Status.RUN_BY_RUN:
@@ -137,7 +148,7 @@ class _Search:
         lacking = _lacking(standings, step.setup)
         self.trials.append(Trial(flags, step.terms, lacking))
         outcome = f"no equation for {', '.join(lacking)}" if lacking else "every field has one"
-        spent = f"{self.terms_tried / MOST_TERMS_TRIED:.0%} of the search's bound"
+        spent = f"{self.terms_tried / self._bound:.0%} of the search's bound"
         inform(log, f"Tried {flags} ({step.terms} terms, {spent}): {outcome}.")
         if _is_better(standings, self._best):
             self._best, self._best_step = standings, step

@@ -1,7 +1,7 @@
 """The ways in which a library can be wider, and the order in which they are tried."""
 
 import heapq
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
@@ -26,6 +26,8 @@ _LARGEST_ARGUMENT = 20.0
 # Two chemicals that turn into each other can pass for a rotating vector, so scalars go first.
 _HANDEDNESS = 0.25
 
+# Few equations go beyond a fourth derivative.
+_USUAL_COMPLEXITY = 5
 _CONSERVATIVE = {"library": "conservative"}
 
 # Keywords of `discover`.
@@ -42,10 +44,25 @@ class Step:
         return sum(len(each.terms) for each in self.setup.libraries if each.wall is None)
 
     @property
+    def meaning(self) -> frozenset[Hashable]:
+        """Equal for libraries that hold the same products, and as many sums of them."""
+        bulk = (each for each in self.setup.libraries if each.wall is None)
+        symbols = tuple(symbol.name for symbol in self.setup.vocabulary.symbols)
+        return frozenset(
+            (symbols, len(each.terms), frozenset(key for t in each.terms for key in t.vector))
+            for each in bulk
+        )
+
+    @property
     def cost(self) -> float:
-        """Few systems need several options. To drop all symmetry is to name every direction."""
-        extra = {"none": len(self.setup.layout.space), "rotations": _HANDEDNESS}
-        count = len(self.options.keys() - _CONSERVATIVE.keys()) or 1
+        """The number of terms, times about that of the options: few systems need several."""
+        count = max(len(self.options.keys() - _CONSERVATIVE.keys()), 1)
+        # What was not measured is a last resort once anything else is needed as well.
+        count += "latent" in self.options and len(self.options) > 1
+        count += max(self.options.get("complexity", 0) - _USUAL_COMPLEXITY, 0)
+        # To drop all symmetry is to name a further direction, and each component of a vector.
+        further = 1 + any(symbol.rank for symbol in self.setup.vocabulary.symbols)
+        extra = {"none": further, "rotations": _HANDEDNESS}
         return self.terms * (count + extra.get(self.options.get("symmetry", ""), 0))
 
 
@@ -68,6 +85,7 @@ def steps(
     ladders = [ladder for ladder in _ladders(first) if ladder]
     waiting: list[tuple[float, int, tuple[int, ...], Step]] = []
     order, seen, rungs = count(), set(), (0,) * len(ladders)
+    meanings = {Step({}, first).meaning}
     while True:
         for wider in _wider(rungs, ladders):
             chosen = (ladder[k - 1] for ladder, k in zip(ladders, wider, strict=True) if k)
@@ -82,7 +100,9 @@ def steps(
         if not waiting:
             return
         _, _, rungs, step = heapq.heappop(waiting)
-        if is_wanted(step.options):
+        # Some widenings add nothing to a small library, or the same as another.
+        if is_wanted(step.options) and step.meaning not in meanings:
+            meanings.add(step.meaning)
             yield step
 
 
@@ -98,6 +118,8 @@ def _wider(
 
 
 def _built(first: Setup, options: Options, ranges: tuple[Floats, Floats]) -> Step | None:
+    if "library" in options and not options.keys().isdisjoint(("functions", "latent")):
+        return None
     if "functions" in options:
         # Which ones exist depends on what the fields are taken to be.
         settings = replace(first.settings, **options)
