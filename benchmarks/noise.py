@@ -127,7 +127,11 @@ def main() -> None:
         for name, path, level, kind, truth in cases(arguments.data, Path(scratch)):
             label = f"{name} {level:.0%} {kind}"
             for method in coverage if any(w in label for w in arguments.only.split(",")) else ():
-                settings = {"library": "auto" if name in PDES else "paper", "size": arguments.size}
+                settings = {
+                    "library": "auto" if name in PDES else "paper",
+                    "size": arguments.size,
+                    "grow": False,
+                }
                 results = [
                     sd.discover(path, noise=level, seed=seed, method=method, **settings)
                     if kind == "uniform"

@@ -65,13 +65,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--noise", type=float, default=1.0)
+    parser.add_argument("--grow", action="store_true", help="let the library widen, which is slow")
     arguments = parser.parse_args()
     logging.getLogger("spider_dask").setLevel(logging.ERROR)
     with sd.connect(sd.ClusterOptions(workers=1)):
         for name, laws in LAWS.items():
             path = arguments.folder / f"{name}.mat"
             results = (
-                sd.discover(noisy(path, arguments.noise, seed), seed=seed)
+                sd.discover(noisy(path, arguments.noise, seed), seed=seed, grow=arguments.grow)
                 for seed in range(arguments.seeds)
             )
             runs = [[r.coefficients for r in each.relations if not r.derived] for each in results]

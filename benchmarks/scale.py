@@ -24,7 +24,7 @@ from spider_dask.data.source import Field, Layout
 from spider_dask.data.store.geometry import CHUNKS_PER_SHARD, choose_geometry
 from spider_dask.data.store.metadata import write_arrays, write_group
 from spider_dask.integrals.execute import delayed_tasks
-from spider_dask.integrals.integrate import plain_accesses
+from spider_dask.integrals.outlook import plain_outlook
 from spider_dask.integrals.passes import Pass, design_passes
 from spider_dask.integrals.plan import Plan, plan_tasks
 from spider_dask.integrals.setup import Setup
@@ -39,7 +39,7 @@ from spider_dask.regression.weighted import WeightedProblem
 
 
 def planned(setup: Setup, budget: int) -> tuple[Pass, Plan]:
-    bulk = design_passes(setup, plain_accesses(setup), DetectedNoise())[0]
+    bulk = design_passes(setup, plain_outlook(setup).accesses, DetectedNoise())[0]
     return bulk, plan_tasks(bulk.job, bulk.sample, budget)
 
 

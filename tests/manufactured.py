@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 
@@ -126,3 +127,75 @@ def spiral_reaction(count=64):
         state = state + h / 6 * (a + 2 * b + 2 * c + rate(state + h * c))
     coords = {"t": h * np.arange(96), "y": x, "x": x}
     return dataset(coords, a=np.real(frames), b=np.imag(frames))
+
+
+def line(frames=100, points=128, step=0.02):
+    return {"t": step * np.arange(frames), "x": np.arange(points) * 2 * np.pi / points}
+
+
+def spectral(values, order):
+    """The derivative along a periodic last axis of length 2 pi."""
+    count = values.shape[-1]
+    slope = np.fft.ifft((1j * np.fft.fftfreq(count, 1 / count)) ** order * np.fft.fft(values))
+    return slope if np.iscomplexobj(values) else slope.real
+
+
+def bumps(x, seed=0):
+    random = np.random.default_rng(seed)
+    return sum(np.sin(k * x + random.uniform(0, 7)) / k for k in range(1, 6)) / 2
+
+
+def evolved(rate, start, times):
+    """(t, *start.shape), for the function rate(t, state)."""
+
+    def flat(now, state):
+        return np.ravel(rate(now, state.reshape(start.shape)))
+
+    found = solve_ivp(flat, times[[0, -1]], start.ravel(), "DOP853", times, rtol=1e-9, atol=1e-9)
+    return found.y.T.reshape(len(times), *start.shape)
+
+
+def burgers(viscosity=0.1, force=lambda t, x: 0, seed=0, **shape):
+    coords = line(**shape)
+    t, x = coords.values()
+
+    def rate(now, u):
+        return viscosity * spectral(u, 2) - u * spectral(u, 1) + force(now, x)
+
+    return dataset(coords, u=evolved(rate, bumps(x, seed), t))
+
+
+def pendulums():
+    """dt dt u = 0.1 dx dx u - 3 sin u."""
+    coords = line(frames=240, points=256, step=0.03)
+    t, x = coords.values()
+
+    def rate(_, state):
+        return state[1], 0.1 * spectral(state[0], 2) - 3 * np.sin(state[0])
+
+    return dataset(coords, u=evolved(rate, 3 * np.array([bumps(x), bumps(x, 1)]), t)[:, 0])
+
+
+def vortices(count=48, frames=40):
+    """Plane Navier-Stokes with viscosity 0.03 and the force (sin 2y, 0): u, v and p."""
+    x = np.arange(count) * 2 * np.pi / count
+    kx = np.fft.fftfreq(count, 1 / count)
+    ky, fft, t = kx[:, None], np.fft.fft2, 0.05 * np.arange(frames)
+    squares = np.maximum(kx**2 + ky**2, 1)
+
+    def back(modes):
+        return np.fft.ifft2(modes).real
+
+    def velocity(modes):
+        return back(1j * ky * modes / squares), back(-1j * kx * modes / squares)
+
+    def rate(_, vorticity):
+        modes = fft(vorticity)
+        u, v = velocity(modes)
+        carried = u * back(1j * kx * modes) + v * back(1j * ky * modes)
+        return -0.03 * back(squares * modes) - carried - 2 * np.cos(2 * x[:, None])
+
+    start = back(fft(np.random.default_rng(0).normal(size=(count, count))) * np.exp(-squares / 9))
+    u, v = velocity(fft(evolved(rate, 2 * (start - start.mean()) / start.std(), t)))
+    p = -back((kx**2 * fft(u * u) + 2 * kx * ky * fft(u * v) + ky**2 * fft(v * v)) / squares)
+    return dataset({"t": t, "y": x, "x": x}, u=u, v=v, p=p)

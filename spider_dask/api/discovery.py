@@ -95,7 +95,7 @@ def discover(
         unless one of the keywords above, other than `given`, says which terms to use.
     explain : str, optional
         A term such as ``"dt dt w"``. The best model of it of each length comes first among the
-        `candidates`. On the command line this is ``--for``.
+        `candidates`.
     walls : sequence of str, optional
         Faces such as ``"y-min"`` on which to find boundary conditions. By default those that the
         data records, or else, with `grow`, those on which a field is constant.

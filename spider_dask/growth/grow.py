@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 # The terms of all trials together.
 MOST_TERMS_TRIED = 1500
-# Fewer, once every field has an equation that fits closely.
+# Those that may follow, once every field has an equation that fits closely.
 _TERMS_TO_POLISH = 600
 # What one trial may read.
 _SCOUTED_POINTS = 2**23
@@ -80,6 +80,7 @@ class _Search:
         self._small = _scout(first, outlook)
         self._best: Standings = {}
         self._best_step: Step | None = None
+        self._terms_at_best = 0
         self.trials: list[Trial] = []
         self.first_lacking: tuple[str, ...] = ()
         self.terms_tried = Step({}, first).terms
@@ -119,13 +120,19 @@ class _Search:
 
     @property
     def _bound(self) -> int:
-        return _TERMS_TO_POLISH if self._is_nearly_done else MOST_TERMS_TRIED
+        polished = self._terms_at_best + _TERMS_TO_POLISH
+        return min(polished, MOST_TERMS_TRIED) if self._is_nearly_done else MOST_TERMS_TRIED
 
     def _is_wanted(self, options: Options) -> bool:
-        """Once every field has an equation, only a plainer one of no higher complexity is."""
-        if self._worst <= Status.UNCERTAIN:
-            return "latent" not in options or not self._is_nearly_done
+        """Once every field has an equation that holds, only a plainer one is."""
         best = self._best_step.options if self._best_step else {}
+        if self._worst <= Status.UNCERTAIN and not self._is_nearly_done:
+            return True
+        if self._worst <= Status.UNCERTAIN:
+            # What has brought every field within its errors stays.
+            kept = ("symmetry", "direction", "latent") if self._worst is Status.UNCERTAIN else ()
+            is_same = all(options.get(name) == best[name] for name in kept if name in best)
+            return is_same and options.get("latent") in (None, best.get("latent"))
         is_as_simple = options.get("complexity", 0) <= best.get("complexity", 0)
         if self._worst is Status.RUN_BY_RUN:
             return is_as_simple and options.keys() - best.keys() == {"given"}
@@ -152,6 +159,7 @@ class _Search:
         inform(log, f"Tried {flags} ({step.terms} terms, {spent}): {outcome}.")
         if _is_better(standings, self._best):
             self._best, self._best_step = standings, step
+            self._terms_at_best = self.terms_tried
 
 
 def _by_component(found: Grown) -> dict[int, Standing]:

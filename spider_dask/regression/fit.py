@@ -15,7 +15,9 @@ class Verdict(StrEnum):
     WITHIN_ACCURACY = "holds to the accuracy of the data"
     AMBIGUOUS = "one of several relations that this data cannot tell apart"
     DOMINANT_BALANCE = "a dominant balance; smaller terms are below the noise"
-    FAINT = "fits within noise, but its weakest term is no larger than what the noise could hide"
+    FAINT = (
+        "fits within noise, but its weakest term is not much larger than what the noise could hide"
+    )
     SERIES = "approximate if its powers begin a series, which this data cannot rule out"
     APPROXIMATE = "approximate; terms may be missing, or the data is inaccurate"
     GAMMA_RULE = "chosen by the paper's rule; not tested against the noise"
@@ -83,6 +85,10 @@ class Fit:
         return (
             problem.leader(self.terms) if self.subject is None else self.terms.index(self.subject)
         )
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict in (Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY)
 
     @property
     def is_exact(self) -> bool:

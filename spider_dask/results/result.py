@@ -217,6 +217,8 @@ def summarise(q: QMatrix, settings: Mapping[str, Any]) -> dict[str, Any]:
     rows, functions = q.rows[None], {s.name for s in q.vocabulary.symbols if s.function}
     pairs = zip(q.variables, q.noise_levels.tolist(), strict=True)
     levels = {name: level for name, level in pairs if name not in functions}
+    between = zip(AXES, q.noise_correlations or (), strict=False)
+    correlations = {axis: round(value, 2) for axis, value in between if axis in q.vocabulary.axes}
     count = int(rows.subdomain.max()) + 1
     sides = reversed(list(zip(AXES, rows.size.tolist(), strict=True)))
     return {
@@ -230,11 +232,7 @@ def summarise(q: QMatrix, settings: Mapping[str, Any]) -> dict[str, Any]:
         "noise": {
             "kind": q.noise_kind,
             "levels": levels if any(levels.values()) else {},
-            "correlations": {
-                axis: round(value, 2)
-                for axis, value in zip(AXES, q.noise_correlations or (), strict=False)
-                if axis in q.vocabulary.axes
-            },
+            **({"correlations": correlations} if q.noise_kind == "correlated" else {}),
         },
         "libraries_asked_for": [each.name for each in q.libraries if q.asks_for(each)],
         "settings": dict(settings),

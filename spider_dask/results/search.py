@@ -16,8 +16,9 @@ def search_summary(q: QMatrix, selection: Selection) -> dict[str, Any]:
     # With a list of terms, or a single rank, the user asked a narrower question.
     is_open = q.settings.library in ("auto", "conservative") and q.settings.method == "auto"
     laws = [each.law.terms for each in selection.laws if not each.library.wall]
+    trials = q.growth.trials if q.growth else ()
     return {
-        "trials": [asdict(trial) for trial in q.growth.trials] if q.growth else [],
+        "trials": [asdict(each) | {"lacking": list(each.lacking)} for each in trials],
         "options": q.growth and f"{q.growth.options} --no-grow".strip(),
         "broken": list(dict.fromkeys(_broken(q, laws))) if q.growth else [],
         "lacking": lacking if is_open else [],

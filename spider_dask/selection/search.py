@@ -8,7 +8,7 @@ import numpy as np
 
 from spider_dask.grid import Wall
 from spider_dask.regression import limits
-from spider_dask.regression.fit import Reason, Rejection, Verdict
+from spider_dask.regression.fit import Reason, Rejection
 from spider_dask.regression.problem import Terms
 from spider_dask.selection.candidates import Candidate, candidates
 from spider_dask.selection.counting import is_surplus
@@ -121,7 +121,7 @@ def _entries(findings: Findings, library: Library, kind: Kind) -> list[_Entry]:
 def _unless_surplus(findings: Findings, entry: _Entry) -> _Entry:
     """Beyond the equations that its fields need, a relation is listed only if it holds."""
     fit, library = entry.candidate.fit, entry.reduced.library
-    if library.wall or fit.verdict in (None, Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY):
+    if library.wall or fit.verdict is None or fit.holds:
         return entry
     if not is_surplus(
         Finding(fit, entry.reduced).law, findings.laws(library), findings.q.vocabulary

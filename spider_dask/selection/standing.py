@@ -14,8 +14,6 @@ from spider_dask.terms.deduce import Law
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, raised
 from spider_dask.terms.term import Symbol
 
-_HOLDING = (Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY, Verdict.GAMMA_RULE)
-
 
 class Status(IntEnum):
     """From worst to best."""
@@ -25,7 +23,7 @@ class Status(IntEnum):
     APPROXIMATE = 1
     # It fits within the errors, but these could hide a term, a series or a rival.
     UNCERTAIN = 2
-    # Every term has a derivative along one axis, so it may be a simpler law with its source lost.
+    # Every term has a derivative in space, so it may be a simpler law with its source lost.
     DIFFERENTIATED = 3
     LATENT = 4
     RUN_BY_RUN = 5
@@ -76,6 +74,9 @@ def _evolution(symbol: Symbol, laws: Sequence[Finding], q: QMatrix) -> Standing 
 
 def _evolved(law: Law) -> set[int]:
     """The components whose time derivatives do not cancel between its terms."""
+    # With one in every term it says only that their sum is steady, as in any narrow band of waves.
+    if len(law.terms) > 1 and all(term.time_order for term in law.terms):
+        return set()
     net: Counter[tuple[str, Monomial]] = Counter()
     for term, coefficient in zip(law.terms, law.coefficients, strict=True):
         net.update({key: coefficient * share for key, share in term.written.vector.items()})
@@ -128,7 +129,7 @@ def _standing(finding: Finding) -> Standing:
     is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close
     if fit.verdict is Verdict.APPROXIMATE:
         status = Status.APPROXIMATE
-    elif fit.verdict not in _HOLDING and not is_tie:
+    elif not (fit.holds or is_tie or fit.verdict is Verdict.GAMMA_RULE):
         status = Status.UNCERTAIN
     elif finding.library.latent:
         status = Status.LATENT
@@ -143,5 +144,4 @@ def _may_be_differentiated(finding: Finding) -> bool:
     terms = finding.law.terms
     if len(terms) < 2 or not any(term.time_order for term in terms):
         return False
-    in_space = all(any(any(jet.orders[1:]) for jet in term.unknown_jets) for term in terms)
-    return in_space or all(term.time_order for term in terms)
+    return all(any(any(jet.orders[1:]) for jet in term.unknown_jets) for term in terms)

@@ -61,7 +61,8 @@ def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
 def starts(reduced: ReducedLibrary, kind: Kind, allowed: Mapping[int, Booleans]) -> list[Proposal]:
     weighted, seeds = reduced.weighted, [(anchor,) for anchor in allowed]
     if kind is Kind.CONSTRAINT:
-        best = _best(by_growth(weighted, seeds, allowed, _NARROW_BEAM) + singly(weighted))
+        singles = [each for each in singly(weighted) if each.anchor in allowed]
+        best = _best(by_growth(weighted, seeds, allowed, _NARROW_BEAM) + singles)
         # Most libraries hold no constraint, and a distant miss is of no interest.
         return [
             p

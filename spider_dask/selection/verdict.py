@@ -51,8 +51,7 @@ def judged(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Fi
     if drift or longer or not _is_explained(estimate):
         return _approximate(reduced, estimate, fit, has_structure=bool(drift or longer))
     verdict = Verdict.SERIES if may_be_a_series else _how_it_holds(estimate)
-    is_faint = estimate.own_sizes.min() < limits.MARGIN * estimate.most_excess
-    if verdict is Verdict.WITHIN_NOISE and is_faint and len(estimate.terms) > 1:
+    if verdict is Verdict.WITHIN_NOISE and _has_a_faint_term(reduced, estimate):
         verdict = Verdict.FAINT
     return _without_solver_terms(reduced, estimate, replace(fit, verdict=verdict))
 
@@ -85,7 +84,7 @@ def with_diagnostics(
     ties = [tie for tie in ties if tie.term in fit.terms]
     tied = {tie.term for tie in ties} | (set(estimate.terms) - set(fit.terms))
     pairs = [each for each in pairs_in_place_of_one(estimate, others) if each.term not in tied]
-    verdict = Verdict.AMBIGUOUS if ties and fit.is_exact else fit.verdict
+    verdict = Verdict.AMBIGUOUS if ties and fit.holds else fit.verdict
     fit = replace(fit, verdict=verdict, alternatives=(*ties, *pairs))
     longer = with_a_further_term(estimate, allowed, estimate.least_excess / limits.MARGIN**2)
     if longer and limits.MARGIN * longer.most_excess < estimate.likely_excess:
@@ -111,6 +110,9 @@ def _as_fit(estimate: Estimate) -> Fit:
 
 def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
     weighted, yardstick = estimate.weighted, estimate.yardstick
+    terms = [reduced.library.terms[number] for number in estimate.terms]
+    if differ_only_in_a_function(terms, reduced.vocabulary):
+        return Rejection(Reason.IDENTITY)
     if weighted.independent < _ROWS_PER_TERM * len(estimate.terms):
         return Rejection(Reason.FEW_ROWS)
     if _is_loose(estimate) and estimate.least_excess:
@@ -118,17 +120,12 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
     sigmas = support(estimate)
     if sigmas.min() < threshold(weighted.problem.tries):
         return Rejection(Reason.NO_GAP, term=estimate.terms[int(sigmas.argmin())])
-    has_rate = len(estimate.terms) > 1 and any(
-        reduced.library.terms[k].is_rate for k in estimate.terms
-    )
+    has_rate = len(terms) > 1 and any(term.is_rate for term in terms)
     if (
         estimate.most_excess
         > (limits.MOST_HIDDEN if has_rate else limits.MOST_UNEXPLAINED) * yardstick
     ):
         return Rejection(Reason.NOISY, estimate.most_excess / yardstick)
-    terms = [reduced.library.terms[number] for number in estimate.terms]
-    if differ_only_in_a_function(terms, reduced.vocabulary):
-        return Rejection(Reason.IDENTITY)
     if _rests_on_a_common_factor(reduced, estimate):
         return Rejection(Reason.COMMON_FACTOR)
     return _merely_small(reduced, estimate)
@@ -154,6 +151,14 @@ def _merely_small(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | No
 
 def _is_explained(estimate: Estimate) -> bool:
     return estimate.least_excess <= limits.MARGIN * measured_error(estimate)
+
+
+def _has_a_faint_term(reduced: ReducedLibrary, estimate: Estimate) -> bool:
+    """A nearly steady balance holds with almost any small rate, so a rate must stand far out."""
+    in_time = [reduced.library.terms[number].time_order > 0 for number in estimate.terms]
+    rate = estimate.sizes[in_time].max(initial=0) or np.inf
+    least = min(estimate.own_sizes.min() / limits.MARGIN, limits.MOST_UNEXPLAINED * rate)
+    return len(estimate.terms) > 1 and least < estimate.most_excess
 
 
 def _is_loose(estimate: Estimate) -> bool:

@@ -60,8 +60,8 @@ def test_pressure_on_the_wall_follows_from_the_bulk(flow):
 
 
 def test_one_snapshot_and_no_pressure(flow):
-    assert laws(sd.discover(flow.isel(t=[7]), walls=())) == {"div u": {"div u": 1}}
-    assert laws(sd.discover(flow[["u", "v", "w"]], walls=())) == {"div u": {"div u": 1}}
+    for data in (flow.isel(t=[7]), flow[["u", "v", "w"]]):
+        assert laws(sd.discover(data, walls=(), grow=False)) == {"div u": {"div u": 1}}
 
 
 @pytest.mark.parametrize("slip", [0.003, 0.1, 2.0])
@@ -70,7 +70,7 @@ def test_a_slip_wall_gives_its_slip_length(slip, wall):
     data = manufactured.slipping_flow(slip)
     if wall == "y-max":
         data = data.assign(v=-data.v).assign_coords(y=-data.y)
-    result = sd.discover(data, walls=wall)
+    result = sd.discover(data, walls=wall, grow=False)
     robin = pytest.approx({"tang(u)": 1, "tang(dn u)": -slip}, rel=1e-4)
     assert conditions(result) == {wall: {"u_n": {"u_n": 1}, "tang(u)": robin}}
     assert laws(result) == {"div u": {"div u": 1}} and len(result.relations) == 3
@@ -84,12 +84,12 @@ def test_a_diffusivity_that_varies_gives_its_profile(noise, tolerance):
     np.testing.assert_allclose(curve, manufactured.diffusivity_profile(curve.y), rtol=tolerance)
     binned = -found.coefficient.sel(term="lap c")
     np.testing.assert_allclose(binned, manufactured.diffusivity_profile(found.position), rtol=0.08)
-    assert sd.discover(data, noise=noise).relations == ()
+    assert sd.discover(data, noise=noise, grow=False).relations == ()
 
 
 def test_walls_with_a_given_value_or_flux():
     def on_wall(data, **settings):
-        return conditions(sd.discover(data, walls="y-min", **settings))["y-min"]
+        return conditions(sd.discover(data, walls="y-min", grow=False, **settings))["y-min"]
 
     cold, insulated = manufactured.walled_heat(odd=True), manufactured.walled_heat(odd=False)
     assert on_wall(cold + 2) == {"c": pytest.approx({"c": 1, "1": -2})}
@@ -159,7 +159,7 @@ def test_an_obstacle_makes_the_subdomains_smaller():
     [
         (np.s_[:, :6, :6], -9999, "jumps from about .* to -9999 .*`missing`"),
         (np.s_[9, 5, 7], 1e20, "at index t=9, y=5, x=7"),
-        (np.s_[35:], 0, "drop to zero at index t=35"),
+        (np.s_[35:38], 0, "drop to zero at index t=35"),
     ],
 )
 def test_fill_values_and_unwritten_frames_are_not_taken_for_physics(place, value, cause):
@@ -172,7 +172,7 @@ def test_fill_values_and_unwritten_frames_are_not_taken_for_physics(place, value
 
 def test_drift_needs_a_direction_or_no_symmetry():
     data = heat(drift=0.7)
-    result = sd.discover(data)
+    result = sd.discover(data, grow=False)
     assert result.relations == () and "holds no relation" in str(result)
     assert laws(sd.discover(data, direction="x")) == {
         "dt c": pytest.approx(HEAT | {"dx c": 0.7}, rel=1e-5)
@@ -212,7 +212,7 @@ def test_coupled_equations_are_solved_for_one_time_derivative_each(noise, tolera
 
 
 def test_a_relation_that_noise_leaves_undecided_is_not_stated():
-    result = sd.discover(heat(), noise=4, size=12)
+    result = sd.discover(heat(), noise=4, size=12, grow=False)
     assert result.relations == () and "too strong to accept or reject" in result.warnings[-1]
     assert "Closest" in str(result)
 
@@ -220,7 +220,7 @@ def test_a_relation_that_noise_leaves_undecided_is_not_stated():
 def test_a_known_law_times_a_nearly_constant_field_is_not_new():
     data = heat()
     ripple = gaussian_filter(np.random.default_rng(0).normal(size=data.c.shape), 3)
-    assert laws(sd.discover(data.assign(q=(data.c.dims, 10 + ripple)))) == {
+    assert laws(sd.discover(data.assign(q=(data.c.dims, 10 + ripple)), grow=False)) == {
         "dt c": pytest.approx(HEAT, rel=1e-5)
     }
 
@@ -303,10 +303,12 @@ def test_gaussian_noise_in_the_data_is_measured_and_overcome(flow):
 
 @pytest.mark.parametrize("widths", [(1, 2, 2), (1, 5, 5), (3, 3, 3), (4, 1, 1)])
 def test_correlated_noise_is_said_and_does_no_harm(widths):
-    result = sd.discover(
-        with_noise(heat(ny=128, nx=128), 0.01, smooth=lambda n: uniform_filter(n, widths))
+    data = with_noise(heat(ny=128, nx=128), 0.01, smooth=lambda n: uniform_filter(n, widths))
+    result = sd.discover(data, grow=False)
+    assert summary(result)["noise"]["kind"] == "correlated"
+    assert any("correlated along every axis" in each for each in result.warnings) == (
+        1 not in widths
     )
-    assert summary(result)["noise"]["kind"] == "correlated" and "correlated" in result.warnings[0]
     assert laws(result) == {"dt c": pytest.approx(HEAT, rel=0.01)}
 
 

@@ -110,12 +110,24 @@ def test_profile_on_the_command_line(store, capsys):
     assert capsys.readouterr().out.count("-0.05") > 15
 
 
+def assert_holds_all_of(shown, kept):
+    """Equal, but for keys that were added later."""
+    if isinstance(kept, dict):
+        for key, value in kept.items():
+            assert_holds_all_of(shown[key], value)
+    elif isinstance(kept, list):
+        for ours, theirs in zip(shown, kept, strict=True):
+            assert_holds_all_of(ours, theirs)
+    else:
+        assert shown == kept
+
+
 def test_format_1_runs_open_whole():
     run = SAMPLES / "run-v1"
     result = sd.load_result(run)
     saved = json.loads((run / "result.json").read_text())
     (shown,), (kept,) = summary(result)["relations"], saved["relations"]
-    assert {key: shown[key] for key in kept} == kept
+    assert_holds_all_of(shown, kept)
     assert isinstance(result.Q["scalar"], xr.DataArray) and "<math" in result.to_html()
     assert laws(sd.regress(run)) == HEAT
 
@@ -179,9 +191,8 @@ def test_format_1_fingerprints_and_digests_with_noise_walls_and_packing(
 def test_regress_works_on_every_format(name, has_half_grid):
     saved = sd.load_result(SAMPLES / name)
     assert bool(saved._q.half_grid_changes) == has_half_grid
-    assert summary(saved).get("candidates", []) == json.loads(
-        (SAMPLES / name / "result.json").read_text()
-    ).get("candidates", [])
+    kept = json.loads((SAMPLES / name / "result.json").read_text())
+    assert_holds_all_of(summary(saved)["candidates"], kept.get("candidates", []))
     (relation,) = sd.regress(SAMPLES / name).relations
     assert relation.coefficients == pytest.approx({"dt c": 1, "dx dx c": -0.05}, rel=0.03)
     assert relation.verdict.startswith("holds within noise")

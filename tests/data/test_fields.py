@@ -76,7 +76,7 @@ def test_named_fields_are_the_only_ones(flow):
 
 def test_a_constant_field_is_used_only_when_named(flow):
     data = flow.assign(depth=flow.p.isel(t=0, drop=True))
-    assert only(data).layout.warnings == ("These variables are not used: depth.",)
+    assert [*only(data).inputs] == ["depth"] and "depth" not in only(data).layout.components
     values = read(only(data, scalars={"h": "depth", "p": "p"}))
     np.testing.assert_array_equal(values[0], np.broadcast_to(data.depth, flow.p.shape))
 

@@ -4,7 +4,7 @@ from numpy.polynomial import legendre
 
 from spider_dask import ClusterOptions, DataOptions, SpiderError, connect, ingest
 from spider_dask.data.open import open_sources
-from spider_dask.integrals import integrate
+from spider_dask.integrals import integrate, outlook
 from spider_dask.integrals.reading import Access
 from spider_dask.noise.detect import DetectedNoise
 from tests.data.flow import AXES, make_flow, values_of
@@ -31,8 +31,12 @@ PRODUCTS = ["p^3", "(dt grad u):grad u", "(dt u).lap u", "p (lap p)^2", "u^2 dt 
 def test_the_kernel_agrees_with_the_oracle(client, monkeypatch, noise, settings):
     flow = with_noise(make_flow(shape=(15, 14, 17, 13)), noise)
     # Told, and not detected, so that the oracle knows the twin's axis.
-    detected = DetectedNoise("white", ("y",), level=noise) if noise else DetectedNoise()
-    monkeypatch.setattr(integrate, "detect_noise", lambda roughness: detected)
+    detected = (
+        DetectedNoise("white", ("y",), level=noise, shares_of_roughness=(1.0,) * 4)
+        if noise
+        else DetectedNoise()
+    )
+    monkeypatch.setattr(outlook, "detect_noise", lambda roughness: detected)
     found = measured(client, flow, size=12, subdomains=40, beta=4, **settings)
     corners = found.rows[None].corners
     low, high = corners.min(axis=0), corners.max(axis=0) + 12
@@ -173,7 +177,7 @@ def test_subdomains_that_touch_holes_are_dropped_and_counted(client):
     )
     data.c[::8, ::8, ::8] = np.nan
     with pytest.raises(SpiderError, match="touch missing values"):
-        measured(client, data, size=16)
+        measured(client, data, size=16, method="paper")
 
 
 def test_a_damaged_chunk_stops_the_run_or_is_skipped(client, tmp_path):

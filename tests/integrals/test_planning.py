@@ -13,7 +13,7 @@ from spider_dask import SpiderError, ingest
 from spider_dask.api.discovery import setup_of
 from spider_dask.integrals.bounds import as_box
 from spider_dask.integrals.execute import delayed_tasks
-from spider_dask.integrals.integrate import plain_accesses
+from spider_dask.integrals.outlook import plain_outlook
 from spider_dask.integrals.passes import design_passes
 from spider_dask.integrals.plan import plan_tasks
 from spider_dask.integrals.subdomains import lattice_sample, random_sample
@@ -32,7 +32,7 @@ def setup(client, tmp_path_factory):
 
 def bulk(setup, shape=None, chunks=(8, 32, 32, 32), **changes):
     """The pass of `study`, as if its store had another shape."""
-    accesses = plain_accesses(setup)
+    accesses = plain_outlook(setup).accesses
     setup = replace(setup, settings=replace(setup.settings, **changes))
     if shape:
         accesses = [replace(accesses[0], shape=shape, chunks=chunks)]

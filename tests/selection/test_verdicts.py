@@ -68,6 +68,7 @@ CASES = {
     ),
     Reason.NO_GAP: (["f", "a", "b"], {"f": A + 0.02 * (B + 2 * HIDDEN), "a": A, "b": B}),
     Reason.DRIFT: (["f", "a"], {"f": A * (1 + 0.15 * (T - 1)), "a": A}),
+    Reason.IDENTITY: (["|a|", "a"], {"a": 9 + A}),
     Reason.COMMON_FACTOR: (["a f", "a b"], {"f": B + 0.02 * HIDDEN, "a": A, "b": B}),
 }
 

@@ -81,7 +81,8 @@ def search_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
     if wider or search.get("options") not in (None, "--no-grow"):
         yield f"To repeat this run without the search, add {search['options']}"
     if search.get("lacking"):
-        yield f"No equation that holds was found for {', '.join(search['lacking'])}. You could:"
+        fields = ", ".join(search["lacking"])
+        yield f"No equation that clearly holds was found for {fields}. You could:"
         yield from (f"  - {advice}" for advice in search["advice"])
 
 
