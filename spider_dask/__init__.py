@@ -4,8 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spider_dask.api.checks import check
     from spider_dask.api.data import describe, ingest
     from spider_dask.api.discovery import discover, load_result, regress
+    from spider_dask.api.filters import filter
     from spider_dask.api.matrix import regress_matrix
     from spider_dask.api.profiles import profile
     from spider_dask.api.recovery import recover
@@ -26,10 +28,12 @@ __all__ = [
     "Relation",
     "Result",
     "SpiderError",
+    "check",
     "connect",
     "describe",
     "discover",
     "fetch",
+    "filter",
     "ingest",
     "load_result",
     "profile",
@@ -42,8 +46,10 @@ __all__ = [
 
 # Imported on first use, so that `--help` and workers do not wait for all of them.
 _HOMES = {
+    "api.checks": ("check",),
     "api.data": ("describe", "ingest"),
     "api.discovery": ("discover", "load_result", "regress"),
+    "api.filters": ("filter",),
     "api.matrix": ("regress_matrix",),
     "api.profiles": ("profile",),
     "api.recovery": ("recover",),

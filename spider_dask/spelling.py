@@ -48,6 +48,7 @@ KEYWORDS = {
     "--damaged": _Keyword("damaged", "stop|skip", _quoted),
     "--direction": _Keyword("direction", r"[xyz](?:,[xyz])*\b", _listed),
     "--dry-run": _Keyword("spider-dask discover --dry-run"),
+    "--every": _Keyword("every", _PAIR, _by_axis),
     "--for": _Keyword("explain"),
     "--function": _Keyword("functions", "'[^']+'", lambda value: _listed(value.strip("'"))),
     "--galilean": _Keyword("galilean=True"),
@@ -59,8 +60,10 @@ KEYWORDS = {
     "--method": _Keyword("method", "auto|paper", _quoted),
     "--no-grow": _Keyword("grow=False"),
     "--no-phase": _Keyword("phase=False"),
+    "--periodic": _Keyword("periodic"),
     "--preset": _Keyword("preset", r"\w+-\w+", _quoted),
     "--region": _Keyword("region", _PAIR, _by_axis),
+    "--relation": _Keyword("model"),
     "--runs": _Keyword("runs", rf"{_NO_CONJUNCTION}\w+", _quoted),
     "--scalar": _Keyword("scalars", _PAIR, _named),
     "--spacing": _Keyword("spacing", _PAIR, _by_axis),
@@ -71,6 +74,7 @@ KEYWORDS = {
     "--term": _Keyword("terms"),
     "--valid": _Keyword("valid", _NAME, _quoted),
     "--vector": _Keyword("vectors", _PAIR, _named),
+    "--width": _Keyword("width", _PAIR, _by_axis),
     "--wall": _Keyword("walls", r"[xyz]-m(?:in|ax)(?:,[xyz]-m(?:in|ax))*", _listed),
     "--wall-at": _Keyword("wall_at", rf"[xyz]-{_PAIR}", _by_axis),
 } | {
@@ -79,7 +83,7 @@ KEYWORDS = {
         *("beta", "bins", "complexity", "degree", "dt", "exclude", "gamma"),
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
-        *("wall_fields", "wall_order", "workers"),
+        *("model", "tolerance", "wall_fields", "wall_order", "workers"),
     )
 }
 

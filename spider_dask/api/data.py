@@ -12,6 +12,7 @@ from spider_dask.cluster.options import ClusterOptions
 from spider_dask.data.description import announce, describe_sources
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
+from spider_dask.data.source import Source
 from spider_dask.data.store.writing import write_store
 from spider_dask.errors import SpiderError
 from spider_dask.spelling import in_python, warn
@@ -86,7 +87,12 @@ def ingest(
     >>> dict(xr.open_zarr(store).c.sizes)
     {'t': 20, 'x': 30}
     """
-    source, *others = open_sources(files, with_keywords(data_options, keywords))
+    return write_store(only_source(files, with_keywords(data_options, keywords)), store, cluster)
+
+
+def only_source(files: Data, options: DataOptions) -> Source:
+    """For a store, which holds one cutout."""
+    source, *others = open_sources(files, options)
     if others:
         reason = others[0].why_separate or f"{source.name} and {others[0].name} are separate"
         raise SpiderError(
@@ -97,4 +103,4 @@ def ingest(
     announce([source])
     for warning in source.layout.warnings:
         warn(log, warning)
-    return write_store(source, store, cluster)
+    return source

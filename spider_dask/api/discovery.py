@@ -228,11 +228,11 @@ def load_result(run: Folder) -> Result:
     ['dt c', 'dx dx c']
     """
     folder = RunFolder(Path(run))
-    saved = folder.result()
+    saved, q = folder.result(), folder.q()
     model = Model.from_json(saved)
     model_keys = model.as_json().keys()
     summary = {key: value for key, value in saved.items() if key not in model_keys}
-    return Result(model, summary, folder.q())
+    return Result(model, summary, q)
 
 
 def setup_of(data: Data, data_options: DataOptions | None, keywords: Mapping[str, Any]) -> Setup:

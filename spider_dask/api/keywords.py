@@ -73,6 +73,13 @@ class ProfileKeywords(_SweptKeywords, _PlaceKeywords, DataKeywords):
     pass
 
 
+class CheckKeywords(DataKeywords, total=False):
+    size: Size
+    region: Mapping[str, tuple[int | None, int | None] | slice]
+    noise: float
+    seed: int
+
+
 class DiscoverKeywords(_TermKeywords, ProfileKeywords):
     pass
 

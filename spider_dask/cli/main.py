@@ -12,10 +12,11 @@ from spider_dask import __version__
 from spider_dask.errors import SpiderError
 from spider_dask.spelling import CommandLineFormatter
 
-# Each names a module here with HELP, add_arguments(parser) and run(arguments).
+# Each names a module here with HELP, add_arguments(parser) and run(arguments), which may give an
+# exit status.
 COMMANDS: tuple[str, ...] = (
-    *("demo", "simulate", "fetch", "ingest", "info"),
-    *("discover", "regress", "profile", "cluster"),
+    *("demo", "simulate", "fetch", "ingest", "filter", "info"),
+    *("discover", "regress", "profile", "check", "cluster"),
 )
 
 
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        arguments.run(arguments)
+        status: int | None = arguments.run(arguments)
         sys.stdout.flush()
     except SpiderError as error:
         print(f"spider-dask: {error.on_command_line}", file=sys.stderr)
@@ -58,4 +59,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         log.removeHandler(handler)
-    return 0
+    return status or 0

@@ -9,9 +9,9 @@ from typing import Any
 from spider_dask.data.source import Field, Layout
 from spider_dask.errors import SpiderError
 
-# Format 2 adds finite-volume cells and complex fields, and is written only where there are any.
+# Format 2 adds finite-volume cells, complex fields and filters. It is written only for those.
 FORMATS = (1, 2)
-_ADDED_IN_2 = ("ends", "is_centred")
+_ADDED_IN_2 = ("ends", "is_centred", "filter")
 FORMAT_KEY = "spider_dask_format"
 ATTRIBUTES_KEY = "spider_dask"
 COMPLEX_PARTS = ("re", "im")
@@ -31,6 +31,8 @@ class StoreAttributes:
     # Face -> its last point and the end of the domain beyond, forgotten with that point.
     ends: Mapping[str, Sequence[float]] = field(default_factory=dict)
     is_centred: bool = False
+    # "kind", "widths" and "subgrid".
+    filter: Mapping[str, Any] | None = None
 
 
 def component_labels(space: Sequence[str], rank: int) -> list[str]:
@@ -61,9 +63,10 @@ def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
         warnings=layout.warnings if warnings else (),
         ends={wall: (layout.end_point(wall), end) for wall, end in layout.stated_ends.items()},
         is_centred=layout.is_centred,
+        filter=asdict(layout.filter) if layout.filter else None,
     )
     has_complex = any(each.is_complex for each in layout.fields)
-    version = 2 if recorded.ends or recorded.is_centred or has_complex else 1
+    version = 2 if recorded.ends or recorded.is_centred or has_complex or layout.filter else 1
     kept = {k: v for k, v in asdict(recorded).items() if version == 2 or k not in _ADDED_IN_2}
     return {FORMAT_KEY: version, ATTRIBUTES_KEY: json.dumps(kept)}
 
@@ -102,5 +105,6 @@ def merge_attributes(origin: str, several: Sequence[StoreAttributes]) -> StoreAt
         frame_time=first.frame_time,
         warnings=[warning for each in several for warning in each.warnings],
         ends={wall: pair for each in several for wall, pair in each.ends.items()},
+        filter=first.filter,
         is_centred=any(each.is_centred for each in several),
     )

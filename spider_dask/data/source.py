@@ -28,6 +28,17 @@ class Field:
     lacks: str = ""
 
 
+@dataclass(frozen=True)
+class Filter:
+    """What `filter` did to the fields."""
+
+    kind: str
+    # By axis, in the units of its coordinate.
+    widths: Mapping[str, float]
+    # For the subgrid stress and each subgrid flux, the field that the velocity carries.
+    subgrid: Mapping[str, str]
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """A validated rectilinear grid, the fields on it, and what their values leave out."""
@@ -48,6 +59,7 @@ class Layout:
     stated_ends: Mapping[Wall, float] = field(default_factory=dict)
     # Values were moved to these points from the faces of a staggered grid.
     is_centred: bool = False
+    filter: Filter | None = None
 
     def end_point(self, wall: Wall) -> float:
         return float(self.coords[wall.axis][-1 if wall.is_upper else 0])
@@ -77,7 +89,8 @@ class Layout:
 
     @property
     def components(self) -> tuple[str, ...]:
-        return tuple(name for each in self.fields for name in each.components)
+        """Each once, although a symmetric tensor may hold one twice."""
+        return tuple(dict.fromkeys(name for each in self.fields for name in each.components))
 
 
 class DamagedDataError(SpiderError):

@@ -36,7 +36,6 @@ _TERMS_TO_POLISH = 600
 _SCOUTED_POINTS = 2**23
 _SCOUTED_SOURCES = 8
 
-_SETTLED = (Status.UNCERTAIN, Status.GOVERNED)
 
 # By component, since a trial may take a vector apart.
 Standings = Mapping[int, Standing]
@@ -184,7 +183,8 @@ def _change(new: Standing, old: Standing) -> int:
     # Any approximate linear law, applied twice, fits far better.
     if old.status is not Status.NOTHING and old.is_close and new.time_order > old.time_order:
         return -1
-    if new.holds and (old.status is Status.NOTHING or (old.status, new.status) == _SETTLED):
+    is_settled = new.status is Status.GOVERNED and new.length <= old.length
+    if is_settled or (new.holds and old.status is Status.NOTHING):
         return 1
     # Among so many libraries, some will give a loose fit to anything; and a relation with more
     # derivatives may hold only because its errors are larger.

@@ -12,7 +12,7 @@ from spider_dask.data.given import varying_inputs
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 from spider_dask.integrals.setup import Setup, prepare
-from spider_dask.integrals.vocabulary import vocabulary_of
+from spider_dask.integrals.vocabulary import given_names, vocabulary_of
 from spider_dask.spelling import flag_of
 from spider_dask.terms.factors import FUNCTIONS
 from spider_dask.terms.generate import MAX_COMPLEXITY
@@ -123,7 +123,7 @@ def _built(first: Setup, options: Options, ranges: tuple[Floats, Floats]) -> Ste
     if "functions" in options:
         # Which ones exist depends on what the fields are taken to be.
         settings = replace(first.settings, **options)
-        vocabulary = vocabulary_of(first.layout, settings, settings.given)
+        vocabulary = vocabulary_of(first.layout, settings, given_names(first.opened[0], settings))
         options = {**options, "functions": tuple(_functions(vocabulary, *ranges))}
     try:
         asked = replace(first.asked, grow=False, walls=(), subdomains=None, **options)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from spider_dask.grid import Integers
 from spider_dask.integrals.passes import Pass
 from spider_dask.integrals.subdomains import Sample
+from spider_dask.integrals.task import Job
 
 # The second integration reads this share of the sampled points, or this many if that is more.
 _SHARE = 1 / 8
@@ -29,6 +30,9 @@ def half_grid_pass(bulk: Pass, whole: NDArray[np.bool_]) -> tuple[Pass, Integers
         chosen = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(whole))[:count])
         sources = sample.sources[sample.tile[chosen]]
         sample = Sample(sample.size, sample.corners[chosen], np.arange(len(chosen)), sources)
-    factors = tuple(tuple(f for f in axis if not f.alternating) for axis in bulk.job.factors)
-    job = replace(bulk.job, factors=factors, half_grid=True)
-    return replace(bulk, job=job, sample=sample), chosen
+    return replace(bulk, job=on_half_the_grid(bulk.job), sample=sample), chosen
+
+
+def on_half_the_grid(job: Job) -> Job:
+    factors = tuple(tuple(f for f in axis if not f.alternating) for axis in job.factors)
+    return replace(job, factors=factors, half_grid=True)

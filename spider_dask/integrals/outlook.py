@@ -32,6 +32,10 @@ class Outlook:
     warnings: tuple[str, ...] = ()
     # What may be the cause if some field is left without an equation.
     suspicions: tuple[str, ...] = ()
+    # Whether every probe shows noise. One bad frame can look like noise to the probe that has it.
+    is_noise_throughout: bool = False
+    # By component.
+    variances: tuple[float, ...] = ()
 
 
 def plain_outlook(setup: Setup) -> Outlook:
@@ -41,13 +45,13 @@ def plain_outlook(setup: Setup) -> Outlook:
     return Outlook(setup.opened, setup.regions, accesses, DetectedNoise())
 
 
-def look_ahead(client: Client, setup: Setup) -> Outlook:
+def look_ahead(client: Client, setup: Setup, may_thin: bool = True) -> Outlook:
     """Set up any synthetic noise, then see what noise the fields hold, without knowing of it."""
     outlook = plain_outlook(setup)
     if setup.settings.method == "auto" and not setup.is_format_1 and "t" in setup.layout.axes:
         outlook = _without_trailing_zeros(client, outlook)
     outlook = _measured(client, setup, outlook)
-    if outlook.noise.needs_thinning and not setup.is_format_1:
+    if outlook.noise.needs_thinning and may_thin and not setup.is_format_1:
         thinned = _measured(client, setup, _thinned(outlook))
         if thinned.noise.quiet_axes and setup.on(thinned.opened, thinned.regions).room[
             0
@@ -88,6 +92,8 @@ def _measured(client: Client, setup: Setup, outlook: Outlook) -> Outlook:
         outlook,
         accesses=tuple(replace(access, mender=mender) for access in accesses),
         noise=noise,
+        is_noise_throughout=all(detect_noise(each.roughness).kind != "none" for each in looks),
+        variances=tuple(np.nan_to_num(roughness.variance).tolist()),
         suspicions=tuple(about_plateaus(plateaus, sources[0].layout.components)),
     )
 

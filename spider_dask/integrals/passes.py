@@ -103,7 +103,6 @@ def _pass(
     size: tuple[int, ...],
     wall: Wall | None,
 ) -> Pass:
-    settings, layout = setup.settings, setup.layout
     libraries = tuple(library for library in setup.libraries if library.wall == wall)
     if wall is None:
         # The bulk supplies the spread of every jet, for the walls too.
@@ -114,17 +113,31 @@ def _pass(
         gaps = tuple(source.layout.wall_gap(wall) for source in setup.sources)
         rule = WallRule(AXES.index(wall.axis), wall.is_upper, noise.level > _WORTH_SMOOTHING, gaps)
         sample = _wall_sample(setup, wall, size, noise)
-    weighted_axes = [axis for axis in layout.axes if wall is None or axis != wall.axis]
+    job = job_for(setup, accesses, noise, _outputs(setup, libraries, jets), sample, rule)
+    return Pass(wall, libraries, jets, job, sample)
+
+
+def job_for(
+    setup: Setup,
+    accesses: Sequence[Access],
+    noise: DetectedNoise,
+    outputs: Sequence[Polynomial],
+    sample: Sample,
+    wall: WallRule | None = None,
+) -> Job:
+    """To integrate `outputs`, which are in the stored values, over subdomains like the sample's."""
+    settings, layout, size = setup.settings, setup.layout, sample.size
+    weighted_axes = [axis for axis in layout.axes if wall is None or axis != AXES[wall.axis]]
     long = [a for a in weighted_axes if size[AXES.index(a)] >= least_size(settings.beta)]
     twin_axis = next((axis for axis in noise.quiet_axes if axis in long), None)
     program = compile_program(
-        _outputs(setup, libraries, jets),
+        outputs,
         [*(symbol.components for symbol in setup.vocabulary.symbols), *_slope_fields(setup)],
         layout.axes,
         noise_axis=twin_axis,
         pairings=_pairings(setup, noise, twin_axis),
     )
-    job = Job(
+    return Job(
         program=program,
         sources=tuple(_with_factors(setup, each, noise) for each in accesses),
         coords=tuple(padded_coords(source.layout) for source in setup.sources),
@@ -132,10 +145,9 @@ def _pass(
         beta=settings.beta,
         corrected=settings.quadrature == "corrected",
         factors=_weight_factors(setup, sample, weighted_axes, twin_axis),
-        wall=rule,
+        wall=wall,
         given=layout.components[len(setup.opened[0].layout.components) :],
     )
-    return Pass(wall, libraries, jets, job, sample)
 
 
 def _with_factors(setup: Setup, access: Access, noise: DetectedNoise) -> Access:

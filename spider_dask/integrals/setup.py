@@ -9,7 +9,7 @@ from spider_dask.data.source import Layout, Source
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES, Wall
 from spider_dask.integrals.bounds import Bounds, extents, region_bounds
-from spider_dask.integrals.vocabulary import functions_of, given_names, vocabulary_of
+from spider_dask.integrals.vocabulary import functions_of, given_names, subgrid_terms, vocabulary_of
 from spider_dask.noise.functions import Function
 from spider_dask.settings import Settings
 from spider_dask.terms.generate import MAX_TERMS, Grammar
@@ -119,7 +119,7 @@ def _with_library_choices(settings: Settings, layout: Layout, given: Sequence[st
     simple = on_a_line and sum(len(f.components) for f in layout.fields if f.name not in given) == 1
     grows = settings.method == "auto" and not settings.term_options
     listed = settings.library == "none"
-    highest = 2 if listed else max(1, *(field.rank for field in layout.fields))
+    highest = 2 if listed else max([1, *(f.rank for f in layout.fields if f.name not in given)])
     return replace(
         settings,
         complexity=settings.complexity or (_COMPLEXITY_ON_A_LINE if simple else _COMPLEXITY),
@@ -153,7 +153,7 @@ def _libraries(setup: Setup, most_terms: int) -> tuple[Library, ...]:
         grammar,
         tuple(settings.rank),
         settings.pseudo,
-        added=settings.typed_terms,
+        added=(*settings.typed_terms, *subgrid_terms(setup.layout, settings)),
         excluded=tuple(settings.exclude),
         mirror=settings.symmetry != "rotations",
         latent=tuple(each for each in LATENT if each in settings.latent),

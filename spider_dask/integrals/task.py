@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,10 +118,9 @@ class Outcome(NamedTuple):
     counts: Mapping[str, int] = {}
 
 
-def load_job(pickled: bytes) -> Job:
+def load_job(pickled: bytes) -> Any:
     """Jobs travel as bytes from this process, so that Dask neither searches nor hashes them."""
-    job: Job = pickle.loads(pickled)
-    return job
+    return pickle.loads(pickled)
 
 
 def integrate_pieces(job: Job, task: int, work: Sequence[tuple[Reader, Piece]]) -> Outcome:

@@ -7,6 +7,7 @@ from spider_dask.data.source import Field, Layout, Source
 from spider_dask.errors import SpiderError
 from spider_dask.noise.functions import Function
 from spider_dask.settings import Settings
+from spider_dask.terms.closures import closure_terms
 from spider_dask.terms.factors import with_functions, words_in
 from spider_dask.terms.term import Library, Symbol, Vocabulary
 
@@ -17,7 +18,24 @@ def given_names(source: Source, settings: Settings) -> list[str]:
     # A vector may be written with indices, as in f_i.
     stems = [stem for word in words for stem in (word, word.rpartition("_")[0])]
     typed = [stem for stem in stems if stem in (*source.inputs, *source.layout.axes)]
-    return list(dict.fromkeys([*settings.given, *typed]))
+    return list(dict.fromkeys([*settings.given, *typed, *subgrid_fields(source.layout)]))
+
+
+def subgrid_fields(layout: Layout) -> dict[str, str]:
+    """In filtered data: the stress and each flux that is present, with the field it carries."""
+    names = {field.name for field in layout.fields}
+    subgrid = layout.filter.subgrid if layout.filter else {}
+    return {name: carried for name, carried in subgrid.items() if {name, carried, "u"} <= names}
+
+
+def subgrid_terms(layout: Layout, settings: Settings) -> list[str]:
+    """Their divergences, which the filtered equations hold, and the models of one that is asked."""
+    subgrid, terms = subgrid_fields(layout), []
+    if settings.library != "none" and settings.symmetry != "scalars":
+        terms += [f"{'div' if layout.space[1:] else 'dx'} {name}" for name in subgrid]
+    if layout.filter and settings.explain in subgrid:
+        terms += closure_terms(subgrid[settings.explain], layout.filter.widths, len(layout.space))
+    return terms
 
 
 def vocabulary_of(layout: Layout, settings: Settings, given: Sequence[str]) -> Vocabulary:
@@ -35,11 +53,16 @@ def vocabulary_of(layout: Layout, settings: Settings, given: Sequence[str]) -> V
 
 def _symbols(field: Field, layout: Layout, is_given: bool, as_scalars: bool) -> Iterator[Symbol]:
     numbers = tuple(map(layout.components.index, field.components))
+    if field.rank == 2 and field.name in subgrid_fields(layout):
+        side = len(layout.space)
+        numbers = tuple(
+            numbers[min(i, j) * side + max(i, j)] for i in range(side) for j in range(side)
+        )
     # What stands still on a moving grid changes in time.
     moves = any(speed and axis not in field.lacks for axis, speed in layout.grid_velocity.items())
     lacks = field.lacks.replace("t", "") if moves else field.lacks
     if as_scalars and field.rank:
-        for name, number in zip(field.components, numbers, strict=True):
+        for number, name in ((n, layout.components[n]) for n in dict.fromkeys(numbers)):
             yield Symbol(name, 0, (number,), is_given=is_given, lacks=lacks)
     else:
         yield Symbol(field.name, field.rank, numbers, field.is_complex, is_given, lacks)

@@ -79,12 +79,13 @@ def grown(estimate: Estimate, allowed: Booleans) -> Estimate:
 
 
 def with_a_further_term(estimate: Estimate, allowed: Booleans, error: float) -> Estimate | None:
-    """With the most promising term that stands above the noise and `error`, if there is one."""
+    """With the most promising term that stands above the noise and `error`, if there is one.
+
+    Such a term refutes a relation, which a wider search must not make any harder.
+    """
     for term in list(_gains(estimate, allowed))[:2]:
         longer = estimate.with_terms((*estimate.terms, term))
-        if longer.significance(error)[longer.terms.index(term)] >= threshold(
-            estimate.weighted.problem.tries
-        ):
+        if longer.significance(error)[longer.terms.index(term)] >= threshold(len(allowed)):
             return longer
     return None
 

@@ -54,8 +54,11 @@ class RunFolder:
         return (self.path / "result.json").exists() and self.report.exists()
 
     @contextmanager
-    def claimed(self, setup: Setup) -> Iterator[None]:
-        """Start the run, or go on with it if the folder holds this very run."""
+    def claimed(self, setup: Setup, check: Mapping[str, Any] | None = None) -> Iterator[None]:
+        """Start the run, or go on with it if the folder holds this very run.
+
+        The folder of a check also records what is checked, and keeps no Q.
+        """
         sources, inputs = setup.sources, varying_inputs(setup.sources)
         record = {
             "format": FORMAT,
@@ -65,6 +68,7 @@ class RunFolder:
             "inputs": [source.inputs[name].fingerprint() for source in sources for name in inputs],
             "settings": setup.settings.as_json(),
             "versions": versions(),
+            **({"check": check} if check else {}),
         }
         self._make()
         with sole_writer(self.path):
@@ -72,7 +76,7 @@ class RunFolder:
                 self._require_same(record)
             else:
                 write_atomically(self.path / "run.json", json.dumps(record, indent=1))
-            if not self.has_q:
+            if not (self.has_q or check):
                 self.checkpoints.mkdir(exist_ok=True)
             yield
 
@@ -87,7 +91,8 @@ class RunFolder:
         return self._json("result.json")
 
     def q(self) -> QMatrix:
-        self.record()
+        if "check" in self.record():
+            raise SpiderError(f"{self.path} holds a check; give a folder that `discover` wrote.")
         try:
             return load_q(self.path / "q.npz")
         except FileNotFoundError:
@@ -119,6 +124,9 @@ class RunFolder:
 
     def _require_same(self, wanted: Mapping[str, Any]) -> None:
         saved = self.record()
+        if saved.get("check") != wanted.get("check"):
+            kind = "a check of other relations or options" if "check" in saved else "no check"
+            raise SpiderError(f"{self.path} holds {kind}; choose another --out.")
         for name, value in saved["settings"].items():
             if name not in _MAY_CHANGE and wanted["settings"][name] != value:
                 raise SpiderError(

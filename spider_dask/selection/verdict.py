@@ -248,6 +248,8 @@ def _without_solver_terms(reduced: ReducedLibrary, estimate: Estimate, fit: Fit)
     if kept.all():
         return fit
     law = tuple(np.array(fit.terms)[kept].tolist())
+    if differ_only_in_a_function([reduced.library.terms[k] for k in law], reduced.vocabulary):
+        return replace(fit, verdict=None, rejection=Rejection(Reason.IDENTITY))
     values, errors = estimate.normalised(law[reduced.problem.leader(law)])
     return replace(
         fit,

@@ -10,6 +10,7 @@ from typing import Any
 from spider_dask.grid import AXES
 from spider_dask.terms.parts import Part, by_parts, numerical_order
 from spider_dask.terms.polynomial import (
+    Jet,
     Monomial,
     Number,
     Polynomial,
@@ -101,6 +102,26 @@ def cheapest_forms(library: Library, zeros: Sequence[Combination]) -> list[Combi
                 form[other] = form.get(other, 0) - factor * share
         forms.append(form)
     return forms
+
+
+def in_conservation_form(polynomial: Polynomial, divergence: Polynomial) -> Polynomial:
+    """Plus those multiples of a vanishing `divergence` that spare it stencils, as for advection."""
+
+    def needs(each: Polynomial) -> dict[Part, Number]:
+        return {part: share for part, share in by_parts(each).items() if numerical_order(part[1])}
+
+    carriers = {jet.component for (jet,) in divergence}
+    bare = (tuple(Jet(jet.component) for jet in m) for m in polynomial if numerical_order(m) == 1)
+    carried = {
+        m[:k] + m[k + 1 :] for m in bare for k in range(len(m)) if m[k].component in carriers
+    }
+    span: Span[Part] = Span()
+    for cofactor in sorted(carried):
+        span.add(needs(multiply({cofactor: 1}, divergence)), cofactor)
+    rest, used = span.reduce(needs(polynomial))
+    if len(rest) >= len(needs(polynomial)):
+        return polynomial
+    return combine([(1, polynomial), (-1, multiply(used, divergence))])
 
 
 def stencil_parts(term: Term) -> dict[tuple[str, Part], Number]:

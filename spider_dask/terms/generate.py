@@ -37,6 +37,8 @@ REPRESENTATIONS = (
     Representation("pseudoscalar", 0, pseudo=True),
     Representation("pseudovector", 1, pseudo=True),
 )
+# Never generated, since its terms are sums of a trace-free one and a scalar.
+WITH_TRACE = Representation("symmetric with trace", 2, "sym")
 WALL_REPRESENTATIONS = (Representation("normal", 0), Representation("tangential", 1, "tang"))
 
 

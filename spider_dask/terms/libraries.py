@@ -11,6 +11,7 @@ from spider_dask.terms.generate import (
     REPRESENTATIONS,
     SCALAR,
     WALL_REPRESENTATIONS,
+    WITH_TRACE,
     Grammar,
     Representation,
     generate,
@@ -22,6 +23,8 @@ from spider_dask.terms.parse import parse_term
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Library, Term, Vocabulary
+
+_ALL_KINDS = (*REPRESENTATIONS, WITH_TRACE)
 
 # L0' and L1 of Gurevich, Golden, Reinbold and Grigoriev (2024).
 PAPER_TERMS = (
@@ -71,7 +74,7 @@ def bulk_libraries(vocabulary: Vocabulary, recipe: Recipe) -> tuple[Library, ...
 
 
 def _groups(vocabulary: Vocabulary, recipe: Recipe) -> dict[Representation, list[Term]]:
-    groups: dict[Representation, list[Term]] = {kind: [] for kind in REPRESENTATIONS}
+    groups: dict[Representation, list[Term]] = {kind: [] for kind in _ALL_KINDS}
     for term in _paper_terms(vocabulary) if recipe.source == "paper" else ():
         groups[_representation(term)].append(term)
     # The largest first, so that a refusal comes at once.
@@ -102,7 +105,8 @@ def _join_typed_terms(
         others = [
             kind
             for kind, terms in groups.items()
-            if terms and kind.rank == own.rank and kind.projection == own.projection
+            if terms and kind.rank == own.rank
+            if kind.projection == own.projection or (own.projection, kind) == ("dev", WITH_TRACE)
             if kind != own and not kind.pseudo and not (own.pseudo and own in generated)
         ]
         for kind in others:
@@ -188,7 +192,7 @@ def _tensor_kinds(vocabulary: Vocabulary, recipe: Recipe) -> list[Representation
     has_pseudo = recipe.pseudo and recipe.mirror
     # Deduction builds on lower ranks, and on whether a rank-2 field is symmetric.
     highest = max(
-        *recipe.ranks, recipe.pseudo, *(s.rank * (s.rank == 2) for s in vocabulary.symbols)
+        *recipe.ranks, recipe.pseudo, *(s.rank * (s.rank == 2) for s in vocabulary.unknowns)
     )
     return [
         kind
@@ -245,6 +249,4 @@ def _excluding(
 def _representation(term: Term) -> Representation:
     # Rank 2 has no pseudo libraries of its own.
     own = term.rank, term.projection, term.is_pseudo and term.rank < 2
-    return next(
-        kind for kind in REPRESENTATIONS if (kind.rank, kind.projection, kind.pseudo) == own
-    )
+    return next(kind for kind in _ALL_KINDS if (kind.rank, kind.projection, kind.pseudo) == own)

@@ -18,7 +18,7 @@ from spider_dask.terms.term import Symbol, Term, Vocabulary
 
 MAX_POWER = 12
 
-_TOKEN = re.compile(r"\d+\.\d+|\d+|[^\W\d_]\w*|\S")
+_TOKEN = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?|[^\W\d_]\w*|\S")
 _GREEK = re.compile("alpha|beta|gamma|zeta|eta|theta|kappa|mu|nu|xi|rho|sigma|tau|phi|psi|omega")
 # Greek letters for which LaTeX has no command.
 _LIKE_LATIN = {"omicron": "o", "Eta": "H", "Rho": "P", "Chi": "X"} | {
@@ -153,6 +153,7 @@ class _Parser:
             "curl": (lambda v: self._handed(algebra.curl(v, space)), r"\nabla\times "),
             "lap": (lambda v: algebra.divergence(algebra.gradient(v, space), space), r"\nabla^2 "),
             "skew": (algebra.skew_part, r"\mathrm{skew}"),
+            "sym": (algebra.symmetric_part, r"\mathrm{sym}"),
             "dev": (lambda v: algebra.deviator(v, space), r"\mathrm{dev}"),
             "tang": (lambda v: algebra.tangential(v, self._direction("n")[0]), r"P_{\parallel}"),
         }
@@ -250,6 +251,8 @@ class _Parser:
             self.uses_epsilon = True
             epsilon = self._handed(algebra.levi_civita(self.vocabulary.space))
             return self._indexed(epsilon, r"\varepsilon", word[4:])
+        if word == "delta":
+            return algebra.identity(self.vocabulary.space), r"\mathbf{I}"
         if word in AXES:
             raise ValueError(f"there is no coordinate {word} here")
         raise ValueError(f"'{word}' is not a field or an operator")

@@ -130,13 +130,20 @@ def skew_part(tensor: Tensor) -> Tensor:
     return add([(Fraction(1, 2), plain), (Fraction(-1, 2), transpose(plain))])
 
 
+def symmetric_part(tensor: Tensor) -> Tensor:
+    plain = Tensor(UNNAMED * tensor.rank, in_order(tensor).entries)
+    return add([(1, plain), (-1, skew_part(plain))])
+
+
+def identity(space: Sequence[str]) -> Tensor:
+    return Tensor(UNNAMED * 2, {axis * 2: ONE for axis in space})
+
+
 def deviator(tensor: Tensor, space: Sequence[str]) -> Tensor:
     """The symmetric trace-free part."""
-    skew = skew_part(tensor)
-    plain = Tensor(skew.slots, in_order(tensor).entries)
-    identity = Tensor(skew.slots, {axis * 2: ONE for axis in space})
-    isotropic = product(contract(plain, [(0, 1)]), identity)
-    return add([(1, plain), (-1, skew), (Fraction(-1, len(space)), isotropic)])
+    symmetric = symmetric_part(tensor)
+    isotropic = product(contract(symmetric, [(0, 1)]), identity(space))
+    return add([(1, symmetric), (Fraction(-1, len(space)), isotropic)])
 
 
 def tangential(tensor: Tensor, normal: str) -> Tensor:

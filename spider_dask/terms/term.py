@@ -175,7 +175,7 @@ class Term:
 
     @property
     def projection(self) -> str:
-        """For rank 2: "skew" if it is antisymmetric, "dev" if symmetric and free of trace."""
+        """For rank 2: "skew" if it is antisymmetric; "sym" if symmetric, or "dev" without trace."""
         if self.rank != 2:
             return ""
         transposed = {(index[::-1], m): c for (index, m), c in self.vector.items()}
@@ -184,7 +184,7 @@ class Term:
         trace = combine(
             (1, part) for index, part in self.components.items() if index[0] == index[1]
         )
-        return "dev" if transposed == self.vector and not trace else ""
+        return "" if transposed != self.vector else "sym" if trace else "dev"
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,7 @@ def test_a_face_that_nothing_reaches_is_no_wall():
     [
         (Standing(Status.GOVERNED), Standing(Status.NOTHING), 1),
         (Standing(Status.GOVERNED), Standing(Status.UNCERTAIN), 1),
+        (Standing(Status.GOVERNED, length=4.5), Standing(Status.UNCERTAIN, length=4), 0),
         (Standing(Status.APPROXIMATE, bound=0.08), Standing(Status.NOTHING), 0),
         (Standing(Status.APPROXIMATE, bound=0.002), Standing(Status.NOTHING), 1),
         (Standing(Status.DIFFERENTIATED, score=-3), Standing(Status.APPROXIMATE, score=-4), 0),

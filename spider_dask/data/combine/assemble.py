@@ -25,7 +25,7 @@ from spider_dask.data.infer.gridded_file import GriddedFile
 from spider_dask.data.infer.rounding import Points
 from spider_dask.data.options import DataOptions, named_fields
 from spider_dask.data.packing import one_part
-from spider_dask.data.source import Layout
+from spider_dask.data.source import Filter, Layout
 from spider_dask.errors import SpiderError
 
 
@@ -78,6 +78,7 @@ def assemble(
         ),
         frame_time=recorded.frame_time,
         is_centred=bool(moved) or recorded.is_centred,
+        filter=Filter(**recorded.filter) if recorded.filter else None,
     )
     scalars = {each.name: each.parts[""][0] for each in tensors if "" in each.parts}
     layout = with_corrections(layout, cutout, recorded, scalars, options)

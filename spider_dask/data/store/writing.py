@@ -80,6 +80,13 @@ def write_store(
     return draft.path
 
 
+def outline_of_store(source: Source) -> str:
+    shape, axes = source.layout.shape, source.layout.axes
+    shards = geometry.choose_geometry(axes, shape, source.chunks, geometry.CHUNKS_PER_SHARD).shards
+    count = math.prod(math.ceil(n / side) for n, side in zip(shape, shards, strict=True))
+    return f"{count} task{'s' * (count != 1)}, each for {' x '.join(map(str, shards))} points"
+
+
 def choose_slab(source: Source, draft: Draft, memory: int) -> Shape:
     """The part of a shard that a task reads at once."""
     chunks, shards = draft.geometry

@@ -49,23 +49,23 @@ def notebook_html(model: Model, summary: Mapping[str, Any]) -> str:
 
 def _render(template: str, model: Model, summary: Mapping[str, Any], **figures: Any) -> str:
     empty = text.libraries_without_relation(model, summary)
-    page = _templates().get_template(template)
+    page = templates().get_template(template)
     return page.render(model=model, summary=summary, empty=empty, **figures)
 
 
 @cache
-def _templates() -> Environment:
-    templates = Environment(
+def templates() -> Environment:
+    environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals["text"] = text
-    templates.filters |= {
+    environment.globals["text"] = text
+    environment.filters |= {
         "math": mathml,
         "summands": summands,
         "number": lambda value, style: mathml(number_latex(value, style)),
     }
-    return templates
+    return environment

@@ -1,0 +1,1 @@
+"""Holds relations against every part of the data."""

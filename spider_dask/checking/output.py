@@ -1,0 +1,127 @@
+"""The results of a check by subdomain, in a Zarr group that is written a block at a time."""
+
+import io
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from spider_dask.checking.block import Judged, Outcome
+from spider_dask.checking.claims import Claim
+from spider_dask.checking.lattice import Index, Lattice
+from spider_dask.checking.tally import Rule
+from spider_dask.data.store.draft import writing_to
+from spider_dask.files import write_atomically
+from spider_dask.grid import AXES, Floats
+
+STORE = "check.zarr"
+BLOCKS = "blocks"
+_KEPT = ("residual", "noise", "integration", "scale")
+
+
+class Output:
+    """A block counts as done once its small file of sums is there, which is written last."""
+
+    def __init__(
+        self,
+        folder: Path | None,
+        claims: Sequence[Claim],
+        lattice: Lattice,
+        centres: Sequence[Floats],
+    ) -> None:
+        self._folder, self._lattice = folder, lattice
+        self._present = [k for k, side in enumerate(lattice.size) if side > 1]
+        ends = np.cumsum([0, *(len(claim.summands) for claim in claims)]).tolist()
+        self._terms = [slice(*pair) for pair in pairwise(ends)]
+        self._store: Any = folder / STORE if folder else zarr.storage.MemoryStore()
+        with writing_to(folder or Path()):
+            if not (folder and (folder / BLOCKS).is_dir()):
+                self._create(claims, centres)
+            self._arrays = dict(zarr.open_group(self._store, use_consolidated=False).arrays())
+
+    def _create(self, claims: Sequence[Claim], centres: Sequence[Floats]) -> None:
+        owners = [(k, each.name) for k, claim in enumerate(claims) for each in claim.summands]
+        coords: dict[str, Any] = {AXES[k]: centres[k] for k in self._present} | {
+            "relation": np.arange(len(claims)),
+            "text": ("relation", np.array([claim.text for claim in claims], object)),
+            "term": np.array([name for _, name in owners], object),
+            "of_relation": ("term", [number for number, _ in owners]),
+        }
+        xr.Dataset(coords=coords).to_zarr(self._store, mode="w", consolidated=False)
+        group = zarr.open_group(self._store, use_consolidated=False)
+        for name in (*_KEPT, "expected", "relative_residual", "term_size"):
+            first, count = (
+                ("term", len(owners)) if name == "term_size" else ("relation", len(claims))
+            )
+            group.create_array(
+                name,
+                shape=(count, *(self._lattice.shape[k] for k in self._present)),
+                chunks=(count, *(self._lattice.block[k] for k in self._present)),
+                dtype="f8",
+                fill_value=np.nan,
+                dimension_names=(first, *(AXES[k] for k in self._present)),
+            )
+        if self._folder:
+            (self._folder / BLOCKS).mkdir()
+
+    def write(self, outcome: Outcome, rule: Rule) -> None:
+        judged = outcome.relations
+        fields = {name: [getattr(each, name) for each in judged] for name in _KEPT} | {
+            "expected": [np.hypot(each.noise, each.integration) for each in judged],
+            "relative_residual": [rule.beyond_noise(each) for each in judged],
+            "term_size": [size for each in judged for size in each.sizes],
+        }
+        absent = tuple(1 + k for k in range(len(AXES)) if k not in self._present)
+        with writing_to(self._folder or Path()):
+            for name, values in fields.items():
+                self._arrays[name][self._region(outcome.block)] = np.squeeze(values, absent)
+        if self._folder:
+            sums: dict[str, Any] = {f"products{k}": each.products for k, each in enumerate(judged)}
+            sums |= {f"scatter{k}": each.scatter for k, each in enumerate(judged)}
+            buffer = io.BytesIO()
+            np.savez(buffer, damage=np.array(outcome.damage, str), **sums)
+            write_atomically(self._file(outcome.block), buffer.getvalue())
+
+    def read(self, index: Index) -> Outcome | None:
+        """None if the block has to be done."""
+        with suppress(OSError, ValueError, KeyError, EOFError, RuntimeError, BadZipFile):
+            if self._folder:
+                with np.load(self._file(index), allow_pickle=False) as sums:
+                    return Outcome(index, self._judged(index, sums), sums["damage"].tolist())
+        return None
+
+    def _judged(self, index: Index, sums: Any) -> list[Judged]:
+        shape = [own.stop - own.start for own in self._lattice.places(index)]
+        *fields, sizes = (
+            np.reshape(self._arrays[name][self._region(index)], (-1, *shape))
+            for name in (*_KEPT, "term_size")
+        )
+        return [
+            Judged._make(
+                [*(f[k] for f in fields), sizes[own], sums[f"products{k}"], sums[f"scatter{k}"]]
+            )
+            for k, own in enumerate(self._terms)
+        ]
+
+    def dataset(self, attrs: dict[str, Any]) -> xr.Dataset:
+        zarr.open_group(self._store, use_consolidated=False).attrs.update(attrs)
+        return opened(self._store)
+
+    def _region(self, index: Index) -> tuple[slice, ...]:
+        places = self._lattice.places(index)
+        return (slice(None), *(places[k] for k in self._present))
+
+    def _file(self, index: Index) -> Path:
+        assert self._folder
+        return self._folder / BLOCKS / ("-".join(map(str, index)) + ".npz")
+
+
+def opened(store: Any) -> xr.Dataset:
+    dataset: xr.Dataset = xr.open_zarr(store, consolidated=False, chunks=None)
+    return dataset.set_coords(["text", "of_relation"])

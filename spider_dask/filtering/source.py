@@ -1,0 +1,206 @@
+"""The filtered fields of a source, computed box by box from that box and its halo."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement, product
+from math import inf
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spider_dask.data.infer.fields import unused_name
+from spider_dask.data.infer.rounding import is_uniform
+from spider_dask.data.source import Box, Field, Filter, Layout, Reader, Source
+from spider_dask.errors import SpiderError
+from spider_dask.filtering.kernels import KINDS, Kernel, applied, identity, kernel
+from spider_dask.grid import Floats
+
+
+@dataclass(frozen=True)
+class Choice:
+    kind: str
+    # By axis: in mean grid steps, and how many points make one.
+    widths: Mapping[str, float]
+    every: Mapping[str, int]
+    periodic: Sequence[str]
+
+
+class FilteredSource(Source):
+    def __init__(self, fine: Source, choice: Choice) -> None:
+        layout = fine.layout
+        _check(choice, layout, fine.name)
+        self._fine, self._choice = fine, choice
+        widths = {
+            axis: float(choice.widths[axis] * np.ptp(points) / (len(points) - 1))
+            for axis, points in reversed(list(layout.coords.items()))
+            if axis in choice.widths
+        }
+        self._kernels = [_kernel(axis, layout, choice, widths) for axis in layout.axes]
+        pairs = zip(layout.coords.items(), self._kernels, strict=True)
+        coords = {axis: points[own.centres] for (axis, points), own in pairs}
+        subgrid = list(_subgrid_fields(layout))
+        self._products = [pair for _, _, pairs in subgrid for pair in pairs]
+        coarse = replace(layout, coords=coords)
+        kept = {
+            wall
+            for wall in (*layout.walls, *layout.stated_ends)
+            if wall.axis not in widths and coarse.end_point(wall) == layout.end_point(wall)
+        }
+        self.layout = replace(
+            coarse,
+            fields=(*layout.fields, *(field for field, _, _ in subgrid)),
+            walls=tuple(wall for wall in layout.walls if wall in kept),
+            stated_ends={wall: end for wall, end in layout.stated_ends.items() if wall in kept},
+            filter=Filter(choice.kind, widths, {field.name: name for field, name, _ in subgrid}),
+        )
+        self.name, self.dtype, self.paths = fine.name, fine.dtype, fine.paths
+        self.chunks = tuple(map(min, fine.chunks, self.layout.shape))
+
+    def reader(self, box: Box) -> Reader:
+        spans = []
+        for own, outputs, count in zip(self._kernels, box, self._fine.layout.shape, strict=True):
+            _, start, stop = own.part(outputs)
+            spans.append(slice(start, stop) if start >= 0 and stop <= count else slice(0, count))
+        fine, shape = self._fine.reader(tuple(spans)), self._fine.layout.shape
+        kernels = [own.of(s) for own, s in zip(self._kernels, box, strict=True)]
+        return _FilteredReader(fine, shape, kernels, box, self._products)
+
+    def fingerprint(self) -> str:
+        choice = self._choice
+        chosen = choice.kind, sorted(choice.widths.items()), sorted(choice.every.items())
+        text = f"{self._fine.fingerprint()} {chosen} {sorted(choice.periodic)}"
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class _FilteredReader(Reader):
+    fine: Reader
+    fine_shape: tuple[int, ...]
+    # Those of the outputs in `box`.
+    kernels: Sequence[Kernel]
+    box: Box
+    # The components of each subgrid product.
+    products: Sequence[tuple[int, int]]
+
+    def read(self, box: Box) -> NDArray[np.floating[Any]]:
+        parts = [
+            own.part(slice(inner.start - outer.start, inner.stop - outer.start))
+            for own, inner, outer in zip(self.kernels, box, self.box, strict=True)
+        ]
+        values = self._wrapped([(start, stop) for _, start, stop in parts])
+        first, *others = (own for own, _, _ in parts)
+        shape = [each.stop - each.start for each in box]
+        out = np.empty((len(values) + len(self.products), *shape), values.dtype)
+        # A layer at a time stays in cache. Double precision keeps the stress, a small difference.
+        for layer in range(shape[0]):
+            own, start, stop = first.part(slice(layer, layer + 1))
+            fields = values[:, start:stop].astype(float)
+            means = [_filtered(each, [own, *others]) for each in fields]
+            out[: len(means), layer] = means
+            for slot, (a, b) in enumerate(self.products, len(means)):
+                product_mean = _filtered(fields[a] * fields[b], [own, *others])
+                out[slot, layer] = product_mean - means[a] * means[b]
+        return out
+
+    def _wrapped(self, spans: Sequence[tuple[int, int]]) -> NDArray[np.floating[Any]]:
+        """The values in a box that may reach past the ends of periodic axes."""
+        stretches = [list(_stretches(*s, n)) for s, n in zip(spans, self.fine_shape, strict=True)]
+        values = None
+        for part in product(*stretches):
+            inside, source = zip(*part, strict=True)
+            read = self.fine.read(source)
+            if all(len(each) == 1 for each in stretches):
+                return read
+            if values is None:
+                values = np.empty((len(read), *(b - a for a, b in spans)), read.dtype)
+            values[:, *inside] = read
+        assert values is not None
+        return values
+
+
+def _stretches(start: int, stop: int, count: int) -> Iterator[tuple[slice, slice]]:
+    """Each period that a span meets: its part of the span, and of the grid."""
+    for origin in range(start // count * count, stop, count):
+        low, high = max(start, origin), min(stop, origin + count)
+        yield slice(low - start, high - start), slice(low - origin, high - origin)
+
+
+def _filtered(values: Floats, kernels: Sequence[Kernel]) -> Floats:
+    """The first of `kernels` has one output."""
+    for axis, own in enumerate(kernels):
+        if own.weights.shape[1] > 1 or len(own.firsts) < values.shape[axis]:
+            values = applied(own, values, axis)
+    return np.asarray(values[0])
+
+
+def _kernel(axis: str, layout: Layout, choice: Choice, widths: Mapping[str, float]) -> Kernel:
+    points, every = layout.coords[axis], choice.every.get(axis, 1)
+    own = (
+        kernel(points, choice.kind, widths[axis], every, axis in choice.periodic)
+        if axis in widths
+        else identity(len(points), every)
+    )
+    if len(own.centres) < 2:
+        raise SpiderError(
+            f"Of the {len(points)} points along {axis}, the filter would leave {len(own.centres)}; "
+            "lower --width or --every, or name the axis with --periodic if it wraps round."
+        )
+    return own
+
+
+def _subgrid_fields(layout: Layout) -> Iterator[tuple[Field, str, list[tuple[int, int]]]]:
+    """Each with the field that is carried, and the components of each product that it stores."""
+    rank = int(len(layout.space) > 1)
+    velocity = next((f for f in layout.fields if (f.name, f.rank) == ("u", rank)), None)
+    if velocity is None or velocity.is_complex:
+        return
+    taken = [*layout.components, *(each.name for each in layout.fields)]
+    axes = layout.space if rank else ("",)
+    slots = dict(zip(axes, map(layout.components.index, velocity.components), strict=True))
+
+    def component(name: str, indices: Sequence[str]) -> str:
+        return unused_name(f"{name}_{''.join(sorted(indices))}".rstrip("_"), taken)
+
+    name, upper = unused_name("tau", taken), combinations_with_replacement(axes, 2)
+    stress = Field(name, 2 * rank, tuple(component(name, pair) for pair in product(axes, axes)))
+    yield stress, "u", [(slots[a], slots[b]) for a, b in upper]
+    # A pressure is not carried along.
+    for field in layout.fields:
+        if len(field.components) == 1 and field.name not in ("p", "u"):
+            name, own = unused_name(f"flux_{field.name}", taken), field.components[0]
+            flux = Field(name, rank, tuple(component(name, axis) for axis in axes))
+            yield (
+                flux,
+                field.name,
+                [(slot, layout.components.index(own)) for slot in slots.values()],
+            )
+
+
+def _check(choice: Choice, layout: Layout, name: str) -> None:
+    if layout.filter:
+        raise SpiderError(
+            f"{name} is filtered already, and a second filter would miss what the first left out; "
+            "filter the original data with a larger --width."
+        )
+    if choice.kind not in KINDS:
+        raise SpiderError(f"There is no filter {choice.kind!r}; use {' or '.join(KINDS)}.")
+    named = {"--width": choice.widths, "--every": choice.every, "--periodic": choice.periodic}
+    for option, axes in named.items():
+        if unknown := set(axes) - set(layout.axes):
+            raise SpiderError(
+                f"{option} names the axis {min(unknown)}, which the data lacks; "
+                f"use {', '.join(layout.axes)}."
+            )
+    widths, every = choice.widths.values(), choice.every.values()
+    if not widths or not all(isinstance(each, Real) and 1 <= each < inf for each in widths):
+        raise SpiderError("--width takes one grid step or more for some axis, as in x=3,z=3.")
+    if not all(isinstance(each, Integral) and each >= 1 for each in every):
+        raise SpiderError("--every takes a whole number from 1 for an axis, as in x=2.")
+    for axis in choice.periodic:
+        if not is_uniform(layout.coords[axis]):
+            raise SpiderError(
+                f"{axis} is uneven, so its period is unknown; drop it from --periodic."
+            )

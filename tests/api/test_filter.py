@@ -1,0 +1,109 @@
+"""`filter` agrees with SciPy, does not depend on chunks, and leads to closures."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+import spider_dask as sd
+from spider_dask.api.filters import filtered_source
+from spider_dask.cli.main import main
+from spider_dask.simulation import VISCOSITY
+from tests.manufactured import dataset, heat, mesh, plane
+from tests.support import NO_SLIP, conditions, laws, navier_stokes
+
+pytestmark = pytest.mark.usefixtures("client")
+
+REFERENCE = {
+    "gaussian": lambda a, axis: gaussian_filter1d(a, 3 / np.sqrt(12), axis, mode="wrap"),
+    "box": lambda a, axis: uniform_filter1d(a, 3, axis, mode="wrap"),
+}
+
+
+@pytest.fixture(scope="module")
+def rough():
+    coords = {"t": np.arange(6.0), "y": 0.2 * np.arange(20), "x": 0.1 * np.arange(24)}
+    return dataset(
+        coords,
+        **dict(zip("puvc", np.random.default_rng(0).normal(size=(4, 6, 20, 24)), strict=True)),
+    )
+
+
+@pytest.mark.parametrize("kind", REFERENCE)
+def test_fields_stress_and_flux(rough, kind, tmp_path):
+    def bar(values):
+        return REFERENCE[kind](REFERENCE[kind](values.values, 1), 2)
+
+    store = sd.filter(
+        rough, tmp_path / "a.zarr", {"x": 3, "y": 3}, kind=kind, periodic="x", every={"x": 2}
+    )
+    found, edge = xr.open_zarr(store), 3 if kind == "gaussian" else 1
+    assert sorted(found) == [
+        "c",
+        "flux_c_x",
+        "flux_c_y",
+        "p",
+        "tau_xx",
+        "tau_xy",
+        "tau_yy",
+        "u",
+        "v",
+    ]
+    expected = {
+        "p": bar(rough.p),
+        "tau_xy": bar(rough.u * rough.v) - bar(rough.u) * bar(rough.v),
+        "flux_c_y": bar(rough.v * rough.c) - bar(rough.v) * bar(rough.c),
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(found[name], values[:, edge:-edge, ::2], atol=1e-12)
+    assert f"{kind}, of width 0.3 in x, 0.6 in y" in sd.describe(store)
+
+
+def test_any_box_gives_the_same_values(rough):
+    source = filtered_source(rough, sd.DataOptions(), {"x": 5, "t": 1.5}, "box", {"y": 3}, "x")
+    everything = tuple(slice(0, n) for n in source.layout.shape)
+    whole = source.reader(everything).read(everything)
+    for box in (np.s_[1:3, 2:5, 0:4], np.s_[0:1, 0:7, 9:15], np.s_[3:4, 6:7, 21:24]):
+        np.testing.assert_array_equal(source.reader(box).read(box), whole[:, *box])
+
+
+def test_an_uneven_axis_keeps_a_linear_field_and_a_linear_law(tmp_path):
+    t, y, x = mesh(plane())
+    data = heat().assign(ramp=(("t", "y", "x"), y + 0 * t * x))
+    store = sd.filter(data, tmp_path / "a.zarr", {"y": 5})
+    found = xr.open_zarr(store)
+    np.testing.assert_allclose(found.ramp[0, :, 0], found.y, atol=1e-12)
+    law = laws(sd.discover(store, scalars={"c": "c"}, grow=False))
+    assert law == {"dt c": pytest.approx({"dt c": 1, "lap c": -0.05}, rel=1e-3)}
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--width", "z=3"], "axis z, which the data lacks"),
+        (["--width", "x=0"], "one grid step or more"),
+        (["--width", "x=60"], "would leave 0"),
+        (["--width", "y=3", "--periodic", "y"], "y is uneven"),
+        (["--width", "x=3", "--every", "x=1.5"], "whole number"),
+    ],
+)
+def test_refusals(options, cause, tmp_path, capsys):
+    heat(frames=4).to_netcdf(tmp_path / "heat.nc")
+    assert main(["filter", str(tmp_path / "heat.nc"), str(tmp_path / "a.zarr"), *options]) == 2
+    assert cause in capsys.readouterr().err and not (tmp_path / "a.zarr").exists()
+
+
+@pytest.mark.slow
+def test_the_filtered_equation_and_its_closure(flow, tmp_path):
+    store = sd.filter(flow, tmp_path / "coarse.zarr", {"x": 3, "z": 3}, periodic=["x", "z"])
+    result = sd.discover(store, explain="tau")
+    assert laws(result)["dt u"] == pytest.approx(
+        navier_stokes(VISCOSITY) | {"div tau": 1}, rel=1e-3
+    )
+    assert conditions(result) == {"y-min": NO_SLIP, "y-max": NO_SLIP}
+    stress, gradient_model = result.candidates[0].terms
+    width = 3 * max(float(flow[axis][1] - flow[axis][0]) for axis in "xz")
+    assert stress.name == "tau" and "(dx u) (dx u)" in gradient_model.name
+    assert gradient_model.coefficient == pytest.approx(-(width**2) / 12, rel=0.15)
+    with pytest.raises(sd.SpiderError, match="filtered already"):
+        sd.filter(store, tmp_path / "again.zarr", {"x": 3})
