@@ -120,7 +120,8 @@ class QMatrix:
     def asks_for(self, library: Library) -> bool:
         """False for a lower rank that is searched only so that deduction can build on it."""
         wanted = library.rank in (self.settings.rank or ())
-        return wanted or library.wall is not None or not self.vocabulary.isotropic
+        is_shown = wanted or library.wall is not None or not self.vocabulary.isotropic
+        return is_shown and not library.is_closure
 
     @property
     def nearly_constant(self) -> frozenset[int]:

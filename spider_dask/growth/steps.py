@@ -126,7 +126,7 @@ def _built(first: Setup, options: Options, ranges: tuple[Floats, Floats]) -> Ste
         vocabulary = vocabulary_of(first.layout, settings, given_names(first.opened[0], settings))
         options = {**options, "functions": tuple(_functions(vocabulary, *ranges))}
     try:
-        asked = replace(first.asked, grow=False, walls=(), subdomains=None, **options)
+        asked = replace(first.asked, grow=False, walls=(), subdomains=None, explain=None, **options)
         return (
             Step(options, prepare(first.opened, asked, MOST_TERMS))
             if () not in options.values()

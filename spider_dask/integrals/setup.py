@@ -9,7 +9,13 @@ from spider_dask.data.source import Layout, Source
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES, Wall
 from spider_dask.integrals.bounds import Bounds, extents, region_bounds
-from spider_dask.integrals.vocabulary import functions_of, given_names, subgrid_terms, vocabulary_of
+from spider_dask.integrals.vocabulary import (
+    added_terms,
+    closure_libraries,
+    functions_of,
+    given_names,
+    vocabulary_of,
+)
 from spider_dask.noise.functions import Function
 from spider_dask.settings import Settings
 from spider_dask.terms.generate import MAX_TERMS, Grammar
@@ -153,12 +159,13 @@ def _libraries(setup: Setup, most_terms: int) -> tuple[Library, ...]:
         grammar,
         tuple(settings.rank),
         settings.pseudo,
-        added=(*settings.typed_terms, *subgrid_terms(setup.layout, settings)),
+        added=added_terms(setup.layout, settings),
         excluded=tuple(settings.exclude),
         mirror=settings.symmetry != "rotations",
         latent=tuple(each for each in LATENT if each in settings.latent),
     )
-    libraries = _within_reach(bulk_libraries(vocabulary, recipe), setup)
+    closures = closure_libraries(setup.layout, settings, vocabulary)
+    libraries = _within_reach([*bulk_libraries(vocabulary, recipe), *closures], setup)
     # As in the paper, the pressure stays out of boundary conditions unless asked for.
     names = [symbol.name for symbol in vocabulary.unknowns]
     others = [symbol.name for symbol in vocabulary.unknowns if symbol != vocabulary.pressure]

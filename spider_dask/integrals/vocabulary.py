@@ -7,7 +7,7 @@ from spider_dask.data.source import Field, Layout, Source
 from spider_dask.errors import SpiderError
 from spider_dask.noise.functions import Function
 from spider_dask.settings import Settings
-from spider_dask.terms.closures import closure_terms
+from spider_dask.terms.closures import closure_library
 from spider_dask.terms.factors import with_functions, words_in
 from spider_dask.terms.term import Library, Symbol, Vocabulary
 
@@ -28,14 +28,21 @@ def subgrid_fields(layout: Layout) -> dict[str, str]:
     return {name: carried for name, carried in subgrid.items() if {name, carried, "u"} <= names}
 
 
-def subgrid_terms(layout: Layout, settings: Settings) -> list[str]:
-    """Their divergences, which the filtered equations hold, and the models of one that is asked."""
-    subgrid, terms = subgrid_fields(layout), []
-    if settings.library != "none" and settings.symmetry != "scalars":
-        terms += [f"{'div' if layout.space[1:] else 'dx'} {name}" for name in subgrid]
-    if layout.filter and settings.explain in subgrid:
-        terms += closure_terms(subgrid[settings.explain], layout.filter.widths, len(layout.space))
-    return terms
+def added_terms(layout: Layout, settings: Settings) -> tuple[str, ...]:
+    """Those typed, and the divergence of each subgrid field, which filtered equations hold."""
+    subgrid = subgrid_fields(layout)
+    typed = settings.terms if settings.explain in subgrid else settings.typed_terms
+    if settings.library == "none" or settings.symmetry == "scalars":
+        return tuple(typed)
+    return (*typed, *(f"{'div' if layout.space[1:] else 'dx'} {name}" for name in subgrid))
+
+
+def closure_libraries(layout: Layout, settings: Settings, vocabulary: Vocabulary) -> list[Library]:
+    """That of the subgrid field that is to be explained, if there is one."""
+    subgrid, name = subgrid_fields(layout), settings.explain
+    if layout.filter is None or name is None or name not in subgrid:
+        return []
+    return [closure_library(name, subgrid[name], layout.filter.widths, vocabulary)]
 
 
 def vocabulary_of(layout: Layout, settings: Settings, given: Sequence[str]) -> Vocabulary:

@@ -186,7 +186,7 @@ class Estimate:
         """
         sigmas = self._sigmas_above_noise.copy()
         if error:
-            in_sigmas = threshold(self.weighted.problem.tries) / limits.MARGIN
+            in_sigmas = threshold(self.weighted.problem.width) / limits.MARGIN
             sigmas = np.minimum(sigmas, in_sigmas * self.own_sizes / error)
         sigmas[np.isin(self.terms, (self.anchor, *self.pinned))] = np.inf
         return np.asarray(sigmas)

@@ -85,6 +85,7 @@ class Problem:
 
     @property
     def tries(self) -> int:
+        """What a relation must pay for. Only its acceptance may grow harder, not its refutation."""
         return self.width + self.tried_elsewhere
 
     def given(self, known: Floats) -> "Problem":

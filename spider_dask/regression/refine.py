@@ -66,7 +66,7 @@ def pruned(
 
 def grown(estimate: Estimate, allowed: Booleans) -> Estimate:
     """Add and drop terms until all that stand above the noise are in, and no others."""
-    sigmas, seen = threshold(estimate.weighted.problem.tries), set()
+    sigmas, seen = threshold(len(allowed)), set()
     while True:
         estimate = pruned(estimate, sigmas, above_noise)
         if estimate.terms in seen or len(estimate.terms) >= MOST_TERMS:
@@ -79,10 +79,7 @@ def grown(estimate: Estimate, allowed: Booleans) -> Estimate:
 
 
 def with_a_further_term(estimate: Estimate, allowed: Booleans, error: float) -> Estimate | None:
-    """With the most promising term that stands above the noise and `error`, if there is one.
-
-    Such a term refutes a relation, which a wider search must not make any harder.
-    """
+    """With the most promising term that stands above the noise and `error`, if there is one."""
     for term in list(_gains(estimate, allowed))[:2]:
         longer = estimate.with_terms((*estimate.terms, term))
         if longer.significance(error)[longer.terms.index(term)] >= threshold(len(allowed)):
@@ -120,7 +117,7 @@ def pairs_in_place_of_one(relation: Estimate, allowed: Booleans) -> Iterator[Alt
             rival = estimate.with_terms(proposal.terms)
             both = estimate.with_terms((*proposal.terms, term))
             is_needless = support(both)[both.terms.index(term)] < limits.MARGIN
-            if is_needless and support(rival).min() >= threshold(estimate.weighted.problem.tries):
+            if is_needless and support(rival).min() >= threshold(len(allowed)):
                 yield Alternative(term, tuple(t for t in proposal.terms if t not in seed))
 
 

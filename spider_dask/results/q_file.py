@@ -118,6 +118,7 @@ def _header(q: QMatrix) -> dict[str, Any]:
                 "wall": each.wall,
                 "terms": [term.name for term in each.terms],
                 "latent": each.latent,
+                "is_closure": each.is_closure,
             }
             for each in q.libraries
         ],
@@ -159,7 +160,8 @@ def _library(saved: Mapping[str, Any], vocabulary: Vocabulary) -> Library:
     there = replace(vocabulary, wall=_wall(saved["wall"]))
     latent = saved.get("latent", ())
     terms = tuple(without(parse_term(name, there), latent, there) for name in saved["terms"])
-    return Library(saved["name"], terms, there.wall, () if there.wall else identities(there))
+    known = () if there.wall else identities(there)
+    return Library(saved["name"], terms, there.wall, known, saved.get("is_closure", False))
 
 
 def _growth(saved: Mapping[str, Any] | None) -> Growth | None:

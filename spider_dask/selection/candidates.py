@@ -62,7 +62,7 @@ def refined(
     reduced: ReducedLibrary, terms: Terms, pinned: Terms, allowed: Booleans
 ) -> list[Estimate]:
     """What the data supports of `terms`: once further ones have been tried, and as proposed."""
-    sigmas = threshold(reduced.problem.tries)
+    sigmas = threshold(reduced.problem.width)
 
     def afresh(terms: Terms) -> Estimate:
         """Row weights suit the terms at hand, so they are made again when those change."""

@@ -55,7 +55,9 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     findings = Findings(q if method == "auto" else q.without_twins(), method)
     # The bulk comes first, so that walls can build on it.
     for wall in q.rows:
-        libraries = [library for library in q.libraries if library.wall == wall]
+        libraries = [
+            library for library in q.libraries if library.wall == wall and not library.is_closure
+        ]
         if method == "auto":
             search(findings, libraries)
         else:
@@ -131,6 +133,8 @@ def _is_near_miss(fit: Fit) -> bool:
 
 
 def _redundant(findings: Findings, library: Library) -> list[Term]:
+    if library.is_closure:
+        return []
     reduced = findings.reduced(library)
     left = reduced.library.terms if reduced else ()
     return [term for term in library.terms if term not in left]

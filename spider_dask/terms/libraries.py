@@ -106,7 +106,7 @@ def _join_typed_terms(
             kind
             for kind, terms in groups.items()
             if terms and kind.rank == own.rank
-            if kind.projection == own.projection or (own.projection, kind) == ("dev", WITH_TRACE)
+            if kind.projection == own.projection
             if kind != own and not kind.pseudo and not (own.pseudo and own in generated)
         ]
         for kind in others:

@@ -196,6 +196,8 @@ class Library:
     wall: Wall | None = None
     # Sums that vanish whatever the data, by the chain rule for one.
     identities: tuple[Polynomial, ...] = field(default=(), compare=False, repr=False)
+    # It holds a subgrid stress or flux and its models, among which no law is sought.
+    is_closure: bool = False
 
     @property
     def latent(self) -> tuple[str, ...]:
