@@ -1,6 +1,7 @@
 """How often `discover` is exact, partial, empty or false on the suite, over noise and seeds.
 
-    python -m benchmarks.trust [--aside] [--hints] [--seeds 10] [--noise 0,0.1] [--only NAME,...]
+    python -m benchmarks.trust [--aside] [--hints] [--seeds 10] [--noise 0,0.1] [--blur 1]
+        [--only NAME,...]
 
 With --hints each case gets the options that a user would give, and the library does not grow.
 Without --aside it runs the two thirds that the method was developed on. The other third is for
@@ -14,6 +15,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import gaussian_filter
 
 import spider_dask as sd
 from benchmarks.suite.case import Case
@@ -22,16 +24,26 @@ from benchmarks.suite.systems import SYSTEMS
 from benchmarks.suite.traps import TRAPS
 
 
-def with_noise(clean: xr.Dataset, level: float, seed: int) -> xr.Dataset:
-    """White and Gaussian, `level` times each variable's standard deviation."""
+def with_noise(clean: xr.Dataset, level: float, seed: int, blur: float = 0.0) -> xr.Dataset:
+    """Gaussian, `level` times each variable's standard deviation; smoothed over `blur` cells."""
     random = np.random.default_rng(seed)
-    return clean.map(lambda each: each + level * float(each.std()) * random.normal(size=each.shape))
+
+    def noisy(field: xr.DataArray) -> xr.DataArray:
+        noise = random.normal(size=field.shape)
+        if blur:
+            noise = gaussian_filter(noise, [blur * (a != "t") for a in field.dims], mode="wrap")
+            noise /= noise.std()
+        return field + level * float(field.std()) * noise
+
+    return clean.map(noisy)
 
 
-def run(case: Case, data: xr.Dataset, level: float, seed: int, hints: bool = True) -> Score:
+def run(
+    case: Case, data: xr.Dataset, level: float, seed: int, hints: bool = True, blur: float = 0.0
+) -> Score:
     """The seed sets both the noise and the sample of subdomains."""
     options = case.options | {"grow": False} if hints else {}
-    result = sd.discover(with_noise(data, level, seed), seed=seed, **options)
+    result = sd.discover(with_noise(data, level, seed, blur), seed=seed, **options)
     return score(result, case.laws, case.also, case.setup(data))
 
 
@@ -52,6 +64,7 @@ def main() -> None:
     parser.add_argument("--hints", action="store_true")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--noise", default="0,0.1")
+    parser.add_argument("--blur", type=float, default=0.0, help="1 for noise like that of PIV")
     parser.add_argument("--only", default="")
     arguments = parser.parse_args()
     logging.getLogger("spider_dask").setLevel(logging.ERROR)
@@ -64,7 +77,8 @@ def main() -> None:
             data = case.make()
             for level in map(float, arguments.noise.split(",")):
                 scores = [
-                    run(case, data, level, k, arguments.hints) for k in range(arguments.seeds)
+                    run(case, data, level, k, arguments.hints, arguments.blur)
+                    for k in range(arguments.seeds)
                 ]
                 totals.setdefault(f"{kind}, {level:.0%} noise", []).extend(scores)
                 print(f"{case.name}, {level:.0%}: {tally(scores)}", flush=True)

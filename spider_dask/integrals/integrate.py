@@ -59,7 +59,7 @@ def integrate_q(
     warnings += about_cells(setup.sources, setup.walls)
     warnings += [*outlook.warnings, *about_mending(sums[0].counts)]
     warnings += about_unused_inputs(setup.sources)
-    warnings += about_lone_terms(setup.libraries, setup.settings.terms, setup.vocabulary)
+    warnings += _about_lone_terms(setup)
     warnings += _noise_warnings(setup, noise, passes[0])
     q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
     if setup.settings.method == "auto" and not setup.is_format_1:
@@ -82,7 +82,7 @@ def outline(setup: Setup, budget: int) -> str:
             names = ", ".join(term.name for term in library.terms)
             lines.append(f"  {library.name}, {len(library.terms)} terms: {names}")
     settings = setup.settings
-    lines += about_lone_terms(setup.libraries, settings.terms, setup.vocabulary)
+    lines += _about_lone_terms(setup)
     if settings.grow:
         lines.append(
             "While a field lacks an equation, wider libraries are tried on a small part of the "
@@ -108,6 +108,12 @@ def _run(
         log.log(logging.DEBUG if is_quiet() else logging.INFO, "%s: %s", each, plan)
         sums.append(execute(client, each.job, plan, setup.sources, checkpoints))
     return sums
+
+
+def _about_lone_terms(setup: Setup) -> Iterator[str]:
+    """In a list of terms, one that stands alone is meant as a constraint."""
+    typed = () if setup.settings.library == "none" else setup.settings.terms
+    return about_lone_terms(setup.libraries, typed, setup.vocabulary)
 
 
 def _advice(plan: Plan) -> Iterator[str]:
