@@ -19,11 +19,17 @@ EXPECTED = {
         "np.allclose([row[f'ν{k}'] for row in ratios.values() for k in '123'], 1, atol=0.01)"
         " and conditions['0%'] == 'u_n = 0; tang(u) = 0'",
     ),
-    "3-larger-than-memory": (1, "any('lap u' in each.coefficients for each in result.relations)"),
-    "4-your-own-data": (
+    "3-larger-than-memory": (
         2,
+        "any('lap u' in each.coefficients for each in result.relations) and checked.holds"
+        " and any('div tau' in each.coefficients for each in filtered.relations)",
+    ),
+    "4-your-own-data": (
+        3,
         "abs(own.relations[0].coefficients['dx c'] - 0.8) < 1e-3"
-        " and abs(found.curve.sel(term='dx c') - 0.8 - 0.3 * np.sin(found.x)).max() < 0.01",
+        " and abs(found.curve.sel(term='dx c') - 0.8 - 0.3 * np.sin(found.x)).max() < 0.01"
+        " and momentum.latent == ('gradient', 'steady')"
+        " and abs(momentum.coefficients['lap u'] + 0.02) < 1e-3",
     ),
 }
 
