@@ -67,7 +67,7 @@ def filter_beside_ingest(folder: Path, store: Path) -> None:
         started = time.perf_counter()
         sd.ingest(store, folder / "copy.zarr")
         copying = time.perf_counter() - started
-        sd.filter(store, folder / "coarse.zarr", {"x": 3, "z": 3}, periodic=["x", "z"])
+        sd.filter_fields(store, folder / "coarse.zarr", {"x": 3, "z": 3}, periodic=["x", "z"])
         filtering = time.perf_counter() - started - copying
         peak = max(map(peak_bytes, worker_pids(client)))
     print(

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from spider_dask.api.checks import check
     from spider_dask.api.data import describe, ingest
     from spider_dask.api.discovery import discover, load_result, regress
-    from spider_dask.api.filters import filter
+    from spider_dask.api.filters import filter_fields
     from spider_dask.api.matrix import regress_matrix
     from spider_dask.api.profiles import profile
     from spider_dask.api.recovery import recover
@@ -33,7 +33,7 @@ __all__ = [
     "describe",
     "discover",
     "fetch",
-    "filter",
+    "filter_fields",
     "ingest",
     "load_result",
     "profile",
@@ -49,7 +49,7 @@ _HOMES = {
     "api.checks": ("check",),
     "api.data": ("describe", "ingest"),
     "api.discovery": ("discover", "load_result", "regress"),
-    "api.filters": ("filter",),
+    "api.filters": ("filter_fields",),
     "api.matrix": ("regress_matrix",),
     "api.profiles": ("profile",),
     "api.recovery": ("recover",),

@@ -1,15 +1,9 @@
-"""Writing that survives a crash, and folders that only one process may write."""
+"""Writing that survives a crash."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from spider_dask.errors import SpiderError
-
-LOCK_NAME = ".lock"
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -27,23 +21,3 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             f"Cannot write {path} ({error.strerror or error}); "
             "fix that and run the same command again to go on from here."
         ) from error
-
-
-@contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """Hold an existing `folder` against other processes; the lock dies with its holder."""
-    lock = FileLock(folder / LOCK_NAME)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise SpiderError(
-            f"Another process is writing to {folder}; wait for it to end or choose another folder."
-        ) from None
-    except OSError as error:
-        raise SpiderError(
-            f"Cannot write to {folder} ({error.strerror or error}); choose another folder."
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()

@@ -16,7 +16,7 @@ from spider_dask.api.discovery import Cluster, Folder, load_result, setup_of
 from spider_dask.api.keywords import CheckKeywords, spelt_out
 from spider_dask.checking.claims import Claim, Summand, term_names, typed_claim
 from spider_dask.checking.run import Checked, run_check, with_blunt_weight
-from spider_dask.cluster.connection import connect
+from spider_dask.cluster.connection import runner_for
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
@@ -90,7 +90,7 @@ def check(
     folder = RunFolder(Path(out)) if out is not None else None
     asked = {"relations": [repr(each) for each in claims], "tolerance": tolerance, "fit": fit}
     with folder.claimed(setup, asked) if folder else nullcontext():
-        with connect(cluster, paths=setup.paths) as client:
+        with runner_for(cluster, setup.paths, setup.values) as client:
             warm_up(client, setup.sources)
             started = time.perf_counter()
             checked = run_check(

@@ -12,7 +12,7 @@ from distributed import Client
 from threadpoolctl import threadpool_limits
 
 from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
-from spider_dask.cluster.connection import connect
+from spider_dask.cluster.connection import runner_for
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.data.description import announce
 from spider_dask.data.open import Data, open_sources
@@ -246,7 +246,7 @@ def _found(
     setup: Setup, cluster: Cluster, checkpoints: Path | None
 ) -> tuple[QMatrix, Selection | None]:
     """Q, and its laws if it took those to choose the library."""
-    with connect(cluster, paths=setup.paths) as client:
+    with runner_for(cluster, setup.paths, setup.values) as client:
         warm_up(client, setup.sources)
         started = time.perf_counter()
         outlook = look_ahead(client, setup)

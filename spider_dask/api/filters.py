@@ -16,7 +16,7 @@ from spider_dask.filtering.source import Choice, FilteredSource
 
 
 @spelt_out
-def filter(
+def filter_fields(
     data: Data,
     store: str | os.PathLike[str],
     width: Mapping[str, float],
@@ -61,7 +61,7 @@ def filter(
     >>> import numpy as np, xarray as xr, spider_dask as sd
     >>> t, x = np.arange(4.0), np.arange(32.0)
     >>> shear = xr.Dataset({"u": (("t", "x"), x + 0 * t[:, None])}, {"t": t, "x": x})
-    >>> coarse = xr.open_zarr(sd.filter(shear, "coarse.zarr", {"x": 6}))
+    >>> coarse = xr.open_zarr(sd.filter_fields(shear, "coarse.zarr", {"x": 6}))
     >>> coarse.sizes["x"], round(float(coarse.tau.mean().compute()), 2)  # D^2 / 12 (dx u)^2
     (18, 3.0)
     """

@@ -8,7 +8,7 @@ import xarray as xr
 
 from spider_dask.api.discovery import Cluster, setup_of
 from spider_dask.api.keywords import ProfileKeywords, spelt_out
-from spider_dask.cluster.connection import connect
+from spider_dask.cluster.connection import runner_for
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
@@ -81,7 +81,7 @@ def profile(
     setup = setup_of(data, data_options, {"subdomains": _SUBDOMAINS, **keywords, **fixed})
     _check(setup, along, bins, degree)
     span = _span(setup, along)
-    with connect(cluster, paths=setup.paths) as client:
+    with runner_for(cluster, setup.paths, setup.values) as client:
         table, rows = integrate_expanded(client, setup, along, span, degree)
     (library,) = setup.libraries
     leader = min(library.terms, key=lead_order)

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 from dask.delayed import delayed
 from dask.utils import format_bytes
-from distributed import Client
 
 from spider_dask.checking.block import Columns, Outcome, Work, check_block
 from spider_dask.checking.claims import Claim, typed_claim
@@ -20,6 +19,7 @@ from spider_dask.checking.output import Output
 from spider_dask.checking.tally import Rule, Tally
 from spider_dask.cluster import run_tasks
 from spider_dask.cluster.capacity import task_memory
+from spider_dask.cluster.in_process import Runner
 from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.integrals.bounds import as_box, extents, padded_coords
 from spider_dask.integrals.mending import Mender
@@ -60,7 +60,7 @@ def with_blunt_weight(setup: Setup) -> Setup:
 
 
 def run_check(
-    client: Client,
+    client: Runner,
     setup: Setup,
     claims: Sequence[Claim],
     tolerance: float,
@@ -117,7 +117,7 @@ def outline(setup: Setup, claims: Sequence[Claim], budget: int) -> str:
     )
 
 
-def _outlook(client: Client, setup: Setup) -> Outlook:
+def _outlook(client: Runner, setup: Setup) -> Outlook:
     """Every frame and every value counts, since a wild one is what a check is there to find."""
     outlook = look_ahead(client, setup, may_thin=False)
     noise = outlook.noise if outlook.is_noise_throughout else DetectedNoise()
@@ -126,7 +126,7 @@ def _outlook(client: Client, setup: Setup) -> Outlook:
 
 
 def _vanishing_divergences(
-    client: Client, setup: Setup, outlook: Outlook, budget: int
+    client: Runner, setup: Setup, outlook: Outlook, budget: int
 ) -> list[Polynomial]:
     """Judged on a small block. With them, advection is integrated ten times as accurately."""
     vectors = [symbol for symbol in setup.vocabulary.unknowns if symbol.rank == 1]
@@ -195,7 +195,7 @@ def _natural_size(product: Monomial, setup: Setup, outlook: Outlook, lattice: La
 
 
 def _outcomes(
-    client: Client,
+    client: Runner,
     setup: Setup,
     work: Work,
     blocks: Iterable[Index],

@@ -10,7 +10,10 @@ if TYPE_CHECKING:
 def add_cluster_options(parser: argparse.ArgumentParser, *, joining: bool = True) -> None:
     group = parser.add_argument_group("where to run (default: on this machine)")
     group.add_argument(
-        "--workers", type=int, metavar="N", help="worker processes (default: one a core)"
+        "--workers",
+        type=int,
+        metavar="N",
+        help="worker processes (default: one a core, or none for small data)",
     )
     group.add_argument(
         "--memory-limit",

@@ -8,7 +8,7 @@ makes it exact for polynomials of degree 7 on the actual points.
 from copy import copy
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import toeplitz
 from scipy.sparse import csr_array
 
 from spider_dask.data.arrays import Array, Values, with_slice
@@ -20,7 +20,11 @@ _TAPS, _DEGREE = 16, 7
 # The filter of order 3 with a delay of 2.5 points, three of whose taps come before the target.
 _DENOMINATOR = np.array([1, 3 / 7, -1 / 21, 1 / 231])
 _LEADING = 3
-_ALL_PASS = lfilter(_DENOMINATOR[::-1], _DENOMINATOR, np.eye(_TAPS)[0])
+# Its response to an impulse, by dividing the two series.
+_ALL_PASS = np.linalg.solve(
+    np.tril(toeplitz(np.pad(_DENOMINATOR, (0, _TAPS - len(_DENOMINATOR))))),
+    np.pad(_DENOMINATOR[::-1], (0, _TAPS - len(_DENOMINATOR))),
+)
 
 
 class Centred(Array):

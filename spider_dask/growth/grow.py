@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from distributed import Client
-
+from spider_dask.cluster.in_process import Runner
 from spider_dask.cluster.progress import quietly
 from spider_dask.growth.scouted import Scouted
 from spider_dask.growth.steps import Options, Step, as_flags, steps
@@ -46,7 +45,7 @@ class Grown(NamedTuple):
     selection: Selection
 
 
-def grow(client: Client, setup: Setup, outlook: Outlook, checkpoints: Path | None) -> Grown:
+def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | None) -> Grown:
     """The whole sample is integrated for the first library, and once more for the best."""
     walls: Options = {}
     is_open = setup.asked.walls is None and not any(each.layout.walls for each in setup.sources)
@@ -72,7 +71,7 @@ def grow(client: Client, setup: Setup, outlook: Outlook, checkpoints: Path | Non
 
 class _Search:
     def __init__(
-        self, client: Client, first: Setup, outlook: Outlook, checkpoints: Path | None
+        self, client: Runner, first: Setup, outlook: Outlook, checkpoints: Path | None
     ) -> None:
         self._client, self._first, self._outlook = client, first, outlook
         self._checkpoints, self._scouted = checkpoints, Scouted(checkpoints)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from distributed import Client
 
+from spider_dask.cluster.in_process import Runner
 from spider_dask.grid import AXES, Floats, Wall
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.outlook import Outlook
@@ -15,7 +15,7 @@ from spider_dask.weak.kernel import Values
 from spider_dask.weak.moments import moments_of, variance
 from spider_dask.weak.stencils import WIDTH
 
-# Variances: on the face over that a stencil's width inside, and the latter over the whole block's.
+# Variances: on the face over that a stencil's width inside, and the latter over the field's.
 _CONSTANT = 1e-6
 _ALIVE = 1e-4
 # Standard deviations of a measured variance.
@@ -24,7 +24,7 @@ _SIGMAS = 4
 _STANDING_OUT = 10
 
 
-def constant_faces(client: Client, setup: Setup, outlook: Outlook) -> list[Wall]:
+def constant_faces(client: Runner, setup: Setup, outlook: Outlook) -> list[Wall]:
     """Judged on the middle of each face of the first source."""
     layout, region = outlook.opened[0].layout, outlook.regions[0]
     faces = [wall for wall in Wall if wall.axis in layout.space and len(layout.axes) > 1]
@@ -37,26 +37,26 @@ def constant_faces(client: Client, setup: Setup, outlook: Outlook) -> list[Wall]
         [partial(_layers, wall=wall) for wall in blocks],
         "faces",
     )
-    noise = np.array(outlook.noise.variances or 0.0)
-    return [wall for wall, each in zip(blocks, summaries, strict=True) if _is_wall(each, noise)]
+    return [wall for wall, each in zip(blocks, summaries, strict=True) if _is_wall(each, outlook)]
 
 
 def _block(wall: Wall, region: Bounds, setup: Setup) -> Bounds | None:
     axis, block = AXES.index(wall.axis), list(block_at(0.5, region))
-    depth, count = block[axis][1] - block[axis][0], len(setup.layout.coords[wall.axis])
-    block[axis] = (count - depth, count) if wall.is_upper else (0, depth)
+    count = len(setup.layout.coords[wall.axis])
+    block[axis] = (count - WIDTH, count) if wall.is_upper else (0, WIDTH)
     is_sampled = region[axis][0] <= block[axis][0] and block[axis][1] <= region[axis][1]
-    return tuple(block) if is_sampled and depth >= WIDTH else None
+    return tuple(block) if is_sampled else None
 
 
 def _layers(values: Values, points: Sequence[Floats], wall: Wall) -> Floats:
-    """(layer, component, moment): of the face, of a layer inside, and of the whole block."""
+    """(layer, component, moment): of the face, and of the innermost layer."""
     layers = np.moveaxis(values, 1 + AXES.index(wall.axis), 0)[:: -1 if wall.is_upper else 1]
-    return np.array([[*map(moments_of, each)] for each in (layers[0], layers[WIDTH - 1], values)])
+    return np.array([[*map(moments_of, each)] for each in (layers[0], layers[-1])])
 
 
-def _is_wall(moments: Floats, noise: Floats) -> bool:
-    face, inside, whole = variance(moments) - noise
+def _is_wall(moments: Floats, outlook: Outlook) -> bool:
+    noise, whole = np.array(outlook.noise.variances or 0.0), np.array(outlook.variances)
+    face, inside = variance(moments) - noise
     count = moments[0, :, 0]
     scatter = _SIGMAS * noise * np.sqrt(2 / np.maximum(count, 1))
     is_alive = inside > np.maximum(_ALIVE * whole, _STANDING_OUT * scatter)

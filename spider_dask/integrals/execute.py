@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed, delayed
-from distributed import Client
 from numpy.typing import NDArray
 
 from spider_dask.cluster import run_tasks
+from spider_dask.cluster.in_process import InProcess, Runner
 from spider_dask.data.source import Reader, Source
 from spider_dask.grid import Floats
 from spider_dask.integrals.bounds import as_box
@@ -70,9 +70,10 @@ def delayed_tasks(
         yield integrate(job, number, work, dask_key_name=(f"{label}-{run}", number))
 
 
-def warm_up(client: Client, sources: Sequence[Source]) -> None:
+def warm_up(client: Runner, sources: Sequence[Source]) -> None:
     """Have the workers that are here load the kernel, so that rates are those of real work."""
-    name, count = f"load_kernel-{uuid.uuid4().hex[:8]}", len(client.nthreads())
+    name = f"load_kernel-{uuid.uuid4().hex[:8]}"
+    count = 1 if isinstance(client, InProcess) else len(client.nthreads())
     load = delayed(_load_kernels, pure=False)
     dtypes = frozenset(source.dtype.name for source in sources)
     tasks = [load(dtypes, dask_key_name=(name, number)) for number in range(count)]
@@ -85,7 +86,7 @@ def _load_kernels(dtypes: frozenset[str]) -> None:
 
 
 def execute(
-    client: Client, job: Job, plan: Plan, sources: Sequence[Source], folder: Path | None
+    client: Runner, job: Job, plan: Plan, sources: Sequence[Source], folder: Path | None
 ) -> Totals:
     """Tasks that have a checkpoint in `folder` are not run again."""
     tables = job.program.tables

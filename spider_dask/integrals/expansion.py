@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from distributed import Client
 
 from spider_dask.cluster.capacity import task_memory
+from spider_dask.cluster.in_process import Runner
 from spider_dask.grid import AXES
 from spider_dask.integrals.assemble import library_tables, noise_variances, pass_integrals
 from spider_dask.integrals.execute import execute
@@ -17,7 +17,7 @@ from spider_dask.qmatrix import RowGeometry, Table
 
 
 def integrate_expanded(
-    client: Client, setup: Setup, axis: str, span: tuple[float, float], degree: int
+    client: Runner, setup: Setup, axis: str, span: tuple[float, float], degree: int
 ) -> tuple[Table, RowGeometry]:
     """The only library's table as (component, row, degree, term), and its rows.
 

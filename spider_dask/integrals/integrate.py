@@ -7,12 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from distributed import Client
+from dask.utils import format_bytes
 
 from spider_dask.cluster.capacity import task_memory
+from spider_dask.cluster.in_process import Runner
+from spider_dask.cluster.memory import available_memory
 from spider_dask.cluster.progress import is_quiet
 from spider_dask.data.given import about_unused_inputs
 from spider_dask.data.hints import about_cells
+from spider_dask.errors import SpiderError
 from spider_dask.integrals.assemble import assemble_q, noise_variances, with_half_grid
 from spider_dask.integrals.execute import Totals, execute
 from spider_dask.integrals.half_grid import half_grid_pass
@@ -37,7 +40,7 @@ _CORRELATED = (
 
 
 def integrate_q(
-    client: Client, setup: Setup, checkpoints: Path | None, outlook: Outlook | None = None
+    client: Runner, setup: Setup, checkpoints: Path | None, outlook: Outlook | None = None
 ) -> QMatrix:
     """Tasks that have a checkpoint in the folder `checkpoints` are not run again."""
     budget = task_memory(client)
@@ -98,9 +101,14 @@ def outline(setup: Setup, budget: int) -> str:
 
 
 def _run(
-    client: Client, setup: Setup, passes: Sequence[Pass], budget: int, checkpoints: Path | None
+    client: Runner, setup: Setup, passes: Sequence[Pass], budget: int, checkpoints: Path | None
 ) -> list[Totals]:
     plans = [plan_tasks(each.job, each.sample, budget) for each in passes]
+    if (needed := sum(plan.driver_bytes for plan in plans)) > available_memory():
+        raise SpiderError(
+            f"The sums of so many subdomains take {format_bytes(needed)} in this process, which "
+            f"has {format_bytes(available_memory())}; lower --subdomains or --complexity."
+        )
     for advice in () if is_quiet() else _advice(plans[0]):
         warn(log, advice)
     sums = []

@@ -17,6 +17,7 @@ from spider_dask.weak.kernel import Values
 # sought in the main pass only if this share of the probes is.
 _SMALLEST_WILD = 0.05
 _FEWEST_WILD = 1e-4
+_SEARCHED_POINTS = 2**16
 # The share of a block that must hold one exact value, in solid patches, to be worth naming.
 _SMALLEST_PLATEAU = 2e-3
 
@@ -58,12 +59,15 @@ class Mender:
 
 
 def first_look(values: Values, points: Sequence[Floats]) -> FirstLook:
-    plateaus = [each for k, part in enumerate(values) for each in _plateau(k, part, points)]
-    mended = values.copy()
-    counts = Mender(_floors([_variance(part) for part in values])).mend(mended, points)
-    if counts["wild"] < _FEWEST_WILD * counts["all"]:
-        mended, counts = values, Mender().mend(values, points)
-    return FirstLook(measure_roughness(mended, points), counts, plateaus)
+    # A few frames show whether there is anything of the kind.
+    step = max(values[0].size // _SEARCHED_POINTS, 1) if values.shape[3] > 1 else 1
+    some, places = values[:, ::step].copy(), [points[0][::step], *points[1:]]
+    plateaus = [each for k, part in enumerate(some) for each in _plateau(k, part, places)]
+    mender = Mender(_floors([_variance(part) for part in some]))
+    counts = mender.mend(some, places)
+    has_wild = counts["wild"] >= _FEWEST_WILD * counts["all"]
+    counts = (mender if has_wild else Mender()).mend(values, points)
+    return FirstLook(measure_roughness(values, points), counts, plateaus)
 
 
 def mender_for(counts: Counter[str], variances: Floats) -> Mender:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from distributed import Client
 
+from spider_dask.cluster.in_process import Runner
 from spider_dask.data.source import Source
 from spider_dask.data.thinned import EverySecondFrame
 from spider_dask.grid import Floats
@@ -18,6 +18,7 @@ from spider_dask.integrals.setup import FEWEST_POINTS, Setup
 from spider_dask.noise.detect import DetectedNoise, detect_noise
 from spider_dask.noise.roughness import mean_roughness
 from spider_dask.weak.kernel import Values
+from spider_dask.weak.weights import least_size
 
 _THINNED = "Neighbouring frames share noise, so only every second frame is used."
 
@@ -45,7 +46,7 @@ def plain_outlook(setup: Setup) -> Outlook:
     return Outlook(setup.opened, setup.regions, accesses, DetectedNoise())
 
 
-def look_ahead(client: Client, setup: Setup, may_thin: bool = True) -> Outlook:
+def look_ahead(client: Runner, setup: Setup, may_thin: bool = True) -> Outlook:
     """Set up any synthetic noise, then see what noise the fields hold, without knowing of it."""
     outlook = plain_outlook(setup)
     if setup.settings.method == "auto" and not setup.is_format_1 and "t" in setup.layout.axes:
@@ -60,7 +61,7 @@ def look_ahead(client: Client, setup: Setup, may_thin: bool = True) -> Outlook:
     return outlook
 
 
-def _measured(client: Client, setup: Setup, outlook: Outlook) -> Outlook:
+def _measured(client: Runner, setup: Setup, outlook: Outlook) -> Outlook:
     settings, sources, accesses = setup.settings, outlook.opened, outlook.accesses
     if settings.noise:
         spread = probe_spread(client, sources, accesses, outlook.regions)
@@ -73,7 +74,12 @@ def _measured(client: Client, setup: Setup, outlook: Outlook) -> Outlook:
         return replace(outlook, accesses=accesses, noise=DetectedNoise("unknown"))
     look = plain_look if setup.is_format_1 else first_look
     looks = probe_first_looks(client, sources, accesses, outlook.regions, look)
-    roughness = mean_roughness([each.roughness for each in looks])
+    # Along a short axis no twin can cancel the signal.
+    is_short = np.array(setup.on(sources, outlook.regions).room) < least_size(settings.beta)
+    blocks = [
+        replace(e.roughness, rough=np.where(is_short, np.nan, e.roughness.rough)) for e in looks
+    ]
+    roughness = mean_roughness(blocks)
     noise = detect_noise(roughness)
     if setup.is_format_1:
         # It knew only white noise of one level.
@@ -92,7 +98,7 @@ def _measured(client: Client, setup: Setup, outlook: Outlook) -> Outlook:
         outlook,
         accesses=tuple(replace(access, mender=mender) for access in accesses),
         noise=noise,
-        is_noise_throughout=all(detect_noise(each.roughness).kind != "none" for each in looks),
+        is_noise_throughout=all(detect_noise(each).kind != "none" for each in blocks),
         variances=tuple(np.nan_to_num(roughness.variance).tolist()),
         suspicions=tuple(about_plateaus(plateaus, sources[0].layout.components)),
     )
@@ -106,7 +112,7 @@ def _thinned(outlook: Outlook) -> Outlook:
     return Outlook(opened, tuple(regions), tuple(accesses), DetectedNoise(), warnings)
 
 
-def _without_trailing_zeros(client: Client, outlook: Outlook) -> Outlook:
+def _without_trailing_zeros(client: Runner, outlook: Outlook) -> Outlook:
     """A record that was cut short often ends in frames that were set aside and never written."""
     accesses = [replace(each, skip_damaged=True, is_screened=False) for each in outlook.accesses]
 

@@ -29,6 +29,7 @@ _SLAB_POINTS = 2**20
 _PLANE_POINTS = 2**14
 _LEAST_EXTENT = 8
 _COPIES_TO_FIND_WILD = 7
+_COPIES_OF_Q = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +48,16 @@ class Plan:
     sampled_bytes: int
     # The most that one task allocates.
     peak_bytes: int
+    # The sums of all subdomains, and Q as it is made from them.
+    driver_bytes: int
 
     def __str__(self) -> str:
         return (
             f"{len(self.tasks)} task{'s' * (len(self.tasks) != 1)}, "
             f"{format_bytes(self.decoded_bytes)} to read "
             f"({self.decoded_bytes / self.sampled_bytes:.2f} times the sampled data), "
-            f"peak memory {format_bytes(self.peak_bytes)} a task"
+            f"peak memory {format_bytes(self.peak_bytes)} a task "
+            f"and {format_bytes(self.driver_bytes)} in the driver"
         )
 
 
@@ -76,7 +80,11 @@ def plan_tasks(job: Job, sample: Sample, budget: int) -> Plan:
     tasks.append(Task(*zip(*bundle, strict=True)))
     volumes = np.prod(np.diff(sample.tile_bounds), axis=(1, 2))
     sampled = volumes @ np.array([_point_bytes(access) for access in job.sources])[sample.sources]
-    return Plan(tuple(tasks), decoded, int(sampled), peak)
+    outputs = job.program.assembly[()].shape[1]
+    driver = (
+        8 * len(sample) * len(job.variants) * (2 * job.program.features + _COPIES_OF_Q * outputs)
+    )
+    return Plan(tuple(tasks), decoded, int(sampled), peak, driver)
 
 
 def _pieces(job: Job, sample: Sample, budget: int) -> Iterator[tuple[Piece, Integers, int]]:

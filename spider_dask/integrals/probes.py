@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 from dask.delayed import delayed
-from distributed import Client
 
 from spider_dask.cluster import run_tasks
+from spider_dask.cluster.in_process import Runner
 from spider_dask.data.source import Reader, Source
 from spider_dask.grid import Floats
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_box, extents, padded_coords
@@ -28,7 +28,7 @@ _SPREAD_PROBES = 32
 
 
 def probe_first_looks(
-    client: Client,
+    client: Runner,
     sources: Sequence[Source],
     accesses: Sequence[Access],
     regions: Sequence[Bounds],
@@ -43,7 +43,7 @@ def probe_first_looks(
 
 
 def probe_spread(
-    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
+    client: Runner, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
 ) -> Floats:
     """Each component's standard deviation."""
     parts = summarise_blocks(client, sources, accesses, _scattered(regions), moments, "spread")
@@ -51,7 +51,7 @@ def probe_spread(
 
 
 def probe_range(
-    client: Client, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
+    client: Runner, sources: Sequence[Source], accesses: Sequence[Access], regions: Sequence[Bounds]
 ) -> tuple[Floats, Floats]:
     """Each component's lowest and highest value."""
     parts = summarise_blocks(client, sources, accesses, _scattered(regions), _ends, "range")
@@ -102,7 +102,7 @@ def _span_at(place: float, span: tuple[int, int], length: int) -> tuple[int, int
 
 
 def summarise_blocks(
-    client: Client,
+    client: Runner,
     sources: Sequence[Source],
     accesses: Sequence[Access],
     blocks: Sequence[tuple[int, Bounds]],

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 
 from spider_dask.data.given import with_inputs
 from spider_dask.data.source import Layout, Source
@@ -71,6 +72,11 @@ class Setup:
     @property
     def paths(self) -> list[str]:
         return [path for source in self.sources for path in source.paths]
+
+    @property
+    def values(self) -> int:
+        """How many the regions hold."""
+        return len(self.layout.components) * sum(prod(extents(each)) for each in self.regions)
 
     @property
     def room(self) -> tuple[int, ...]:

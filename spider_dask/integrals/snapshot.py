@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from distributed import Client
 
+from spider_dask.cluster.in_process import Runner
 from spider_dask.data.source import Source
 from spider_dask.grid import AXES, Floats
 from spider_dask.integrals.bounds import ALIGNMENT
@@ -18,7 +18,7 @@ from spider_dask.weak.kernel import Values
 _SIDE = {True: 128, False: 1024}
 
 
-def take_snapshot(client: Client, sources: Sequence[Source], rows: RowGeometry) -> Snapshot | None:
+def take_snapshot(client: Runner, sources: Sequence[Source], rows: RowGeometry) -> Snapshot | None:
     source, corner = sources[rows.source[0]], rows.corners[0].tolist()
     layout, access = source.layout, Access.to(source, skip_damaged=True)
     if len(layout.axes) < 2:

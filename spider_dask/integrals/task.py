@@ -18,7 +18,7 @@ from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.reading import Access
 from spider_dask.noise.twin import alternating
 from spider_dask.weak import weights
-from spider_dask.weak.block import Block, Partial, block_axis, stencil_table, with_halo
+from spider_dask.weak.block import Block, Partial, block_axis, load_kernel, stencil_table, with_halo
 from spider_dask.weak.kernel import Axis, Values
 from spider_dask.weak.program import Program
 
@@ -132,6 +132,7 @@ def integrate_pieces(job: Job, task: int, work: Sequence[tuple[Reader, Piece]]) 
 def _integrate(
     job: Job, reader: Reader, piece: Piece, damage: list[str], counts: Counter[str]
 ) -> Partial:
+    load_kernel(job.sources[piece.source].dtype)
     corners = np.frombuffer(piece.corners, np.int32).reshape(-1, len(job.size))
     axes, windows = [], []
     for axis, (tile, owned) in enumerate(zip(piece.tile, piece.owned, strict=True)):

@@ -59,15 +59,11 @@ def detect_noise(roughness: Roughness) -> DetectedNoise:
     lengths = _lengths(roughness, live, (rough.min(axis=1) * noisy.any(axis=1))[:, None, None])
     affected = np.flatnonzero(live)[noisy.any(axis=1)]
     is_loud = rough[noisy].max(initial=0) > _FAINT
-    # A twin needs a whole stencil of points along its axis.
-    long = [int(axis) for axis in axes if np.isfinite(roughness.structure[affected, axis, 2]).all()]
-    if len(affected) and long:
-        quiet = _white_axes(roughness, affected, long, lengths)
-        if quiet:
-            return _measured(roughness, affected, quiet, "white", lengths)
+    if len(affected) and (quiet := _white_axes(roughness, affected, axes.tolist(), lengths)):
+        return _measured(roughness, affected, quiet, "white", lengths)
     if _frames_share_noise(roughness, live):
         return DetectedNoise("correlated", lengths=lengths, needs_thinning=True)
-    if is_loud and (quiet := _independent_axes(roughness, affected, long)):
+    if is_loud and (quiet := _independent_axes(roughness, affected, axes.tolist())):
         return _measured(roughness, affected, quiet, "correlated", lengths)
     return DetectedNoise("correlated" if is_loud else "none", lengths=lengths)
 

@@ -13,8 +13,9 @@ from typing import Any
 
 from spider_dask.data.given import varying_inputs
 from spider_dask.errors import SpiderError
-from spider_dask.files import LOCK_NAME, sole_writer, write_atomically
+from spider_dask.files import write_atomically
 from spider_dask.integrals.setup import Setup
+from spider_dask.locks import LOCK_NAME, sole_writer
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.q_file import load_q, save_q
 

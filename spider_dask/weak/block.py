@@ -1,12 +1,17 @@
 """Integrates a block of frames, fed in order, against many windows at once."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cache
 from math import prod
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
 from spider_dask.grid import Floats, Integers
+from spider_dask.locks import LOCK_NAME, one_at_a_time
 from spider_dask.terms.polynomial import ONE
 from spider_dask.weak import stencils
 from spider_dask.weak.kernel import Axis, Contractions, Sums, Values, accumulate
@@ -132,8 +137,18 @@ class Block:
             self._next += 1
 
 
+@cache
 def load_kernel(dtype: str) -> None:
-    """Integrate one point, which compiles the kernel or loads it from Numba's cache."""
+    """Compile the kernel, or load it from Numba's cache.
+
+    That cache has no lock of its own, so one worker compiles while the others wait to load.
+    """
+    folder = cast(Any, accumulate).stats.cache_path
+    with one_at_a_time(Path(folder) / LOCK_NAME) if folder else nullcontext():
+        _integrate_one_point(dtype)
+
+
+def _integrate_one_point(dtype: str) -> None:
     program = compile_program([ONE], [(0,)], ())
     table = stencil_table(np.zeros(1), 0, 1)
     point = block_axis(table, (0, 1), [(0, 0)], [(0, np.ones((1, 1)))])

@@ -4,6 +4,7 @@ Innermost loops all run along x. A window touches only its own points, so that a
 no other.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -56,8 +57,13 @@ class Sums(NamedTuple):
 
 def compiled(function: Function) -> Function:
     # These two flags allow vector instructions and leave NaN its meaning.
-    jit = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
-    return cast(Function, jit(function))
+    jit = functools.partial(
+        numba.njit, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy"
+    )
+    try:
+        return cast(Function, jit(cache=True)(function))
+    except RuntimeError:  # Neither the install nor the home folder can be written.
+        return cast(Function, jit()(function))
 
 
 @compiled

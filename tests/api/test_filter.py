@@ -34,7 +34,7 @@ def test_fields_stress_and_flux(rough, kind, tmp_path):
     def bar(values):
         return REFERENCE[kind](REFERENCE[kind](values.values, 1), 2)
 
-    store = sd.filter(
+    store = sd.filter_fields(
         rough, tmp_path / "a.zarr", {"x": 3, "y": 3}, kind=kind, periodic="x", every={"x": 2}
     )
     found, edge = xr.open_zarr(store), 3 if kind == "gaussian" else 1
@@ -70,7 +70,7 @@ def test_any_box_gives_the_same_values(rough):
 def test_an_uneven_axis_keeps_a_linear_field_and_a_linear_law(tmp_path):
     t, y, x = mesh(plane())
     data = heat().assign(ramp=(("t", "y", "x"), y + 0 * t * x))
-    store = sd.filter(data, tmp_path / "a.zarr", {"y": 5})
+    store = sd.filter_fields(data, tmp_path / "a.zarr", {"y": 5})
     found = xr.open_zarr(store)
     np.testing.assert_allclose(found.ramp[0, :, 0], found.y, atol=1e-12)
     law = laws(sd.discover(store, scalars={"c": "c"}, grow=False))
@@ -95,7 +95,7 @@ def test_refusals(options, cause, tmp_path, capsys):
 
 @pytest.mark.slow
 def test_the_filtered_equation_and_its_closure(flow, tmp_path):
-    store = sd.filter(flow, tmp_path / "coarse.zarr", {"x": 3, "z": 3}, periodic=["x", "z"])
+    store = sd.filter_fields(flow, tmp_path / "coarse.zarr", {"x": 3, "z": 3}, periodic=["x", "z"])
     result = sd.discover(store, explain="tau")
     assert laws(result)["dt u"] == pytest.approx(
         navier_stokes(VISCOSITY) | {"div tau": 1}, rel=1e-3
@@ -106,4 +106,4 @@ def test_the_filtered_equation_and_its_closure(flow, tmp_path):
     assert stress.name == "tau" and "(dx u) (dx u)" in gradient_model.name
     assert gradient_model.coefficient == pytest.approx(-(width**2) / 12, rel=0.15)
     with pytest.raises(sd.SpiderError, match="filtered already"):
-        sd.filter(store, tmp_path / "again.zarr", {"x": 3})
+        sd.filter_fields(store, tmp_path / "again.zarr", {"x": 3})

@@ -41,7 +41,7 @@ def test_command_line_gives_the_same_options():
 
 def test_many_cores_do_not_starve_each_other_of_memory(monkeypatch):
     monkeypatch.setattr(local, "CPU_COUNT", 128)
-    monkeypatch.setattr(local, "MEMORY_LIMIT", 8 * 10**9)
+    monkeypatch.setattr(local, "available_memory", lambda: 8 * 10**9)
     assert local.local_size(ClusterOptions()) == (8, 10**9)
     assert local.local_size(ClusterOptions(memory_limit="4GB")) == (2, 4 * 10**9)
     assert expected_task_memory(ClusterOptions(workers=4)) == 1_300_000_000

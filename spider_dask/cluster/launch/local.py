@@ -14,12 +14,11 @@ from typing import IO, NamedTuple
 
 from dask.system import CPU_COUNT
 from distributed import Client
-from distributed.system import MEMORY_LIMIT
 
 from spider_dask.cluster.launch.credentials import Credentials
 from spider_dask.cluster.launch.environment import WORKER_ENVIRONMENT
 from spider_dask.cluster.launch.scheduler import LOOPBACK, address_of, start_scheduler
-from spider_dask.cluster.memory import parse_worker_memory
+from spider_dask.cluster.memory import available_memory, parse_worker_memory
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.workers import ExpectedWorkers
 
@@ -34,9 +33,10 @@ class LocalSize(NamedTuple):
 def local_size(options: ClusterOptions) -> LocalSize:
     """By default a worker for each core, or as many as memory allows."""
     limit = parse_worker_memory(options.memory_limit) if options.memory_limit else None
-    fitting = max(1, MEMORY_LIMIT // (limit or COMFORTABLE_LIMIT))
+    memory = available_memory()
+    fitting = max(1, memory // (limit or COMFORTABLE_LIMIT))
     workers = int(options.workers or min(CPU_COUNT, fitting))
-    return LocalSize(workers, limit or parse_worker_memory(MEMORY_LIMIT, workers))
+    return LocalSize(workers, limit or parse_worker_memory(memory, workers))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """One worker job and its script."""
 
+import re
 import shlex
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from spider_dask.cluster.launch.scheduler import LOOPBACK
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
 from spider_dask.cluster.queue.request import JobRequest
+from spider_dask.cluster.queue.systems import without_filters
 from spider_dask.errors import SpiderError
 
 
@@ -48,8 +50,17 @@ def make_job(request: JobRequest, name: str, scheduler: str, keys: Credentials |
 
     job_class = request.system.job_class()
     # Ctrl-C must not reach sbatch between queueing a job and telling us its number.
-    call = staticmethod(partial(job_class._call, start_new_session=True))
-    shielded_class = type(job_class.__name__, (job_class,), {"_call": call})
+    call = staticmethod(partial(job_class._call, start_new_session=True, env=without_filters()))
+
+    def job_id(job: Any, answer: str) -> Any:
+        """A number names a job only on the cluster that took it, which --clusters can choose."""
+        if elsewhere := re.search(r"on cluster (\S+)", answer):
+            job.cluster = elsewhere[1]
+            job.cancel_command = f"{job.cancel_command} --clusters={job.cluster}"
+        return job_class._job_id_from_submit_output(job, answer)
+
+    own = {"_call": call, "_job_id_from_submit_output": job_id, "cluster": None}
+    shielded_class = type(job_class.__name__, (job_class,), own)
     options |= {"protocol": "tls", "security": keys.security()} if keys else {"protocol": "tcp"}
     try:
         return shielded_class(scheduler, name=name, **options)

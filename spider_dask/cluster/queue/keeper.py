@@ -148,10 +148,16 @@ class JobKeeper(threading.Thread):
         idle = {name: entry for name, entry in self._jobs.items() if name not in self._working}
         if not idle:
             return
-        ended = self._request.system.ended([entry.job.job_id for entry in idle.values()])
+        jobs = [entry.job for entry in idle.values()]
+        ended = {
+            cluster: self._request.system.ended(
+                [j.job_id for j in jobs if j.cluster == cluster], cluster
+            )
+            for cluster in {job.cluster for job in jobs}
+        }
         for name, entry in idle.items():
             stuck = entry.had_worker and time.monotonic() - entry.last_seen > RESTART_SECONDS
-            if not stuck and entry.job.job_id not in ended:
+            if not stuck and entry.job.job_id not in ended[entry.job.cluster]:
                 continue
             self._cancel(name)
             self._failures = 0 if entry.had_worker else self._failures + 1

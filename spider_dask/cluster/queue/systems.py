@@ -1,5 +1,6 @@
 """What differs between batch systems and is not covered by dask-jobqueue."""
 
+import os
 import re
 import subprocess
 from abc import ABC, abstractmethod
@@ -29,14 +30,24 @@ class BatchSystem(ABC):
         """Raises ValueError for what is not a wall time."""
 
     @abstractmethod
-    def ended(self, job_ids: Collection[str]) -> set[str]:
+    def ended(self, job_ids: Collection[str], cluster: str | None = None) -> set[str]:
         """Those of the jobs that are known to be over; none if the system does not answer."""
+
+
+def without_filters() -> dict[str, str]:
+    """The environment, less the settings by which squeue and scancel would pass over jobs."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
 
 
 def query(*command: str) -> subprocess.CompletedProcess[str]:
     try:
         return subprocess.run(
-            command, capture_output=True, text=True, timeout=QUERY_SECONDS, start_new_session=True
+            command,
+            capture_output=True,
+            text=True,
+            timeout=QUERY_SECONDS,
+            start_new_session=True,
+            env=without_filters(),
         )
     except (OSError, subprocess.TimeoutExpired):
         return subprocess.CompletedProcess(command, 1, "", "")
@@ -59,8 +70,9 @@ class Slurm(BatchSystem):
             return int(days) * 86400 + clock_seconds(clock + ":0" * (2 - clock.count(":")))
         return clock_seconds(clock if ":" in clock else f"{clock}:0")
 
-    def ended(self, job_ids: Collection[str]) -> set[str]:
-        answer = query("squeue", "--noheader", "--format=%A", f"--jobs={','.join(job_ids)}")
+    def ended(self, job_ids: Collection[str], cluster: str | None = None) -> set[str]:
+        where = [f"--clusters={cluster}"] if cluster else []
+        answer = query("squeue", *where, "--noheader", "--format=%A", f"--jobs={','.join(job_ids)}")
         if answer.returncode and "Invalid job id" not in answer.stderr:
             return set()
         return set(job_ids) - set(answer.stdout.split())
@@ -73,7 +85,7 @@ class PBS(BatchSystem):
     def walltime_seconds(self, walltime: str) -> int:
         return clock_seconds(walltime)
 
-    def ended(self, job_ids: Collection[str]) -> set[str]:
+    def ended(self, job_ids: Collection[str], cluster: str | None = None) -> set[str]:
         answer = query("qstat", *job_ids)
         # Torque lists ended jobs for a while, in state C; otherwise they are complained of.
         listed = re.findall(r"^(\d+)\S*\s.*\s[CF]\s+\S+\s*$", answer.stdout, re.MULTILINE)

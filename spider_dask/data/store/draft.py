@@ -15,7 +15,8 @@ from spider_dask.data.store.inputs import write_inputs
 from spider_dask.data.store.metadata import GROUP_FILE, UNFINISHED, write_arrays, write_group
 from spider_dask.data.store.shards import shard_path
 from spider_dask.errors import SpiderError
-from spider_dask.files import LOCK_NAME, sole_writer, write_atomically
+from spider_dask.files import write_atomically
+from spider_dask.locks import LOCK_NAME, sole_writer
 
 _ORIGIN_KEY = "spider_dask_origin"
 _PLAN_FILE = f"{UNFINISHED}/plan.json"

@@ -114,7 +114,8 @@ def _checksum(content: Any) -> bytes:
 
 
 def _read_checked(file: BinaryIO, offset: int, length: int, what: str) -> Values:
-    stored = os.pread(file.fileno(), length, offset) if offset >= 0 else b""
+    file.seek(max(offset, 0))
+    stored = file.read(length) if offset >= 0 else b""
     content = np.frombuffer(stored, np.uint8)[:-_CHECKSUM_BYTES]
     if len(stored) != length or _checksum(content) != stored[-_CHECKSUM_BYTES:]:
         raise ValueError(f"{what} fails its checksum")

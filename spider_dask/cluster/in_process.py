@@ -1,0 +1,51 @@
+"""Small work runs on threads of this process, which spares it seconds of start-up."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from dask.delayed import Delayed
+from dask.system import CPU_COUNT
+from distributed import Client
+
+from spider_dask.cluster.progress import Progress
+
+# Values that one core integrates in about the time that workers take to start.
+SMALL_WORK = 2**26
+_MOST_THREADS = 4
+
+
+class InProcess:
+    """Stands where a Client would, and runs the same delayed tasks."""
+
+    threads = min(CPU_COUNT, _MOST_THREADS)
+    # For each task.
+    memory = 500_000_000
+
+    def submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
+        return function(*arguments)
+
+    def run(self, tasks: Iterable[Delayed], progress: Progress) -> Iterator[Any]:
+        pool, running = ThreadPoolExecutor(self.threads), deque[Future[Any]]()
+
+        def oldest() -> Any:
+            progress.show(self.threads)
+            result = running.popleft().result()
+            progress.advance()
+            return result
+
+        try:
+            for task in tasks:
+                running.append(pool.submit(task.compute, scheduler="sync", optimize_graph=False))
+                if len(running) > self.threads:
+                    yield oldest()
+            while running:
+                yield oldest()
+        finally:
+            pool.shutdown(cancel_futures=True)
+            progress.close()
+
+
+# What tasks can be run on.
+Runner = Client | InProcess

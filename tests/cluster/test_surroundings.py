@@ -1,0 +1,130 @@
+"""Small work in this process; and installs, file systems and queues that get in the way."""
+
+import asyncio
+import errno
+import fcntl
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+import spider_dask as sd
+from spider_dask import locks
+from spider_dask.cluster import connection
+from spider_dask.cluster.memory import available_memory
+from spider_dask.cluster.queue.cluster_file import read_cluster_file
+from spider_dask.cluster.queue.jobs import make_job
+from spider_dask.integrals import integrate
+from tests.manufactured import heat
+from tests.support import laws
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "cluster-v1.yaml"
+
+
+class StartedError(Exception):
+    pass
+
+
+def test_small_work_starts_no_cluster_unless_one_is_asked_for(monkeypatch):
+    def start(options):
+        raise StartedError
+
+    monkeypatch.setattr(connection, "open_cluster", start)
+    monkeypatch.setattr(connection, "existing_client", lambda cluster: None)
+    assert laws(sd.discover(heat())) == {"dt c": pytest.approx({"dt c": 1, "lap c": -0.05})}
+    with pytest.raises(StartedError):
+        sd.discover(heat(), cluster=sd.ClusterOptions(workers=1))
+    monkeypatch.setattr(connection, "SMALL_WORK", 1000)
+    with pytest.raises(StartedError):
+        sd.discover(heat())
+
+
+def test_sums_that_the_driver_cannot_hold_are_refused(monkeypatch):
+    monkeypatch.setattr(integrate, "available_memory", lambda: 10**4)
+    with pytest.raises(sd.SpiderError, match=r"in this process, which has.*lower `subdomains`"):
+        sd.discover(heat())
+
+
+def test_a_read_only_install_still_compiles(tmp_path):
+    # With no locator left, Numba behaves as it does where no folder can be written.
+    code = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+        "import numpy as np; from spider_dask.noise.synthetic import _scrambled\n"
+        "print(_scrambled(np.uint64(1)), _scrambled.stats.cache_path)"
+    )
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert printed.stdout == "16294208416658607535 None\n", printed.stderr
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks(code, monkeypatch, tmp_path):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    lock = tmp_path / locks.LOCK_NAME
+    with locks.sole_writer(tmp_path):
+        left_by_a_kill = lock.read_text()
+        with (
+            pytest.raises(sd.SpiderError, match=r"Another process.*again in"),
+            locks.sole_writer(tmp_path),
+        ):
+            pass
+    assert lock.read_text() == ""
+    lock.write_text(left_by_a_kill)
+    os.utime(lock, (0, 0))
+    with locks.sole_writer(tmp_path):
+        assert lock.stat().st_mtime > 0
+
+
+def test_one_compiles_while_the_others_wait(tmp_path):
+    entered = threading.Event()
+
+    def follow():
+        with locks.one_at_a_time(tmp_path / "lock"):
+            entered.set()
+
+    with locks.one_at_a_time(tmp_path / "lock"):
+        threading.Thread(target=follow).start()
+        assert not entered.wait(0.2)
+    assert entered.wait(30)
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/slurm/job/step", "slurm/job/memory.max"),
+        ("4:cpu,memory:/slurm/job", "memory/slurm/memory.limit_in_bytes"),
+    ],
+)
+def test_a_nested_memory_limit(line, file, tmp_path):
+    (tmp_path / "cgroup").write_text(f"7:pids:/other\n{line}\n")
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("900000000\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    assert available_memory(tmp_path / "cgroup", tmp_path) == 900_000_000
+
+
+def test_jobs_on_another_cluster_are_sought_and_cancelled_there(monkeypatch, tmp_path):
+    calls = tmp_path / "calls"
+    answers = {"sbatch": "Submitted batch job 7 on cluster far", "squeue": "7", "scancel": ""}
+    for command, answer in answers.items():
+        seen = f'echo {command} "$@" $SQUEUE_STATES $SCANCEL_STATE >>{calls}'
+        (tmp_path / command).write_text(f"#!/bin/sh\n{seen}\necho {answer}\n")
+        (tmp_path / command).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("SQUEUE_STATES", "RUNNING")
+    monkeypatch.setenv("SCANCEL_STATE", "RUNNING")
+    monkeypatch.chdir(tmp_path)
+    request = read_cluster_file(SAMPLE)
+    job = make_job(request, "job0", "tcp://127.0.0.1:1", None)
+    asyncio.run(job.start())
+    assert request.system.ended([job.job_id], job.cluster) == set()
+    asyncio.run(job.close())
+    assert calls.read_text().splitlines()[1:] == [
+        "squeue --clusters=far --noheader --format=%A --jobs=7",
+        "scancel --clusters=far 7",
+    ]
