@@ -10,7 +10,7 @@ from typing import NamedTuple
 from spider_dask.cluster.in_process import Runner
 from spider_dask.cluster.progress import quietly
 from spider_dask.growth.scouted import Scouted
-from spider_dask.growth.steps import Options, Step, as_flags, steps
+from spider_dask.growth.steps import Options, Step, as_flags, built, steps
 from spider_dask.growth.walls import constant_faces
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, extents
 from spider_dask.integrals.integrate import integrate_q
@@ -106,6 +106,11 @@ class _Search:
             if self.terms_tried + step.terms > self._bound:
                 break
             self._try(step)
+        # The usual forms of terms are preferred wherever they do as well.
+        best = self._best_step.options if self._best_step else {}
+        usual = {name: value for name, value in best.items() if name != "library"}
+        if usual and usual != best and (plainer := built(self._first, usual, ranges)):
+            self._try(plainer, on_a_tie=True)
         return self._best_step
 
     @property
@@ -138,7 +143,7 @@ class _Search:
         is_short = len(options) <= max(len(best), 1)
         return is_as_simple and is_plainer and is_short and self._worst is not Status.GOVERNED
 
-    def _try(self, step: Step) -> None:
+    def _try(self, step: Step, on_a_tie: bool = False) -> None:
         flags = as_flags(step.options)
         if (standings := self._scouted.get(flags)) is None:
             try:
@@ -155,7 +160,10 @@ class _Search:
         outcome = f"no equation for {', '.join(lacking)}" if lacking else "every field has one"
         spent = f"{self.terms_tried / self._bound:.0%} of the search's bound"
         inform(log, f"Tried {flags} ({step.terms} terms, {spent}): {outcome}.")
-        if _is_better(standings, self._best):
+        # Equations without a function are in a narrower library too, and did not win there.
+        is_idle = "functions" in step.options and not any(e.functions for e in standings.values())
+        is_enough = _is_as_good if on_a_tie else _is_better
+        if not is_idle and is_enough(standings, self._best):
             self._best, self._best_step = standings, step
             self._terms_at_best = self.terms_tried
 
@@ -176,9 +184,16 @@ def _is_better(new: Standings, old: Standings) -> bool:
     return max(changes) > 0 <= min(changes)
 
 
+def _is_as_good(new: Standings, old: Standings) -> bool:
+    return all(new[k].status >= old[k].status and new[k].terms <= old[k].terms for k in old)
+
+
 def _change(new: Standing, old: Standing) -> int:
     if old.holds or Status.NOTHING is new.status:
         return new.status - old.status
+    # Without time, a product vanishes wherever its factors lie apart, and profiles fit anything.
+    if not new.time_order and (new.terms == 1 or not new.holds):
+        return 0
     # Any approximate linear law, applied twice, fits far better.
     if old.status is not Status.NOTHING and old.is_close and new.time_order > old.time_order:
         return -1

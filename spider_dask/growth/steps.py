@@ -90,11 +90,7 @@ def steps(
         for wider in _wider(rungs, ladders):
             chosen = (ladder[k - 1] for ladder, k in zip(ladders, wider, strict=True) if k)
             options = {name: value for each in chosen for name, value in each.items()}
-            if (
-                wider not in seen
-                and is_wanted(options)
-                and (step := _built(first, options, ranges))
-            ):
+            if wider not in seen and is_wanted(options) and (step := built(first, options, ranges)):
                 heapq.heappush(waiting, (step.cost, next(order), wider, step))
             seen.add(wider)
         if not waiting:
@@ -117,7 +113,7 @@ def _wider(
             yield (*rungs[:number], choice, *rungs[number + 1 :])
 
 
-def _built(first: Setup, options: Options, ranges: tuple[Floats, Floats]) -> Step | None:
+def built(first: Setup, options: Options, ranges: tuple[Floats, Floats]) -> Step | None:
     if "library" in options and not options.keys().isdisjoint(("functions", "latent")):
         return None
     if "functions" in options:

@@ -36,8 +36,13 @@ class Standing(NamedTuple):
     bound: float = 0.0
     score: float = 0.0
     time_order: int = 0
-    # Its terms, of which a function counts a half more, since it bends to fit almost as two do.
-    length: float = 0.0
+    terms: int = 0
+    functions: int = 0
+
+    @property
+    def length(self) -> float:
+        """A function counts a half more, since it bends to fit almost as two terms do."""
+        return self.terms + self.functions / 2
 
     @property
     def is_close(self) -> bool:
@@ -126,8 +131,8 @@ def _present(law: Law) -> set[int]:
 def _standing(finding: Finding) -> Standing:
     fit, status = finding.fit, Status.GOVERNED
     order = max(term.time_order for term in finding.law.terms)
-    length = sum(1 + term.functions / 2 for term in finding.law.terms)
-    standing = Standing(status, max(fit.bound or 0.0, fit.unexplained), fit.score, order, length)
+    counts = len(finding.law.terms), sum(term.functions for term in finding.law.terms)
+    standing = Standing(status, max(fit.bound or 0.0, fit.unexplained), fit.score, order, *counts)
     # No wider library can settle a tie between terms that fit closely.
     is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close
     if fit.verdict is Verdict.APPROXIMATE:
