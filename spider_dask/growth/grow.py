@@ -54,7 +54,7 @@ def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | Non
         setup = prepare(setup.opened, replace(setup.asked, **walls))
     search = _Search(client, setup, outlook, checkpoints)
     found, options = search.whole(setup), {}
-    if step := search.best_step(_by_component(found)):
+    if step := search.best_step(found):
         inform(log, f"Integrating the whole sample with {as_flags(step.options)}.")
         wider = prepare(setup.opened, replace(setup.asked, **step.options, grow=True))
         try:
@@ -79,6 +79,8 @@ class _Search:
         self._best: Standings = {}
         self._best_step: Step | None = None
         self._terms_at_best = 0
+        # One such as div u = 0 shows that u and v are no two scalars.
+        self._has_vector_law = False
         self.trials: list[Trial] = []
         self.first_lacking: tuple[str, ...] = ()
         self.terms_tried = Step({}, first).terms
@@ -94,8 +96,15 @@ class _Search:
         q = replace(q, terms_tried=terms_tried)
         return Grown(q, select_laws(q, "auto", q.settings.gamma))
 
-    def best_step(self, standings: Standings) -> Step | None:
-        """None if no wider library does better than these."""
+    def best_step(self, found: Grown) -> Step | None:
+        """None if no wider library does better than the first."""
+        standings, symbols = _by_component(found), found.q.vocabulary.unknowns
+        vectors = {number for symbol in symbols if symbol.rank for number in symbol.components}
+        laws = (
+            each.law for each in found.selection.laws if each.fit.holds and not each.library.wall
+        )
+        jets = (jet for law in laws for term in law.terms for jet in term.jets)
+        self._has_vector_law = any(jet.component in vectors for jet in jets)
         self._best, self.first_lacking = standings, _lacking(standings, self._first)
         if self._worst is Status.GOVERNED:
             return None
@@ -129,13 +138,14 @@ class _Search:
     def _is_wanted(self, options: Options) -> bool:
         """Once every field has an equation that holds, only a plainer one is."""
         best = self._best_step.options if self._best_step else {}
-        if self._worst <= Status.UNCERTAIN and not self._is_nearly_done:
-            return True
+        if options.get("symmetry") == "scalars" and self._has_vector_law:
+            return False
+        if self._worst is Status.UNCERTAIN and self._is_nearly_done:
+            # What has brought every field within its errors stays, and nothing more is latent.
+            kept = [*(name for name in ("symmetry", "direction") if name in best), "latent"]
+            return all(options.get(name) == best.get(name) for name in kept)
         if self._worst <= Status.UNCERTAIN:
-            # What has brought every field within its errors stays.
-            kept = ("symmetry", "direction", "latent") if self._worst is Status.UNCERTAIN else ()
-            is_same = all(options.get(name) == best[name] for name in kept if name in best)
-            return is_same and options.get("latent") in (None, best.get("latent"))
+            return True
         is_as_simple = options.get("complexity", 0) <= best.get("complexity", 0)
         if self._worst is Status.RUN_BY_RUN:
             return is_as_simple and options.keys() - best.keys() == {"given"}

@@ -134,7 +134,7 @@ def _standing(finding: Finding) -> Standing:
     counts = len(finding.law.terms), sum(term.functions for term in finding.law.terms)
     standing = Standing(status, max(fit.bound or 0.0, fit.unexplained), fit.score, order, *counts)
     # No wider library can settle a tie between terms that fit closely.
-    is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close
+    is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close and order > 0
     if fit.verdict is Verdict.APPROXIMATE:
         status = Status.APPROXIMATE
     elif not (fit.holds or is_tie or fit.verdict is Verdict.GAMMA_RULE):
