@@ -17,7 +17,7 @@ from spider_dask.data.store import geometry
 from spider_dask.data.store.shards import ShardWriter
 from spider_dask.data.store.writing import write_store
 from spider_dask.errors import SpiderError
-from spider_dask.files import sole_writer
+from spider_dask.locks import sole_writer
 from tests.data.flow import assert_holds, make_flow, only, refused
 
 FLOW = make_flow(shape=(40, 4, 5, 6))
