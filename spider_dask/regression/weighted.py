@@ -217,6 +217,9 @@ def _balancing_weights(problem: Problem) -> Floats:
 def _inverse_spread(power: Floats, problem: Problem) -> Floats:
     strata = problem.design.strata
     means = np.array([np.bincount(strata, part) / np.bincount(strata) for part in power])
+    # A relation along one direction says nothing in the other components, and is not exact there.
+    is_silent = means.max(axis=1) < RIDGE**2 * means.max()
+    means[is_silent] = means[~is_silent].mean(axis=0)
     weights = 1 / np.sqrt(means[:, strata] + 1e-6 * np.median(means) + 1e-300)
     return np.asarray(weights / np.sqrt(np.mean(weights**2)))
 

@@ -1,5 +1,7 @@
 """Errors in variables, on rows that are overlapping weighted means of noisy series."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
@@ -44,6 +46,15 @@ def test_modes_keep_sums_of_products(design):
     modes = design[1].overlap.modes(values)
     np.testing.assert_allclose(modes.T @ modes, values[0].T @ values[0])
     assert 100 < design[1].overlap.independent < 200
+
+
+def test_components_in_which_a_relation_is_empty_do_not_take_all_the_weight(design):
+    problem = noisy_problem(design, 0)
+    matrix, twin = (
+        np.pad(each, [(0, 2), (0, 0), (0, 0)]) for each in (problem.matrix, problem.twin)
+    )
+    along_x = WeightedProblem(replace(problem, matrix=matrix, twin=twin))
+    np.testing.assert_allclose(along_x.tuned((0,), np.ones(1), 0).weights, 1)
 
 
 def test_coefficients_are_unbiased_and_intervals_cover_despite_overlap(design):
