@@ -34,6 +34,7 @@ _TERMS_TO_POLISH = 600
 # What one trial may read.
 _SCOUTED_POINTS = 2**23
 _SCOUTED_SOURCES = 8
+_NEARLY_NEGLIGIBLE = limits.MARGIN * limits.NEGLIGIBLE
 
 
 # By component, since a trial may take a vector apart.
@@ -207,7 +208,9 @@ def _change(new: Standing, old: Standing) -> int:
     # Any approximate linear law, applied twice, fits far better.
     if old.status is not Status.NOTHING and old.is_close and new.time_order > old.time_order:
         return -1
-    is_settled = new.status is Status.GOVERNED and new.length <= old.length
+    # A residual just below the negligible is no better than one just above it.
+    is_all_but_exact = old.status is Status.APPROXIMATE and old.bound < _NEARLY_NEGLIGIBLE
+    is_settled = new.status is Status.GOVERNED and new.length <= old.length and not is_all_but_exact
     if is_settled or (new.holds and old.status is Status.NOTHING):
         return 1
     # Among so many libraries, some will give a loose fit to anything; and a relation with more

@@ -141,6 +141,8 @@ def test_a_face_that_nothing_reaches_is_no_wall():
         (Standing(Status.GOVERNED, terms=1), Standing(Status.NOTHING), 0),
         (Standing(Status.DIFFERENTIATED, score=-3), Standing(Status.APPROXIMATE, score=-4), 0),
         (Standing(Status.GOVERNED, 0, -9, 4), Standing(Status.APPROXIMATE, 0, -4, 2), -1),
+        (Standing(Status.GOVERNED, 7e-5, -7, 1), Standing(Status.APPROXIMATE, 2e-4, -6.5, 1), 0),
+        (Standing(Status.GOVERNED, 7e-3, -3, 1), Standing(Status.APPROXIMATE, 2e-2, -2.5, 1), 1),
     ],
 )
 def test_what_counts_as_a_gain(new, old, change):

@@ -71,13 +71,16 @@ def test_the_vorticity_equation_is_fitted_and_derived(stores):
     assert {relation.rank for relation in result.relations} == {1}
 
 
-def test_a_direction_finds_what_the_files_do_not_say(client, shared):
-    options = sd.DataOptions(dt=0.0065)
-    found = laws(sd.discover(files(shared, "edge"), data_options=options, direction="x"))
+@pytest.mark.parametrize("hint", [{"direction": "x"}, {}])
+def test_a_direction_finds_what_the_files_do_not_say(client, shared, hint):
+    found = laws(sd.discover(files(shared, "edge"), dt=0.0065, **hint))
     assert found["dt u"] == pytest.approx(
         navier_stokes(NU) | {"dx u": -0.45, "e_x": -0.0025}, rel=1e-3
     )
-    assert laws(sd.discover(files(shared, "edge"), data_options=options)).keys() == {"div u"}
+
+
+def test_no_momentum_equation_is_made_up_without_that_direction(client, shared):
+    assert laws(sd.discover(files(shared, "edge"), dt=0.0065, grow=False)).keys() == {"div u"}
 
 
 def test_neither_near_constancy_nor_frozen_drift_is_a_law(stores):
