@@ -13,7 +13,7 @@ from spider_dask.results.render.checks import Json
 from spider_dask.results.render.images import image
 from spider_dask.results.render.page import templates
 
-_WIDE = 5.6
+_WIDE = 4.4
 _COLOURS = [f"#{r:02x}{g:02x}{b:02x}" for r, g, b, _ in colormaps["tab10"](range(10), bytes=True)]
 
 
@@ -38,6 +38,7 @@ def _draw_profile(ax: Axes, axis: str, profile: Json) -> None:
         shown = np.where(np.array(profile[key]) > 0, profile[key], np.nan)
         ax.plot(profile["position"], shown, style, label=key.replace("_", " "))
     ax.set(xlabel=axis, yscale="log" if any(profile["relative_residual"]) else "linear")
+    ax.margins(x=0.1)
     ax.legend(frameon=False)
 
 
@@ -46,7 +47,7 @@ def _draw_residual(ax: Axes, picture: Json) -> None:
     known = np.append(values[np.isfinite(values)], [] if np.isfinite(values).any() else [1])
     norm = LogNorm(min(known.min(), known.max() / 10), known.max())
     mesh = ax.pcolormesh(*_edges(ax, picture), values, norm=norm, cmap="magma_r", rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, pad=0.02, label="relative residual", fraction=0.2)
+    ax.figure.colorbar(mesh, ax=ax, pad=0.02, label="relative residual", fraction=0.3)
 
 
 def _draw_balance(ax: Axes, relation: Json, picture: Json) -> None:
