@@ -221,11 +221,15 @@ def _may_be_a_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:
     error = max(min(estimate.integration_error, estimate.most_excess), negligible_error(estimate))
     hidden = np.maximum(errors * estimate.own_sizes, error)
     hidden = np.maximum(threshold(reduced.problem.tries) * hidden, estimate.least_excess)
+
+    def following(high: int, low: int) -> float:
+        size = float(estimate.own_sizes[high] ** 2 / estimate.sizes[low])
+        # A function beside a power of its argument bends to many curves, and may leave very little.
+        least = limits.SOLVER_ERROR * float(estimate.sizes[high])
+        return min(size, least) if terms[high].functions else size
+
     # Factorials make the series of sin, cos and exp fall off up to six times faster than that.
-    return all(
-        estimate.own_sizes[high] ** 2 / estimate.sizes[low] < limits.MARGIN**2 * hidden[high]
-        for high, low in last_steps
-    )
+    return all(following(*step) < limits.MARGIN**2 * hidden[step[0]] for step in last_steps)
 
 
 def _without_solver_terms(reduced: ReducedLibrary, estimate: Estimate, fit: Fit) -> Fit:

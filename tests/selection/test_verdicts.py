@@ -79,6 +79,15 @@ def test_what_is_said_of_a_set_of_terms(client, expected):
     assert (fit.verdict or fit.rejection.reason) is expected
 
 
+@pytest.mark.parametrize(
+    ("noise", "verdict"), [(0, Verdict.WITHIN_ACCURACY), (0.03, Verdict.SERIES)]
+)
+def test_a_function_beside_a_power_of_its_argument_needs_exact_data(client, noise, verdict):
+    fields = {"f": 0.3 * A + np.sin(2 * A), "a": 2 * A}
+    _, reduced = findings_of(client, ["f", "a", "sin(a)"], fields, noise)
+    assert candidate(reduced).fit.verdict is verdict
+
+
 def test_a_value_that_is_merely_small_on_a_wall_is_no_condition():
     data = dataset(GRID, f=np.sin(X) * A + 0.02 * B)
     result = sd.discover(data, walls="x-min", complexity=2)
