@@ -28,7 +28,7 @@ from spider_dask.simulation import channel_flow
 
 PEER_SUBDOMAINS = 8
 REPEATS = 5
-WORK = {"size": 32, "subdomains": 256, "walls": ()}
+WORK = {"size": 32, "subdomains": 256, "walls": (), "grow": False}
 
 
 def write_store(path: Path, flow: xr.Dataset, shape: tuple[int, ...]) -> Path:
