@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spider_dask.grid import Floats, Integers
-from spider_dask.weak.kernel import compiled
+from spider_dask.weak.compiling import compiled
 
 KINDS = ("gaussian", "box")
 # A Gaussian is cut off at this many standard deviations, to the nearest cell.

@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from spider_dask.cluster.in_process import Runner
-from spider_dask.grid import AXES, Floats, Wall
+from spider_dask.grid import AXES, Floats, Values, Wall
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.outlook import Outlook
 from spider_dask.integrals.probes import block_at, summarise_blocks
 from spider_dask.integrals.setup import Setup
-from spider_dask.weak.kernel import Values
 from spider_dask.weak.moments import moments_of, variance
 from spider_dask.weak.stencils import WIDTH
 

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from spider_dask.grid import AXES
+from spider_dask.grid import AXES, Values
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.zeros import Place, ZeroWatch
-from spider_dask.weak.kernel import Values
 
 # A spike lies this many ordinary ranges away, and gets there in one grid step.
 _FAR = 1000

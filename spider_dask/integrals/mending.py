@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_erosion
 
-from spider_dask.grid import AXES, Floats
+from spider_dask.grid import AXES, Floats, Values
 from spider_dask.noise.gaps import bridge, wild_values
 from spider_dask.noise.roughness import Roughness, measure_roughness
-from spider_dask.weak.kernel import Values
 
 # A value is wild only if it is off by this share of the field's spread, and wild values are
 # sought in the main pass only if this share of the probes is.

@@ -9,7 +9,7 @@ import numpy as np
 from spider_dask.cluster.in_process import Runner
 from spider_dask.data.source import Source
 from spider_dask.data.thinned import EverySecondFrame
-from spider_dask.grid import Floats
+from spider_dask.grid import Floats, Values
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.mending import about_plateaus, first_look, mender_for, plain_look
 from spider_dask.integrals.probes import block_at, probe_first_looks, probe_spread, summarise_blocks
@@ -17,7 +17,6 @@ from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import FEWEST_POINTS, Setup
 from spider_dask.noise.detect import DetectedNoise, detect_noise
 from spider_dask.noise.roughness import mean_roughness
-from spider_dask.weak.kernel import Values
 from spider_dask.weak.weights import least_size
 
 _THINNED = "Neighbouring frames share noise, so only every second frame is used."

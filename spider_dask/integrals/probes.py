@@ -12,11 +12,10 @@ from dask.delayed import delayed
 from spider_dask.cluster import run_tasks
 from spider_dask.cluster.in_process import Runner
 from spider_dask.data.source import Reader, Source
-from spider_dask.grid import Floats
+from spider_dask.grid import Floats, Values
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_box, extents, padded_coords
 from spider_dask.integrals.mending import FirstLook
 from spider_dask.integrals.reading import Access, cut
-from spider_dask.weak.kernel import Values
 from spider_dask.weak.moments import moments_of, pooled, variance
 
 Summary = TypeVar("Summary")

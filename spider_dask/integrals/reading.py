@@ -8,12 +8,12 @@ import numpy as np
 
 from spider_dask.data.source import DamagedDataError, Reader, Source
 from spider_dask.errors import SpiderError
+from spider_dask.grid import Values
 from spider_dask.integrals.bounds import Bounds, as_box, extents, padded
 from spider_dask.integrals.damage import Screen
 from spider_dask.integrals.mending import Mender
 from spider_dask.noise.functions import Function, evaluate_function, require_defined
 from spider_dask.noise.synthetic import add_uniform_noise
-from spider_dask.weak.kernel import Values
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ import numpy as np
 
 from spider_dask.cluster.in_process import Runner
 from spider_dask.data.source import Source
-from spider_dask.grid import AXES, Floats
+from spider_dask.grid import AXES, Floats, Values
 from spider_dask.integrals.bounds import ALIGNMENT
 from spider_dask.integrals.probes import summarise_blocks
 from spider_dask.integrals.reading import Access
 from spider_dask.qmatrix import RowGeometry, Snapshot
-from spider_dask.weak.kernel import Values
 
 # Points along each side, by whether more axes make every chunk deep.
 _SIDE = {True: 128, False: 1024}

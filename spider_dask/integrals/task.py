@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spider_dask.data.source import Reader
-from spider_dask.grid import Floats, Integers
+from spider_dask.grid import Floats, Integers, Values
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.reading import Access
 from spider_dask.noise.twin import alternating
 from spider_dask.weak import weights
 from spider_dask.weak.block import Block, Partial, block_axis, load_kernel, stencil_table, with_halo
-from spider_dask.weak.kernel import Axis, Values
+from spider_dask.weak.kernel import Axis
 from spider_dask.weak.program import Program
 
 # Large tiles give enough points for the scales and the noise from a share of their planes.

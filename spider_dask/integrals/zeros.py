@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_erosion
 
-from spider_dask.weak.kernel import Values
+from spider_dask.grid import Values
 
 Flags = NDArray[np.bool_]
 # Indices along t, z, y and x, from the corner of the box that is watched.

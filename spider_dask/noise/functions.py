@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spider_dask.errors import SpiderError
-from spider_dask.weak.kernel import Values
+from spider_dask.grid import Values
 
 # Noise takes no value this many standard deviations past zero.
 _SIGMAS = 6

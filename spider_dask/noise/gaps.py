@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from spider_dask.grid import Floats
-from spider_dask.weak.kernel import Values
+from spider_dask.grid import Floats, Values
 from spider_dask.weak.stencils import WIDTH, differences, neighbours
 
 Flags = NDArray[np.bool_]

@@ -7,8 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spider_dask.grid import Floats
-from spider_dask.weak.kernel import Values
+from spider_dask.grid import Floats, Values
 from spider_dask.weak.stencils import WIDTH, differences
 
 LAGS = 2 ** np.arange(8)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spider_dask.grid import Floats, Integers
-from spider_dask.weak.kernel import Values, compiled
+from spider_dask.grid import Floats, Integers, Values
+from spider_dask.weak.compiling import compiled
 
 
 @compiled

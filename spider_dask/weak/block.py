@@ -10,13 +10,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from spider_dask.grid import Floats, Integers
+from spider_dask.grid import Floats, Integers, Values
 from spider_dask.locks import LOCK_NAME, one_at_a_time
 from spider_dask.terms.polynomial import ONE
 from spider_dask.weak import stencils
-from spider_dask.weak.kernel import Axis, Contractions, Sums, Values, accumulate
-from spider_dask.weak.program import Program, compile_program
+from spider_dask.weak.kernel import Axis, Contractions, Sums, accumulate
+from spider_dask.weak.lanes import LANES
+from spider_dask.weak.program import Program, Tables, compile_program
 from spider_dask.weak.stencils import WIDTH
+
+# In values of float64.
+_CACHE_LINE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,21 @@ def with_halo(first: int, last: int, extent: int) -> tuple[int, int]:
     return start, max(min(last + stencils.HALO, extent), min(WIDTH, extent))
 
 
+def padded_length(points: int) -> int:
+    """Lanes may start at any point. An odd number of cache lines spreads rows over the cache."""
+    return (_whole_lanes(points) + LANES) | _CACHE_LINE
+
+
+def _whole_lanes(points: int) -> int:
+    return -(-points // LANES) * LANES
+
+
+def _aligned_zeros(*shape: int) -> Floats:
+    buffer = np.zeros(prod(shape) + _CACHE_LINE)
+    start = -buffer.ctypes.data // buffer.itemsize % _CACHE_LINE
+    return buffer[start : start + prod(shape)].reshape(shape)
+
+
 def block_axis(
     table: Floats,
     owned: tuple[int, int],
@@ -53,27 +72,36 @@ def block_axis(
 ) -> Axis:
     """Cut a tile's stencil `table` and its (start, weights) `windows` to the points `owned`."""
     start, stop = with_halo(*owned, table.shape[1])
-    weights = np.zeros((len(windows), len(windows[0][1]), stop - start))
+    room = padded_length(stop - start)
+    weights = np.zeros((len(windows), len(windows[0][1]), room))
     spans = np.zeros((len(windows), 2), dtype=np.int64)
     for number, (corner, rule) in enumerate(windows):
         low, high = max(corner, owned[0]), min(corner + rule.shape[1], owned[1])
         weights[number, :, low - start : high - start] = rule[:, low - corner : high - corner]
         spans[number] = low - start, high - start
-    cut = np.ascontiguousarray(table[:, start:stop])
+    cut = np.zeros((len(table), WIDTH, room))
+    cut[..., : stop - start] = table[:, start:stop].mT
     taps = np.clip(stencils.neighbours(table.shape[1])[start:stop] - start, 0, stop - start - 1)
-    covariances = np.array([(cut[a] * cut[b]).sum(axis=1) for a, b in pairs])
-    covariances = covariances.reshape(len(pairs), stop - start)
+    covariances = np.array([(cut[a] * cut[b]).sum(axis=0) for a, b in pairs]).reshape(-1, room)
     return Axis(owned[0] - start, owned[1] - start, start, taps, cut, covariances, weights, spans)
 
 
 def working_bytes(program: Program, shape: Sequence[int], windows: Sequence[int], rows: int) -> int:
     """What a Block allocates beside its ring, for (t, z, y, x) `shape` and window counts."""
     tables = program.tables
-    lines = windows[2] * len(tables.after_y) + min(windows[1] * windows[2], rows) * len(
+    lines = (program.planes + 1) * shape[2] + min(windows[1] * windows[2], rows) * len(
         tables.after_z
     )
-    planes = (program.planes + 1) * prod(shape[2:])
-    return 8 * (planes + lines * shape[3] + 2 * rows * program.features)
+    strips = windows[2] * len(tables.after_y)
+    return 8 * (lines * padded_length(shape[3]) + strips * LANES + 2 * rows * program.features)
+
+
+def _worth_keeping(tables: Tables, y: Axis) -> Integers:
+    """(integrand,): whether storing it saves loads; a store costs about three."""
+    depth = np.diff(y.spans).sum() / (y.last - y.first)
+    uses = depth * np.bincount(tables.after_y[:, 0])
+    loads = np.add.reduceat((tables.factors >= 0).sum(axis=1), tables.sums[:-1])
+    return np.asarray(uses * loads > loads + 3 * np.diff(tables.sums) + uses, np.int64)
 
 
 class Block:
@@ -97,12 +125,15 @@ class Block:
                 self._row_of * count + windows[:, axis], return_inverse=True
             )
             stages.append(np.stack(np.divmod(codes, count), axis=1))
-        self._rows = Contractions(*stages)
-        tables, height, width = program.tables, len(axes[2].taps), len(axes[3].taps)
+        self._rows = Contractions(
+            stages[0], stages[1], stages[2], _worth_keeping(program.tables, axes[2])
+        )
+        tables, height, width = program.tables, len(axes[2].taps), padded_length(len(axes[3].taps))
         self._sums = Sums(
-            planes=np.zeros((program.planes + 1, height, width)),
-            after_y=np.zeros((len(axes[2].spans), len(tables.after_y), width)),
-            after_z=np.zeros((len(stages[0]), len(tables.after_z), width)),
+            planes=_aligned_zeros(program.planes + 1, height, width),
+            stencil=(np.zeros(WIDTH**2, np.int64), np.zeros(WIDTH**2)),
+            after_y=_aligned_zeros(len(axes[2].spans), len(tables.after_y), LANES),
+            after_z=_aligned_zeros(len(stages[0]), len(tables.after_z), width),
             after_x=np.zeros(len(tables.after_x)),
             features=np.zeros((len(stages[2]), program.features)),
             moments=np.zeros((*tables.surveyed.shape, 3)),
@@ -111,16 +142,16 @@ class Block:
 
     def feed(self, slab: Values) -> None:
         """Take the next frames (component, t, z, y, x), halo included."""
-        t = self._axes[0]
-        if slab.shape[1] == len(t.taps):
+        t, width = self._axes[0], slab.shape[-1]
+        if slab.shape[1] == len(t.taps) and width == _whole_lanes(width):
             self._ring, self._received = slab, len(t.taps)
             self._advance()
             return
         if self._ring is None:
-            shape = (len(slab), min(WIDTH, len(t.taps)), *slab.shape[2:])
-            self._ring = np.empty(shape, slab.dtype)
+            shape = (len(slab), min(WIDTH, len(t.taps)), *slab.shape[2:4], _whole_lanes(width))
+            self._ring = np.zeros(shape, slab.dtype)
         for frame in range(slab.shape[1]):
-            self._ring[:, self._received % self._ring.shape[1]] = slab[:, frame]
+            self._ring[:, self._received % self._ring.shape[1], ..., :width] = slab[:, frame]
             self._received += 1
             self._advance()
 
@@ -131,10 +162,11 @@ class Block:
     def _advance(self) -> None:
         t = self._axes[0]
         assert self._ring is not None
-        while self._next < t.last and t.taps[self._next, -1] < self._received:
+        ready = min(int(np.searchsorted(t.taps[:, -1], self._received)), t.last)
+        if ready > self._next:
             state = self._program.tables, self._axes, self._rows, self._sums
-            accumulate(self._ring, self._next, self._survey_stride, *state)
-            self._next += 1
+            accumulate(self._ring, (self._next, ready), self._survey_stride, *state)
+            self._next = ready
 
 
 @cache

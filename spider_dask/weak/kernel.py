@@ -1,23 +1,35 @@
 """The compiled loops. One (y, x) plane at a time stays in cache from products to contraction.
 
-Innermost loops all run along x. A window touches only its own points, so that a NaN spoils
-no other.
+Innermost work is on LANES points along x, so rows are padded; what the padding holds never reaches
+a result. A window touches only its own points, so that a NaN spoils no other.
 """
 
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numpy.typing import NDArray
 
-from spider_dask.grid import Floats, Integers
+from spider_dask.grid import Floats, Integers, Values
+from spider_dask.weak.compiling import compiled, inner
+from spider_dask.weak.lanes import (
+    LANES,
+    filled,
+    filled_edge,
+    first_of,
+    if_finite,
+    item,
+    load,
+    load_edge,
+    root,
+    store,
+    summed,
+)
 from spider_dask.weak.program import ALONG_X, ALONG_Y, COVARIANCE, LOAD, Tables
 from spider_dask.weak.stencils import HALO, WIDTH
 
-Values = NDArray[np.floating[Any]]
-Function = TypeVar("Function", bound=Callable[..., Any])
+# The first and last point along y, and along x.
+_Box = tuple[int, int, int, int]
+# The features and rows of one contraction, and the spans and weights of its windows.
+_Stage = tuple[Integers, Integers, Integers, Floats]
 
 
 class Axis(NamedTuple):
@@ -29,9 +41,9 @@ class Axis(NamedTuple):
     # Where the block starts in its tile.
     offset: int
     taps: Integers  # (point, tap)
-    stencils: Floats  # (order, point, tap)
-    covariances: Floats  # (noise pair, point)
-    weights: Floats  # (window, order, point)
+    stencils: Floats  # (order, tap, padded point)
+    covariances: Floats  # (noise pair, padded point)
+    weights: Floats  # (window, order, padded point)
     spans: Integers  # (window, 2)
 
 
@@ -41,60 +53,61 @@ class Contractions(NamedTuple):
     after_z: Integers
     after_x: Integers
     after_t: Integers
+    # (integrand,): whether it is formed once for all its windows along y, and not for each.
+    is_kept: Integers
 
 
 class Sums(NamedTuple):
     """Working space, and in the last three the results."""
 
-    planes: Floats  # (plane, y, x), with one more for the integrand
-    after_y: Floats  # (window, feature, x)
-    after_z: Floats  # (row, feature, x)
+    planes: Floats  # (plane, y, padded x), with one more for an integrand
+    # Where in the ring the planes of one stencil in t and z start, and their factors.
+    stencil: tuple[Integers, Floats]
+    after_y: Floats  # (window, feature, lane)
+    after_z: Floats  # (row, feature, padded x)
     after_x: Floats  # (feature,)
     features: Floats  # (row, feature)
     moments: Floats  # (component, probe, [count, mean, squared deviations])
     magnitudes: Floats  # (field, [count, sum])
 
 
-def compiled(function: Function) -> Function:
-    # These two flags allow vector instructions and leave NaN its meaning.
-    jit = functools.partial(
-        numba.njit, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy"
-    )
-    try:
-        return cast(Function, jit(cache=True)(function))
-    except RuntimeError:  # Neither the install nor the home folder can be written.
-        return cast(Function, jit()(function))
-
-
 @compiled
 def accumulate(
     ring: Values,
-    frame: int,
+    frames: tuple[int, int],
     survey_stride: int,
     program: Tables,
     axes: tuple[Axis, Axis, Axis, Axis],
     rows: Contractions,
     sums: Sums,
 ) -> None:
-    """Add one frame of `ring` (component, t modulo its length, z, y, x) to the integrals."""
+    """Add `frames` of `ring` (component, t modulo its length, z, y, padded x) to the integrals."""
     t, z, y, x = axes
-    sums.after_z[:] = 0.0
-    for level in range(z.first, z.last):
-        _fill_planes(program.operations, ring, frame, level, axes, sums.planes)
-        if (frame + t.offset + level + z.offset) % survey_stride == 0:
-            _fill_planes(program.survey_operations, ring, frame, level, axes, sums.planes)
-            _survey(program, y, x, sums)
-        formed, plane = -1, 0
-        for feature in range(len(program.after_y)):
-            integrand, order = program.after_y[feature, 0], program.after_y[feature, 1]
-            if integrand != formed:
-                formed, plane = integrand, _integrand(program, integrand, sums.planes)
-            _contract_y(sums.planes, plane, y.weights, y.spans, order, sums.after_y, feature)
-        _contract_z(program.after_z, rows.after_z, z, level, sums.after_y, sums.after_z)
-    _contract_x_and_t(program, rows, x, t, frame, sums)
+    planes, after_y, after_z = sums.planes, sums.after_y, sums.after_z
+    owned, in_z = (y.first, y.last, x.first, x.last), (z.spans, z.weights)
+    products = program.sums, program.coefficients, program.factors, rows.is_kept
+    for frame in range(frames[0], frames[1]):
+        for level in range(z.first, z.last):
+            _fill_planes(program.operations, ring, frame, level, axes, planes, sums.stencil)
+            for i in range(x.first, x.last, LANES):
+                _contract_y(program.after_y, products, y, i, planes, after_y)
+                _contract_z(program.after_z, rows.after_z, in_z, level, i, after_y, after_z)
+            if (frame + t.offset + level + z.offset) % survey_stride == 0:
+                operations = program.survey_operations
+                _fill_planes(operations, ring, frame, level, axes, planes, sums.stencil)
+                _add_moments(program.surveyed, owned, planes, sums.moments)
+                _add_magnitudes(program.membership, owned, planes, sums.magnitudes)
+        _contract_x_and_t(
+            (program.after_x, rows.after_x, x.spans, x.weights),
+            (program.after_t, rows.after_t, t.spans, t.weights),
+            frame,
+            after_z,
+            sums.after_x,
+            sums.features,
+        )
 
 
-@compiled
+@inner
 def _fill_planes(
     operations: Integers,
     ring: Values,
@@ -102,205 +115,220 @@ def _fill_planes(
     level: int,
     axes: tuple[Axis, Axis, Axis, Axis],
     planes: Floats,
+    stencil: tuple[Integers, Floats],
 ) -> None:
     t, z, y, x = axes
-    for code, target, a, b, c in operations:
-        out = planes[target]
+    height, width = y.taps.shape[0], x.taps.shape[0]
+    picks, shares = stencil
+    for row in range(operations.shape[0]):
+        code, out = item(operations, (row, 0)), item(operations, (row, 1))
+        a, b, c = item(operations, (row, 2)), item(operations, (row, 3)), item(operations, (row, 4))
         if code == LOAD:
-            _load(ring[a], t, frame, b, z, level, c, out.reshape(-1))
+            count = 0
+            for m in range(WIDTH if b else 1):
+                when = item(t.taps, (frame, m)) if b else frame
+                in_time = t.stencils[b, m, frame] if b else 1.0
+                for n in range(WIDTH if c else 1):
+                    where = item(z.taps, (level, n)) if c else level
+                    shares[count] = in_time * z.stencils[c, n, level] if c else in_time
+                    plane = (a * ring.shape[1] + when % ring.shape[1]) * ring.shape[2] + where
+                    picks[count] = plane * height * ring.shape[4]
+                    count += count == 0 or shares[count] != 0.0
+            for j in range(height):
+                for i in range(0, width, LANES):
+                    total = load(ring, (0, 0, 0, j, item(picks, (0,)) + i)) * item(shares, (0,))
+                    for k in range(1, count):
+                        total += load(ring, (0, 0, 0, j, item(picks, (k,)) + i)) * item(
+                            shares, (k,)
+                        )
+                    store(planes, (out, j, i), total)
         elif code == ALONG_Y:
-            _along_y(planes[a], y.taps, y.stencils[b], out)
+            # The stencils of the survey are counted from the end.
+            b += y.stencils.shape[0] * (b < 0)
+            for j in range(height):
+                for i in range(0, width, LANES):
+                    total = filled(0.0)
+                    for k in range(WIDTH):
+                        near = load(planes, (a, item(y.taps, (j, k)), i))
+                        total += near * item(y.stencils, (b, k, j))
+                    store(planes, (out, j, i), total)
         elif code == ALONG_X:
-            _along_x(planes[a], x.taps, x.stencils[b], out)
-        elif code == COVARIANCE:
-            for j in range(out.shape[0]):
-                factor = t.covariances[a, frame] * z.covariances[a, level] * y.covariances[a, j]
-                for i in range(out.shape[1]):
-                    out[j, i] = factor * x.covariances[a, i]
+            _along_x(x.taps, x.stencils, b + x.stencils.shape[0] * (b < 0), planes, a, out)
         else:
-            left, right, flat = planes[a].reshape(-1), planes[b].reshape(-1), out.reshape(-1)
-            for i in range(len(flat)):
-                flat[i] = left[i] * right[i]
+            for j in range(height):
+                for i in range(0, width, LANES):
+                    if code == COVARIANCE:
+                        share = item(t.covariances, (a, frame)) * item(z.covariances, (a, level))
+                        total = load(x.covariances, (a, i)) * (share * item(y.covariances, (a, j)))
+                    else:
+                        total = load(planes, (a, j, i)) * load(planes, (b, j, i))
+                    store(planes, (out, j, i), total)
 
 
-@compiled
-def _load(
-    ring: Values, t: Axis, frame: int, t_order: int, z: Axis, level: int, z_order: int, out: Floats
+@inner
+def _along_x(
+    taps: Integers, stencils: Floats, order: int, planes: Floats, source: int, out: int
 ) -> None:
-    empty = True
-    for a in range(WIDTH if t_order else 1):
-        when = t.taps[frame, a] if t_order else frame
-        for b in range(WIDTH if z_order else 1):
-            factor = t.stencils[t_order, frame, a] if t_order else 1.0
-            factor *= z.stencils[z_order, level, b] if z_order else 1.0
-            values = ring[when % len(ring), z.taps[level, b] if z_order else level].reshape(-1)
-            if empty:
-                for i in range(len(out)):
-                    out[i] = factor * values[i]
-                empty = False
-            elif factor != 0.0:
-                for i in range(len(out)):
-                    out[i] += factor * values[i]
-
-
-@compiled
-def _along_y(values: Floats, taps: Integers, stencil: Floats, out: Floats) -> None:
-    for j in range(out.shape[0]):
-        for k in range(0, WIDTH, 3):
-            a, b, c = taps[j, k], taps[j, k + 1], taps[j, k + 2]
-            p, q, r = stencil[j, k], stencil[j, k + 1], stencil[j, k + 2]
-            if k == 0:
-                for i in range(out.shape[1]):
-                    out[j, i] = p * values[a, i] + q * values[b, i] + r * values[c, i]
-            else:
-                for i in range(out.shape[1]):
-                    out[j, i] += p * values[a, i] + q * values[b, i] + r * values[c, i]
-
-
-@compiled
-def _along_x(values: Floats, taps: Integers, stencil: Floats, out: Floats) -> None:
-    count = out.shape[1]
-    by_tap = np.ascontiguousarray(stencil.T)
-    for j in range(out.shape[0]):
-        for i in range(count - 2 * HALO):
-            total = 0.0
+    width = taps.shape[0]
+    for i in range(HALO, width - HALO, LANES):
+        for j in range(planes.shape[1]):
+            total = filled(0.0)
             for k in range(WIDTH):
-                total += by_tap[k, i + HALO] * values[j, i + k]
-            out[j, i + HALO] = total
-    for i in range(count):
-        if i < HALO or i >= count - HALO:
-            for j in range(out.shape[0]):
-                total = 0.0
-                for k in range(WIDTH):
-                    total += stencil[i, k] * values[j, np.uint64(taps[i, k])]
-                out[j, i] = total
+                total += load(planes, (source, j, i + k - HALO)) * load(stencils, (order, k, i))
+            store(planes, (out, j, i), total)
+    # The points next to an end all have the same taps.
+    for i in (0, (width - HALO) * (width > HALO)):
+        for j in range(planes.shape[1]):
+            edge = filled_edge(0.0)
+            for k in range(WIDTH):
+                value = item(planes, (source, j, item(taps, (i, k))))
+                edge += load_edge(stencils, (order, k, i)) * value
+            store(planes, (out, j, i), edge)
 
 
-@compiled
-def _integrand(program: Tables, integrand: int, planes: Floats) -> int:
-    """The number of the plane that now holds it."""
-    first, last = program.sums[integrand], program.sums[integrand + 1]
-    if last - first == 1 and program.factors[first, 1] < 0 and program.coefficients[first] == 1:
-        return int(program.factors[first, 0])
-    flat = planes.reshape(len(planes), -1)
-    out = flat[-1]
-    for row in range(first, last):
-        scale, factors = program.coefficients[row], program.factors[row]
-        a, b, c = flat[factors[0]], flat[factors[1]], flat[factors[2]]
-        if row == first and factors[2] >= 0:
-            for i in range(len(out)):
-                out[i] = scale * a[i] * b[i] * c[i]
-        elif row == first and factors[1] >= 0:
-            for i in range(len(out)):
-                out[i] = scale * a[i] * b[i]
-        elif row == first:
-            for i in range(len(out)):
-                out[i] = scale * a[i]
-        elif factors[2] >= 0:
-            for i in range(len(out)):
-                out[i] += scale * a[i] * b[i] * c[i]
-        elif factors[1] >= 0:
-            for i in range(len(out)):
-                out[i] += scale * a[i] * b[i]
-        else:
-            for i in range(len(out)):
-                out[i] += scale * a[i]
-    return len(planes) - 1
-
-
-@compiled
+@inner
 def _contract_y(
-    planes: Floats, plane: int, weights: Floats, spans: Integers, order: int, out: Floats, to: int
+    features: Integers,
+    products: tuple[Integers, Floats, Integers, Integers],
+    y: Axis,
+    i: int,
+    planes: Floats,
+    out: Floats,
 ) -> None:
-    values = planes[plane]
-    for window in range(len(spans)):
-        total, w = out[window, to], weights[window, order]
-        for i in range(len(total)):
-            total[i] = 0.0
-        j, stop = spans[window, 0], spans[window, 1]
-        while j + 8 <= stop:
-            rows, factors = values[j : j + 8], w[j : j + 8]
-            for i in range(len(total)):
-                partial = 0.0
-                for k in range(8):
-                    partial += factors[k] * rows[k, i]
-                total[i] += partial
-            j += 8
-        for k in range(j, stop):
-            factor, row = w[k], values[k]
-            for i in range(len(total)):
-                total[i] += factor * row[i]
+    """Form each integrand on the lanes from `i` on, and weight it."""
+    sums, coefficients, factors, is_kept = products
+    formed, spare = -1, planes.shape[0] - 1
+    for feature in range(features.shape[0]):
+        integrand, order = item(features, (feature, 0)), item(features, (feature, 1))
+        first, last = item(sums, (integrand,)), item(sums, (integrand + 1,))
+        kept = item(is_kept, (integrand,)) != 0
+        if kept:
+            for row in range(first, last if integrand != formed else first):
+                own = item(factors, (row, 0)), item(factors, (row, 1)), item(factors, (row, 2))
+                scale = item(coefficients, (row,))
+                for j in range(y.first, y.last):
+                    total = load(planes, (spare, j, 0)) if row > first else filled(0.0)
+                    store(planes, (spare, j, 0), total + _product(planes, own, j, i) * scale)
+            formed = integrand
+        for window in range(y.spans.shape[0]):
+            start, stop = item(y.spans, (window, 0)), item(y.spans, (window, 1))
+            total = filled(0.0)
+            if kept:
+                for j in range(start, stop):
+                    total += load(planes, (spare, j, 0)) * item(y.weights, (window, order, j))
+            for row in range(first, first if kept else last):
+                own = item(factors, (row, 0)), item(factors, (row, 1)), item(factors, (row, 2))
+                part = filled(0.0)
+                for j in range(start, stop):
+                    part += _product(planes, own, j, i) * item(y.weights, (window, order, j))
+                total += part * item(coefficients, (row,))
+            store(out, (window, feature, 0), total)
 
 
-@compiled
+@inner
+def _product(planes: Floats, factors: tuple[int, int, int], j: int, i: int) -> Any:
+    a, b, c = factors
+    product = load(planes, (a, j, i))
+    if b >= 0:
+        product *= load(planes, (b, j, i))
+    if c >= 0:
+        product *= load(planes, (c, j, i))
+    return product
+
+
+@inner
 def _contract_z(
-    features: Integers, rows: Integers, z: Axis, level: int, values: Floats, out: Floats
+    features: Integers,
+    rows: Integers,
+    windows: tuple[Integers, Floats],
+    level: int,
+    i: int,
+    values: Floats,
+    out: Floats,
 ) -> None:
-    for row in range(len(rows)):
-        parent, window = rows[row, 0], rows[row, 1]
-        if z.spans[window, 0] <= level < z.spans[window, 1]:
-            for feature in range(len(features)):
-                factor = z.weights[window, features[feature, 1], level]
-                source, total = values[parent, features[feature, 0]], out[row, feature]
-                for i in range(len(total)):
-                    total[i] += factor * source[i]
+    spans, weights = windows
+    for row in range(rows.shape[0]):
+        parent, window = item(rows, (row, 0)), item(rows, (row, 1))
+        start = item(spans, (window, 0))
+        if start <= level < item(spans, (window, 1)):
+            for feature in range(features.shape[0]):
+                weight = item(weights, (window, item(features, (feature, 1)), level))
+                total = load(values, (parent, item(features, (feature, 0)), 0)) * weight
+                if level > start:
+                    total += load(out, (row, feature, i))
+                store(out, (row, feature, i), total)
 
 
-@compiled
+@inner
 def _contract_x_and_t(
-    program: Tables, rows: Contractions, x: Axis, t: Axis, frame: int, sums: Sums
+    x: _Stage, t: _Stage, frame: int, values: Floats, spatial: Floats, out: Floats
 ) -> None:
-    spatial, done = sums.after_x, -1
-    for row in range(len(rows.after_t)):
-        place, when = rows.after_t[row, 0], rows.after_t[row, 1]
-        if not t.spans[when, 0] <= frame < t.spans[when, 1]:
+    x_features, places, x_spans, x_weights = x
+    features, rows, spans, weights = t
+    done = -1
+    for row in range(rows.shape[0]):
+        place, when = item(rows, (row, 0)), item(rows, (row, 1))
+        if not item(spans, (when, 0)) <= frame < item(spans, (when, 1)):
             continue
         if place != done:
-            done, parent, window = place, rows.after_x[place, 0], rows.after_x[place, 1]
-            start, stop = np.uint64(x.spans[window, 0]), np.uint64(x.spans[window, 1])
-            values, weights = sums.after_z[parent], x.weights[window]
-            for feature in range(len(spatial)):
-                source, order = program.after_x[feature, 0], program.after_x[feature, 1]
-                total = 0.0
-                for i in range(start, stop):
-                    total += weights[order, i] * values[source, i]
-                spatial[feature] = total
-        for feature in range(len(program.after_t)):
-            source, order = program.after_t[feature, 0], program.after_t[feature, 1]
-            sums.features[row, feature] += t.weights[when, order, frame] * spatial[source]
+            done, parent, window = place, item(places, (place, 0)), item(places, (place, 1))
+            start, stop = item(x_spans, (window, 0)), item(x_spans, (window, 1))
+            for feature in range(spatial.shape[0]):
+                source, order = item(x_features, (feature, 0)), item(x_features, (feature, 1))
+                total = filled(0.0)
+                for i in range(start, stop, LANES):
+                    own = first_of(load(values, (parent, source, i)), stop - i, 0.0)
+                    total += own * load(x_weights, (window, order, i))
+                spatial[feature] = summed(total)
+        for feature in range(features.shape[0]):
+            weight = item(weights, (when, item(features, (feature, 1)), frame))
+            out[row, feature] += weight * item(spatial, (item(features, (feature, 0)),))
 
 
-@compiled
-def _survey(program: Tables, y: Axis, x: Axis, sums: Sums) -> None:
-    """Moments of the finite values, for the scales and the noise."""
-    planes, start, stop = sums.planes, np.uint64(x.first), np.uint64(x.last)
-    for component in range(program.surveyed.shape[0]):
-        for probe in range(program.surveyed.shape[1]):
-            values = planes[program.surveyed[component, probe]]
-            moments = sums.moments[component, probe]
-            count = total = squares = 0.0
-            for j in range(y.first, y.last):
-                for i in range(start, stop):
-                    finite = abs(values[j, i]) < np.inf
-                    count, total = count + finite, total + (values[j, i] if finite else 0.0)
-            mean = total / max(count, 1.0)
-            for j in range(y.first, y.last):
-                for i in range(start, stop):
-                    squares += (values[j, i] - mean) ** 2 if abs(values[j, i]) < np.inf else 0.0
-            shift, share = mean - moments[1], count / max(moments[0] + count, 1.0)
-            moments[2] += squares + shift * shift * moments[0] * share
-            moments[0], moments[1] = moments[0] + count, moments[1] + shift * share
-    flat = planes.reshape(len(planes), -1)
-    for field in range(len(program.membership)):
-        flat[-1] = 0.0
-        for component in range(program.membership.shape[1]):
-            times, out, part = program.membership[field, component], flat[-1], flat[component]
-            for i in range(len(out) if times else 0):
-                out[i] += times * part[i] * part[i]
-        values, count, total = planes[-1], 0.0, 0.0
-        for j in range(y.first, y.last):
-            for i in range(start, stop):
-                finite = values[j, i] < np.inf
-                count, total = count + finite, total + np.sqrt(values[j, i] if finite else 0.0)
-        sums.magnitudes[field, 0] += count
-        sums.magnitudes[field, 1] += total
+@inner
+def _add_moments(surveyed: Integers, owned: _Box, planes: Floats, moments: Floats) -> None:
+    """Of the finite values, for the scales and the noise."""
+    bottom, top, left, right = owned
+    for component in range(surveyed.shape[0]):
+        for probe in range(surveyed.shape[1]):
+            plane = item(surveyed, (component, probe))
+            mean = count = squares = 0.0
+            # The first round finds the mean, and the second the deviations from it.
+            for _ in range(2):
+                counts = sums = powers = filled(0.0)
+                for i in range(left, right, LANES):
+                    for j in range(bottom, top):
+                        values = first_of(load(planes, (plane, j, i)), right - i, np.nan)
+                        deviations = if_finite(values, values - mean)
+                        counts += if_finite(values, filled(1.0))
+                        sums += deviations
+                        powers += deviations * deviations
+                count, squares = summed(counts), summed(powers)
+                mean += summed(sums) / (count + (count == 0))
+            before = item(moments, (component, probe, 0))
+            shift = mean - item(moments, (component, probe, 1))
+            share = count / (before + count + (count == 0))
+            for k, gain in enumerate(
+                (count, shift * share, squares + shift * shift * before * share)
+            ):
+                moments[component, probe, k] += gain
+
+
+@inner
+def _add_magnitudes(membership: Floats, owned: _Box, planes: Floats, magnitudes: Floats) -> None:
+    bottom, top, left, right = owned
+    for field in range(membership.shape[0]):
+        counts = sums = filled(0.0)
+        for i in range(left, right, LANES):
+            for j in range(bottom, top):
+                powers = filled(0.0)
+                for component in range(membership.shape[1]):
+                    times = item(membership, (field, component))
+                    if times != 0.0:
+                        values = load(planes, (component, j, i))
+                        powers += values * values * times
+                powers = first_of(powers, right - i, np.nan)
+                counts += if_finite(powers, filled(1.0))
+                sums += if_finite(powers, root(powers))
+        magnitudes[field, 0] += summed(counts)
+        magnitudes[field, 1] += summed(sums)

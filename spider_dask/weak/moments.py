@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from spider_dask.grid import Floats
-from spider_dask.weak.kernel import Values
+from spider_dask.grid import Floats, Values
 
 
 def moments_of(values: Values) -> Floats:
