@@ -20,7 +20,7 @@ from spider_dask.integrals.setup import Setup, prepare
 from spider_dask.noise.functions import UndefinedError
 from spider_dask.qmatrix import Growth, QMatrix, Trial
 from spider_dask.regression import limits
-from spider_dask.selection.select import Selection, select_laws
+from spider_dask.selection.select import Selection, select_laws, standings_in
 from spider_dask.selection.standing import Standing, Status
 from spider_dask.spelling import inform
 from spider_dask.weak.weights import least_size
@@ -45,6 +45,10 @@ class Grown(NamedTuple):
     q: QMatrix
     selection: Selection
 
+    @property
+    def standings(self) -> Standings:
+        return _by_component(self.q, self.selection.standings)
+
 
 def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | None) -> Grown:
     """The whole sample is integrated for the first library, and once more for the best."""
@@ -63,7 +67,7 @@ def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | Non
         except UndefinedError as error:
             found = found._replace(q=replace(found.q, warnings=(*found.q.warnings, error.args[0])))
         else:
-            if _is_better(_by_component(again), _by_component(found)):
+            if _is_better(again.standings, found.standings):
                 found, options = again, dict(step.options)
     first = Trial("", Step({}, setup).terms, search.first_lacking)
     growth = Growth((first, *search.trials), as_flags({**options, **walls}))
@@ -89,17 +93,17 @@ class _Search:
         self.seconds = 0.0
 
     def whole(self, setup: Setup, terms_tried: int = 0) -> Grown:
-        return self._found(setup, self._outlook, terms_tried)
+        q = self._integrated(setup, self._outlook, terms_tried)
+        return Grown(q, select_laws(q, "auto", q.settings.gamma))
 
-    def _found(self, setup: Setup, outlook: Outlook, terms_tried: int) -> Grown:
+    def _integrated(self, setup: Setup, outlook: Outlook, terms_tried: int) -> QMatrix:
         q = integrate_q(self._client, setup, self._checkpoints, outlook)
         self.seconds += q.seconds
-        q = replace(q, terms_tried=terms_tried)
-        return Grown(q, select_laws(q, "auto", q.settings.gamma))
+        return replace(q, terms_tried=terms_tried)
 
     def best_step(self, found: Grown) -> Step | None:
         """None if no wider library does better than the first."""
-        standings, symbols = _by_component(found), found.q.vocabulary.unknowns
+        standings, symbols = found.standings, found.q.vocabulary.unknowns
         vectors = {number for symbol in symbols if symbol.rank for number in symbol.components}
         laws = (
             each.law for each in found.selection.laws if each.fit.holds and not each.library.wall
@@ -159,11 +163,10 @@ class _Search:
         if (standings := self._scouted.get(flags)) is None:
             try:
                 with quietly():
-                    standings = _by_component(
-                        self._found(step.setup, self._small, self.terms_tried)
-                    )
+                    q = self._integrated(step.setup, self._small, self.terms_tried)
             except UndefinedError:
                 return
+            standings = _by_component(q, standings_in(q))
             self._scouted.keep(flags, standings)
         self.terms_tried += step.terms
         lacking = _lacking(standings, step.setup)
@@ -179,9 +182,8 @@ class _Search:
             self._terms_at_best = self.terms_tried
 
 
-def _by_component(found: Grown) -> dict[int, Standing]:
-    symbols = found.q.vocabulary.unknowns
-    return {n: found.selection.standings[each.name] for each in symbols for n in each.components}
+def _by_component(q: QMatrix, standings: Mapping[str, Standing]) -> dict[int, Standing]:
+    return {n: standings[each.name] for each in q.vocabulary.unknowns for n in each.components}
 
 
 def _lacking(standings: Standings, setup: Setup) -> tuple[str, ...]:

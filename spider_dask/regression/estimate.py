@@ -4,17 +4,18 @@ docs/method.md gives the equations. Sums run over modes: rows rotated so that th
 independent.
 """
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
+from scipy.linalg import lapack
 
-from spider_dask.grid import AXES, Floats, Integers
+from spider_dask.grid import Floats, Integers
 from spider_dask.regression import limits
 from spider_dask.regression.greedy import smallest
-from spider_dask.regression.problem import Terms
+from spider_dask.regression.problem import Terms, block, flat
 from spider_dask.regression.weighted import RIDGE, WeightedProblem
 
 # Rounding in the sums of Q, as a share of each term.
@@ -28,50 +29,54 @@ def threshold(tries: int) -> float:
     return float(-special.ndtri(limits.FALSE_ALARM / 2 / tries))
 
 
-@dataclass(frozen=True, eq=False)
+@cache
+def _least_spreads(scales: tuple[int, ...]) -> Floats:
+    """Of the log of a ratio of sums over so many equal modes."""
+    return np.asarray(np.sqrt(2 * special.polygamma(1, np.array(scales) / 2)))
+
+
 class _Solution:
     """Solves Z' Q c = share x Y' T c, for instruments Z and their twins Y."""
 
-    coefficients: Floats
-    instruments: Floats
-    twin_instruments: Floats
-    # The inverse of the matrix of those equations.
-    response: Floats
-    # Qc; the same had each mode been left out of the fit; and Tc.
-    residual: Floats
-    held_out: Floats
-    noise: Floats
-    weighted: WeightedProblem
+    def __init__(
+        self,
+        weighted: WeightedProblem,
+        modes: Floats,
+        free: Integers,
+        instruments: Floats,
+        response: Floats,
+    ) -> None:
+        """`modes` and `instruments` are (term, 2, mode): Q and T; Z and -share x Y.
 
-    @property
-    def padding(self) -> float:
-        """Modes for each row: an incomplete lattice spreads its rows over more."""
-        return float(len(self.residual) / self.weighted.rows)
-
-    @cached_property
-    def excess(self) -> Floats:
-        """(scale,): the sum of squares by which the residual exceeds noise."""
-        return self.weighted.by_scale(self.residual * self.held_out - self.noise**2)
+        `response` is the inverse of the matrix of the equations.
+        """
+        self.instruments, self.response = instruments, response
+        both, against = (each.reshape(len(each), modes[0].size) for each in (modes, instruments))
+        self.coefficients = values = np.ones(len(modes))
+        values[free] = 0
+        # Further rounds recover the digits that the squared matrix lost.
+        for _ in range(3):
+            values[free] -= response @ (against @ (values @ both))
+        # Qc and Tc; and Qc had each mode been left out of the fit.
+        self.residual, self.noise = pair = (values @ both).reshape(2, -1)
+        leverage = np.einsum("tm,tm->m", response @ instruments[:, 0], modes[free, 0])
+        self.held_out = self.residual / (1 - np.minimum(np.maximum(leverage, 0), _MOST_LEVERAGE))
+        # Modes for each row: an incomplete lattice spreads its rows over more.
+        self.padding = len(self.residual) / weighted.rows
+        self.squares = pair * pair
+        sums, spreads = weighted.sums_and_spreads(self.squares)
+        self._least, self._spread = sums.min(axis=0), math.sqrt(self.padding) * np.hypot(*spreads)
+        # (scale,): the sum of squares by which the residual exceeds noise.
+        self.excess = weighted.by_scale(self.residual * self.held_out - self.squares[1])
+        # A few modes that happen to be alike would make the spread seem too small.
+        spread = np.maximum(self._spread, _least_spreads(weighted.scales))
+        scatter = self._least * np.expm1(threshold(len(spread)) * spread)
+        # The most by which that passes its scatter, at any scale.
+        self.certain_excess = max(float((self.excess - scatter).max()), 0.0)
 
     def scatter(self, sigmas: float) -> Floats:
         """(scale,): how far `excess` could be from 0 if the residual were all noise."""
-        least, spread = self._least_power_and_spread
-        return np.asarray(least * np.expm1(sigmas * spread))
-
-    @cached_property
-    def certain_excess(self) -> float:
-        """The most by which `excess` passes its scatter, at any scale."""
-        least, spread = self._least_power_and_spread
-        # A few modes that happen to be alike would make it seem smaller than that of equal ones.
-        modes = self.weighted.by_scale(np.ones(len(self.residual)))
-        spread = np.maximum(spread, np.sqrt(2 * special.polygamma(1, modes / 2)))
-        return max(float(np.max(self.excess - least * np.expm1(threshold(len(modes)) * spread))), 0)
-
-    @cached_property
-    def _least_power_and_spread(self) -> tuple[Floats, Floats]:
-        weighted, squares = self.weighted, (self.residual**2, self.noise**2)
-        spread = np.sqrt(self.padding) * np.hypot(*map(weighted.log_spread, squares))
-        return np.minimum(*map(weighted.by_scale, squares)), spread
+        return np.asarray(self._least * np.expm1(sigmas * self._spread))
 
 
 class Estimate:
@@ -86,13 +91,12 @@ class Estimate:
         """The anchor and the terms `pinned` are beyond question, and never dropped."""
         self.weighted, self.terms, self.anchor = weighted, terms, anchor
         self.pinned = pinned
-        self._free = [place for place, term in enumerate(terms) if term != anchor]
-        block = np.ix_(terms, terms)
-        observed, noise = weighted.observed[block], weighted.noise[block]
+        self._terms = np.array(terms)
+        self._free = np.flatnonzero(self._terms != anchor)
+        observed, noise = block(weighted.observed, self._terms), block(weighted.noise, self._terms)
         self._share = _noise_share(observed, noise, weighted.independent)
         self._signal = observed - self._share * noise
-        self._inverse = _inverse(self._signal[np.ix_(self._free, self._free)])
-        self._columns, self._twins = weighted.modes(terms)
+        self._inverse = _inverse(block(self._signal, self._free))
         self._solution = self._best_solution()
         self.coefficients = self._solution.coefficients
 
@@ -118,13 +122,13 @@ class Estimate:
     def yardstick(self) -> float:
         """What the terms would leave if no law held, less what rounding could have put there."""
         whole = self.weighted.yardstick(self.terms, self.coefficients)
-        rounding = 2 * self.weighted.ridge[list(self.terms)] @ self.coefficients**2
-        return float(np.sqrt(max(whole**2 - float(rounding), RIDGE * whole**2)))
+        rounding = 2 * self.weighted.ridge[self._terms] @ self.coefficients**2
+        return math.sqrt(max(whole**2 - float(rounding), RIDGE * whole**2))
 
     @cached_property
     def sizes(self) -> Floats:
         """Of each term's signal."""
-        return np.asarray(abs(self.coefficients) * np.sqrt(np.maximum(np.diag(self._signal), 0)))
+        return np.asarray(abs(self.coefficients) * np.sqrt(np.maximum(self._signal.diagonal(), 0)))
 
     @cached_property
     def own_sizes(self) -> Floats:
@@ -145,10 +149,10 @@ class Estimate:
         noise = np.linalg.norm(self._solution.noise)
         return float(np.linalg.norm(self._solution.residual) / noise) if noise else None
 
-    @cached_property
+    @property
     def least_excess(self) -> float:
         """The residual that is certain to be more than noise, at any scale."""
-        return float(np.sqrt(self._solution.certain_excess))
+        return math.sqrt(self._solution.certain_excess)
 
     @property
     def likely_excess(self) -> float:
@@ -170,11 +174,11 @@ class Estimate:
         problem = self.weighted.problem
         if problem.half_grid is None:
             return 0.0
-        change = float(np.mean(np.square(problem.half_grid[..., self.terms] @ self.coefficients)))
+        change = _mean_square(problem.half_grid.take(self._terms, -1), self.coefficients)
         if problem.twin is not None:
             # Leaving points out also raises the noise, twofold in variance along each axis.
-            gain = 2 ** int(problem.design.places[:, : len(AXES)].any(axis=0).sum())
-            noise = float(np.mean(np.square(problem.twin[..., self.terms] @ self.coefficients)))
+            gain = 2**problem.design.axes
+            noise = _mean_square(problem.twin.take(self._terms, -1), self.coefficients)
             change = max(change - limits.MARGIN * gain * noise, 0)
         relative = np.sqrt(change * self.weighted.rows) / self.yardstick
         return float(min(relative, relative**2) * self.yardstick)
@@ -188,7 +192,7 @@ class Estimate:
         if error:
             in_sigmas = threshold(self.weighted.problem.width) / limits.MARGIN
             sigmas = np.minimum(sigmas, in_sigmas * self.own_sizes / error)
-        sigmas[np.isin(self.terms, (self.anchor, *self.pinned))] = np.inf
+        sigmas[[term == self.anchor or term in self.pinned for term in self.terms]] = np.inf
         return np.asarray(sigmas)
 
     def normalised(self, leader: int) -> tuple[Floats, Floats]:
@@ -204,75 +208,48 @@ class Estimate:
         return np.asarray(np.hypot(self.noise_errors_of(sums), np.linalg.norm(systematic, axis=0)))
 
     def noise_errors_of(self, sums: Floats) -> Floats:
-        spread, freedom = _spread(self._influence @ sums)
+        spread, freedom = _spread(self._influence(sums))
         # Widened so that two of them make a 95 % interval even when few modes carry the error.
         return np.asarray(spread * special.stdtrit(freedom, 0.975) / special.ndtri(0.975))
 
     @cached_property
     def _sigmas_above_noise(self) -> Floats:
-        spread, freedom = _spread(self._influence)
+        spread, freedom = _spread(self._influence(np.eye(len(self.terms))))
         tail = special.stdtr(freedom, -abs(self.coefficients) / (spread + 1e-300))
         against_noise = -special.ndtri(np.maximum(tail, 1e-300))
         # The coefficient of a term that is all noise is a ratio of noises, with no usable error.
         visible = [self.weighted.visibility(term) for term in self.terms]
         return np.asarray(np.minimum(against_noise, visible))
 
-    @cached_property
-    def _influence(self) -> Floats:
-        """(mode, term): independent contributions to the error of the coefficients."""
+    def _influence(self, sums: Floats) -> Floats:
+        """(sum, draw): independent contributions to the error of coefficients @ `sums`."""
         solution = self._solution
-        draws = [(solution.held_out, solution.noise)]
+        draws = np.array([[solution.held_out, solution.noise]])
         if not solution.certain_excess:
             # The twin is then a second draw of the same error, which steadies the estimate.
-            draws.append((solution.noise, solution.held_out))
+            draws = np.concatenate([draws, draws[:, ::-1]])
             # So are the modes next in smoothness, which counts where few modes carry the signal.
-            order = self.weighted.scales[-1]
-            neighbour = np.empty_like(order)
-            neighbour[order] = order[np.minimum(np.arange(len(order)) ^ 1, len(order) - 1)]
-            draws += [(own[neighbour], twin[neighbour]) for own, twin in draws]
-        scores = np.hstack(
-            [
-                solution.instruments.T * own - self._share * solution.twin_instruments.T * twin
-                for own, twin in draws
-            ]
-        )
-        placed = (solution.response @ scores).T @ np.eye(len(self.terms))[self._free]
-        return np.asarray(placed * np.sqrt(solution.padding / len(draws)))
+            neighbours = draws.take(np.arange(draws.shape[-1]) ^ 1, -1, mode="clip")
+            draws = np.concatenate([draws, neighbours])
+        gains = sums[self._free].T @ solution.response * math.sqrt(solution.padding / len(draws))
+        pulls = gains @ solution.instruments.reshape(len(self._free), draws[0].size)
+        parts = np.einsum("sem,dem->sdm", pulls.reshape(len(gains), 2, -1), draws)
+        return np.asarray(parts.reshape(len(gains), -1))
 
     def _best_solution(self) -> _Solution:
         """With efficient instruments if the residual is noise, and else with the columns."""
-        columns, twins = self._columns[:, self._free], self._twins[:, self._free]
-        plain = self._solved(columns, twins, self._inverse)
-        if not self._free or not plain.noise.any() or plain.certain_excess:
+        weighted, free, modes = self.weighted, self._free, self.weighted.modes(self.terms)
+        regressors, signs = modes[free], np.array([[1], [-self._share]])
+        plain = _Solution(weighted, modes, free, regressors * signs, self._inverse)
+        if not len(free) or plain.certain_excess or not plain.noise.any():
             return plain
-        power = (plain.residual**2 + plain.noise**2) / 2
-        instruments, twin_instruments = _instruments(self.weighted.bands, columns, twins, power)
-        moments = instruments.T @ columns - self._share * twin_instruments.T @ twins
+        instruments = _instruments(weighted, regressors, plain.squares.sum(axis=0) / 2)
+        instruments[:, 1] *= -self._share
+        moments = instruments.reshape(len(free), -1) @ regressors.reshape(len(free), -1).T
         unit = np.sqrt(self._inverse.diagonal())
-        response = unit[:, None] * np.linalg.pinv(moments * unit)
-        efficient = self._solved(instruments, twin_instruments, response)
+        response = unit[:, None] * _pseudo_inverse(moments * unit)
+        efficient = _Solution(weighted, modes, free, instruments, response)
         return plain if efficient.certain_excess else efficient
-
-    def _solved(self, instruments: Floats, twin_instruments: Floats, response: Floats) -> _Solution:
-        columns, twins = self._columns, self._twins
-        values = (np.array(self.terms) == self.anchor).astype(float)
-        # Further rounds recover the digits that the squared matrix lost.
-        for _ in range(3):
-            defect = instruments.T @ (columns @ values)
-            defect -= self._share * twin_instruments.T @ (twins @ values)
-            values[self._free] -= response @ defect
-        leverage = (columns[:, self._free] @ response * instruments).sum(axis=1)
-        residual = columns @ values
-        return _Solution(
-            coefficients=values,
-            instruments=instruments,
-            twin_instruments=twin_instruments,
-            response=response,
-            residual=residual,
-            held_out=residual / (1 - np.clip(leverage, 0, _MOST_LEVERAGE)),
-            noise=twins @ values,
-            weighted=self.weighted,
-        )
 
 
 def anchored(weighted: WeightedProblem, terms: Terms, pinned: Terms = ()) -> Estimate:
@@ -283,23 +260,27 @@ def anchored(weighted: WeightedProblem, terms: Terms, pinned: Terms = ()) -> Est
     return Estimate(weighted, terms, terms[int(sizes.argmax())], pinned)
 
 
-def _instruments(
-    bands: list[Integers], regressors: Floats, twins: Floats, power: Floats
-) -> tuple[Floats, Floats]:
+def _instruments(weighted: WeightedProblem, regressors: Floats, power: Floats) -> Floats:
     """The efficient weighting: in each band, the regressors' signal over the residual's variance.
 
     It takes from each term the scales at which that term stands highest above the noise.
     """
-    instruments, twin_instruments = np.empty_like(regressors), np.empty_like(twins)
-    unit = np.linalg.norm(regressors, axis=0) + 1e-300
-    for band in bands:
-        own, noise = regressors[band] / unit, twins[band] / unit
-        observed = own.T @ own + 1e-12 * np.eye(len(unit))
-        shares, vectors = linalg.eigh(noise.T @ noise, observed)
-        signal = np.clip(1 - shares * (1 + 2 / np.sqrt(len(band))), 0.01, 1)
-        gain = vectors * signal @ vectors.T @ observed / (power[band].mean() + 1e-300)
-        instruments[band], twin_instruments[band] = own @ gain, noise @ gain
-    return instruments, twin_instruments
+    pairs, starts = regressors.transpose(1, 0, 2), weighted.band_starts
+    forms = np.array([pairs[..., band] @ pairs[..., band].mT for band in weighted.bands])
+    unit = np.sqrt(forms[:, 0].sum(axis=0).diagonal()) + 1e-300
+    forms = forms / unit / unit[:, None]
+    observed = forms[:, 0] + 1e-12 * np.eye(len(unit))
+    whitening = np.linalg.inv(np.linalg.cholesky(observed))
+    shares, vectors = np.linalg.eigh(whitening @ forms[:, 1] @ whitening.mT)
+    vectors = whitening.mT @ vectors
+    counts = np.array([band.stop - band.start for band in weighted.bands])
+    signal = np.minimum(np.maximum(1 - shares * (1 + 2 / np.sqrt(counts))[:, None], 0.01), 1)
+    signal /= np.add.reduceat(power, starts)[:, None] / counts[:, None] + 1e-300
+    gains = observed @ vectors * signal[:, None] @ vectors.mT / unit
+    instruments = np.empty_like(regressors)
+    for band, gain in zip(weighted.bands, gains, strict=True):
+        np.matmul(gain, pairs[..., band], out=instruments.transpose(1, 0, 2)[..., band])
+    return instruments
 
 
 def _noise_share(observed: Floats, noise: Floats, independent: float) -> float:
@@ -309,14 +290,33 @@ def _noise_share(observed: Floats, noise: Floats, independent: float) -> float:
     """
     if not noise.any():
         return 0.0
-    unit = np.outer(*[np.sqrt(np.diag(observed))] * 2)
-    highest = linalg.eigvalsh(noise / unit, observed / unit)[-1]
-    return float(min(1 + 4 / np.sqrt(independent), 1 / highest) * max(1 - 1 / independent, 0))
+    unit = _units(observed)
+    # SciPy's own wrapper takes ten times as long as LAPACK does on so few terms.
+    shares, _, failure = lapack.dsygv(noise / unit, observed / unit, jobz="N")
+    if failure:
+        raise np.linalg.LinAlgError("The form of the terms is not positive definite.")
+    return min(1 + 4 / math.sqrt(independent), float(1 / shares[-1])) * max(1 - 1 / independent, 0)
+
+
+def _units(form: Floats) -> Floats:
+    unit = np.sqrt(form.diagonal())
+    return np.asarray(unit[:, None] * unit)
 
 
 def _inverse(form: Floats) -> Floats:
-    unit = np.outer(*[np.sqrt(np.diag(form))] * 2)
+    unit = _units(form)
     return np.asarray(np.linalg.inv(form / unit) / unit)
+
+
+def _pseudo_inverse(square: Floats) -> Floats:
+    left, values, right = np.linalg.svd(square)
+    kept = values > 1e-15 * values[0]
+    return np.asarray(right[kept].T / values[kept] @ left[:, kept].T)
+
+
+def _mean_square(columns: Floats, coefficients: Floats) -> float:
+    sums = flat(columns) @ coefficients
+    return float(sums @ sums) / len(sums)
 
 
 def _root(form: Floats) -> Floats:
@@ -328,6 +328,7 @@ def _root(form: Floats) -> Floats:
 
 def _spread(influence: Floats) -> tuple[Floats, Floats]:
     """Standard deviations, and Satterthwaite's degrees of freedom for them."""
-    spread = np.linalg.norm(influence, axis=0)
-    concentration = np.square(np.square(influence / (spread + 1e-300))).sum(axis=0)
-    return spread, 3 / np.maximum(concentration, 1e-9)
+    squares = influence * influence
+    variance = squares.sum(axis=1)
+    concentration = np.einsum("sd,sd->s", squares, squares) / (variance**2 + 1e-300)
+    return np.sqrt(variance), 3 / np.maximum(concentration, 1e-9)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -46,33 +47,45 @@ class Overlap:
             for same in alike.values()
             for pattern in _patterns(np.array(same), corners, degrees, shapes)
         ]
+        self._orders: dict[int, Integers] = {}
         redundancy = sum(len(each.rows) * each.redundancy for each in self._patterns)
         # How many independent rows would say as much.
         self.independent = len(groups) ** 2 / redundancy
 
-    def bands(self, components: int) -> list[Integers]:
-        """The numbers of the modes, from smooth to rough, in groups of doubling size."""
-        strengths = np.concatenate(
-            [np.tile(each.strengths, components * len(each.rows)) for each in self._patterns]
-        )
-        if strengths.max() < 2 * strengths.min():
-            return [np.arange(len(strengths))]
-        ends = _FIRST_BAND * 2 ** np.arange(32)
-        return np.split(np.argsort(-strengths, kind="stable"), ends[1.5 * ends < len(strengths)])
+    def bands(self, components: int) -> list[slice]:
+        """The modes in groups of doubling size."""
+        count = len(self._order(components))
+        ends = _FIRST_BAND * 2 ** np.arange(0 if self._is_flat else 32)
+        return [slice(*each) for each in pairwise([0, *ends[1.5 * ends < count].tolist(), count])]
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        strengths = np.concatenate([each.strengths for each in self._patterns])
+        return bool(strengths.max() < 2 * strengths.min())
+
+    def _order(self, components: int) -> Integers:
+        if components not in self._orders:
+            strengths = np.concatenate(
+                [np.tile(each.strengths, components * len(each.rows)) for each in self._patterns]
+            )
+            self._orders[components] = np.argsort(-strengths * (not self._is_flat), kind="stable")
+        return self._orders[components]
 
     def modes(self, values: Floats) -> Floats:
-        """(component, row, column) as (mode, column); sums of products over rows are kept."""
+        """(..., component, row) as (..., mode), from smooth to rough; sums of products are kept."""
         parts = []
         for pattern in self._patterns:
             shape = [len(basis) for basis in pattern.bases]
-            lattice = np.zeros((len(values), len(pattern.rows), prod(shape), values.shape[-1]))
-            lattice[:, :, pattern.sites] = values[:, pattern.rows]
+            lattice = np.zeros((*values.shape[:-1], len(pattern.rows), prod(shape)))
+            lattice[..., pattern.sites] = values.take(pattern.rows, axis=-1)
             for axis, basis in enumerate(pattern.bases):
-                if len(basis) > 1:
-                    inner = prod(shape[axis + 1 :]) * values.shape[-1]
+                inner = prod(shape[axis + 1 :])
+                if len(basis) > 1 and inner > 1:
                     lattice = basis.T @ lattice.reshape(-1, len(basis), inner)
-            parts.append(lattice.reshape(-1, values.shape[-1]))
-        return np.concatenate(parts)
+                elif len(basis) > 1:
+                    lattice = lattice.reshape(-1, len(basis)) @ basis
+            parts.append(lattice.reshape(*values.shape[:-2], -1))
+        return np.concatenate(parts, axis=-1).take(self._order(values.shape[-2]), axis=-1)
 
 
 def _patterns(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from spider_dask.grid import Floats, Integers
+from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.regression import limits
 from spider_dask.regression.overlap import Overlap
 
@@ -36,6 +36,11 @@ class Design:
     overlap: Overlap
     # Ways to cut the rows in two, by what differs between the halves. A law is the same in both.
     halves: Mapping[str, Booleans] = field(default_factory=dict)
+
+    @cached_property
+    def axes(self) -> int:
+        """Along how many the rows lie in different places."""
+        return int(self.places[:, : len(AXES)].any(axis=0).sum())
 
     @cached_property
     def trends(self) -> Floats:
@@ -137,13 +142,18 @@ def flat(array: Floats) -> Floats:
     return array.reshape(-1, array.shape[-1])
 
 
+def block(form: Floats, terms: Integers) -> Floats:
+    """The rows and columns `terms` of a square matrix."""
+    return form.take(terms, 0).take(terms, 1)
+
+
 def gram(array: Floats, weights: Floats) -> Floats:
     """(term, term) of the weighted rows; in blocks, since a weighted copy can be large."""
     rows, factors = flat(array), weights.reshape(-1, 1)
     total = np.zeros((rows.shape[1], rows.shape[1]))
     for start in range(0, len(rows), _BLOCK_ROWS):
-        block = rows[start : start + _BLOCK_ROWS] * factors[start : start + _BLOCK_ROWS]
-        total += block.T @ block
+        part = rows[start : start + _BLOCK_ROWS] * factors[start : start + _BLOCK_ROWS]
+        total += part.T @ part
     return total
 
 

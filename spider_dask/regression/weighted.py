@@ -1,6 +1,8 @@
 """A problem with its rows weighted, and the quadratic forms that relations are judged by."""
 
 import copy
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from spider_dask.grid import Floats, Integers
-from spider_dask.regression.problem import Problem, Terms, flat, gram, triangle, variation
+from spider_dask.regression.problem import Problem, Terms, block, flat, gram, triangle, variation
 
 # Sums of squares in float64 cannot resolve a relative residual much below 1e-7.
 RIDGE = 1e-13
@@ -28,61 +30,65 @@ class WeightedProblem:
         self.rows = self.components * rows
         self.independent = problem.design.overlap.independent * self.components
         self._modes: dict[int, Floats] = {}
+        self._visibilities: dict[int, float] = {}
+        self._signal_shares: dict[int, Floats] = {}
 
-    def modes(self, terms: Terms) -> tuple[Floats, Floats]:
-        """(mode, term): the columns and their twins, rotated to make their errors independent."""
-        for term in set(terms) - self._modes.keys():
-            column, twin = self.problem.matrix[..., term], self.problem.twin
-            pair = np.stack([column, 0 * column if twin is None else twin[..., term]], axis=-1)
-            pair *= self.weights[..., None]
-            self._modes[term] = self.problem.design.overlap.modes(pair).T.copy()
-        columns, twins = np.stack([self._modes[term] for term in terms], axis=1)
-        return columns.T, twins.T
+    def modes(self, terms: Terms) -> Floats:
+        """(term, 2, mode): the columns and their twins, rotated to make errors independent."""
+        if missing := [term for term in terms if term not in self._modes]:
+            pairs = self._pairs(missing) * self.weights
+            self._modes.update(zip(missing, self.problem.design.overlap.modes(pairs), strict=True))
+        return np.array([self._modes[term] for term in terms])
+
+    def _pairs(self, terms: Sequence[int]) -> Floats:
+        """(term, 2, component, row)"""
+        pairs = np.zeros((len(terms), 2, *self.weights.shape))
+        pairs[:, 0] = self.problem.matrix.transpose(2, 0, 1)[terms]
+        if self.problem.twin is not None:
+            pairs[:, 1] = self.problem.twin.transpose(2, 0, 1)[terms]
+        return pairs
 
     def visibility(self, term: int) -> float:
         """Standard deviations by which a term stands above its noise, at its best scales."""
         if self.problem.twin is None or self.observed[term, term] > _PLAIN * self.noise[term, term]:
             return np.inf
-        column, twin = (each[:, 0] ** 2 for each in self.modes((term,)))
-        # If the term were noise, it would be spread over the modes as its twin is.
-        ratios = (self.by_scale(column) + 1e-300) / (self.by_scale(twin) + 1e-300)
-        return float(np.max(np.log(ratios) / (np.sqrt(2) * self.log_spread(twin) + 1e-300)))
+        if term not in self._visibilities:
+            # If the term were noise, it would be spread over the modes as its twin is.
+            sums, spreads = self.sums_and_spreads(self.modes((term,))[0] ** 2)
+            gain = np.log((sums[0] + 1e-300) / (sums[1] + 1e-300))
+            self._visibilities[term] = float((gain / (np.sqrt(2) * spreads[1] + 1e-300)).max())
+        return self._visibilities[term]
 
     @cached_property
-    def bands(self) -> list[Integers]:
-        """The numbers of the modes, from smooth to rough, in groups of doubling size."""
+    def bands(self) -> list[slice]:
         return self.problem.design.overlap.bands(self.components)
 
     @cached_property
-    def scales(self) -> list[Integers]:
-        """The smoothest few modes, twice as many, and so on up to all. Without noise, only all."""
-        first = len(self.bands) if self.problem.twin is None else 1
-        return [np.concatenate(self.bands[:count]) for count in range(first, len(self.bands) + 1)]
-
-    def by_scale(self, values: Floats) -> Floats:
-        """(scale,): the sums of `values` (mode,) over each of `scales`."""
-        sums = np.cumsum(np.bincount(self._band_of_mode, values))
-        return np.asarray(sums[-len(self.scales) :])
+    def band_starts(self) -> Integers:
+        return np.array([band.start for band in self.bands])
 
     @cached_property
-    def _band_of_mode(self) -> Integers:
-        numbers = np.repeat(np.arange(len(self.bands)), [len(band) for band in self.bands])
-        return numbers[np.argsort(np.concatenate(self.bands))]
+    def scales(self) -> tuple[int, ...]:
+        """Numbers of modes: the smoothest few, twice as many, and so on. Without noise, all."""
+        return tuple(band.stop for band in self.bands[-1 if self.problem.twin is None else 0 :])
 
-    def log_spread(self, squares: Floats) -> Floats:
-        """(scale,): the standard deviation of the log of a sum of squared normal numbers.
+    def by_scale(self, values: Floats) -> Floats:
+        """(..., scale): the sums of `values` (..., mode) over each of `scales`."""
+        sums = np.add.reduceat(values, self.band_starts, axis=-1).cumsum(axis=-1)
+        return np.asarray(sums[..., -len(self.scales) :])
+
+    def sums_and_spreads(self, squares: Floats) -> tuple[Floats, Floats]:
+        """By scale: sums of squared normal numbers, and the standard deviations of their logs.
 
         That log is close to normal even when few of them carry the sum.
         """
-        shares = squares / (squares.sum() + 1e-300)
-        return np.asarray(
-            np.sqrt(2 / 3 * self.by_scale(shares**2)) / (self.by_scale(shares) + 1e-300)
-        )
+        sums = self.by_scale(squares)
+        return sums, np.sqrt(2 / 3 * self.by_scale(squares * squares)) / (sums + 1e-300)
 
-    def at_scale(self, modes: Integers) -> "WeightedProblem":
-        """For proposals: its misfit is the plain residual in these modes, where noise is weak."""
+    def at_scale(self, modes: int) -> "WeightedProblem":
+        """For proposals: its misfit is the plain residual in so many modes, where noise is weak."""
         coarse = copy.copy(self)
-        coarse.misfit = triangle(self.modes(tuple(range(self.problem.width)))[0][modes])
+        coarse.misfit = triangle(self.modes(tuple(range(self.problem.width)))[:, 0, :modes].T)
         return coarse
 
     @cached_property
@@ -150,15 +156,16 @@ class WeightedProblem:
 
     def yardstick(self, terms: Terms, coefficients: Floats) -> float:
         """The least of what these terms would leave over if no law held."""
-        block = np.ix_(terms, terms)
+        own = np.array(terms)
         squares = [
-            coefficients @ form[block] @ coefficients for form in (self.lawless, self.drifting)
+            float(coefficients @ block(form, own) @ coefficients)
+            for form in (self.lawless, self.drifting)
         ]
         counts = self.problem.factor_counts
         # A linear term that equals a constant has nothing to vary with.
-        if len(terms) > 1 and (counts is None or counts[list(terms)].sum() != 1):
-            squares.append(self.variation[list(terms)] @ coefficients**2)
-        return float(np.sqrt(max(np.min(squares), 1e-300)))
+        if len(terms) > 1 and (counts is None or counts[own].sum() != 1):
+            squares.append(float(self.variation[own] @ coefficients**2))
+        return math.sqrt(max(min(squares), 1e-300))
 
     def extended_yardsticks(self, sets: Integers, kept: Floats, added: Floats) -> Floats:
         """(set, term): `yardstick` for every set with every term added.
@@ -180,13 +187,13 @@ class WeightedProblem:
 
     def signal_shares(self, term: int) -> Floats:
         """The share of a term's varying signal that lies in each of `scales`."""
-        problem = self.problem
-        assert problem.twin is not None
-        pair = np.stack([problem.matrix[..., term], problem.twin[..., term]], axis=-1)
-        pair = (pair - problem.design.trend_of(pair)) * self.weights[..., None]
-        power = np.square(problem.design.overlap.modes(pair)) @ [1, -1]
-        sums = np.maximum.accumulate(np.maximum(self.by_scale(power), 0)) + 1e-300
-        return np.asarray(sums / sums[-1])
+        if term not in self._signal_shares:
+            design, (pair,) = self.problem.design, self._pairs([term])
+            modes = design.overlap.modes((pair - design.trend_of(pair.mT).mT) * self.weights)
+            power = self.by_scale(modes[0] ** 2 - modes[1] ** 2)
+            sums = np.maximum.accumulate(np.maximum(power, 0)) + 1e-300
+            self._signal_shares[term] = sums / sums[-1]
+        return self._signal_shares[term]
 
     def tuned(self, terms: Terms, coefficients: Floats, anchor: int) -> "WeightedProblem":
         """Reweighted for one relation's own noise, less the part of it that the controls show.

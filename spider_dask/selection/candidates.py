@@ -43,10 +43,16 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
     """Best first."""
     allowed = explanations(reduced, kind)
     supported: dict[Terms, tuple[Estimate, Booleans]] = {}
+    begun = set()
     for _, terms, anchor in starts(reduced, kind, allowed):
         # An evolution equation is about its time derivative, which must not be traded away.
         pinned = (anchor,) if kind is Kind.EVOLUTION else ()
-        for each in refined(reduced, terms, pinned, allowed[anchor]):
+        start = _start(reduced, terms, pinned)
+        # Many proposals differ only in terms that noise does not support.
+        if (key := (start.terms, start.anchor, pinned, allowed[anchor].tobytes())) in begun:
+            continue
+        begun.add(key)
+        for each in _refined(reduced, start, allowed[anchor]):
             # A relation cannot be normalised to a term that plays no part in it.
             if each.coefficients.all():
                 supported.setdefault(each.terms, (each, allowed[anchor]))
@@ -62,13 +68,21 @@ def refined(
     reduced: ReducedLibrary, terms: Terms, pinned: Terms, allowed: Booleans
 ) -> list[Estimate]:
     """What the data supports of `terms`: once further ones have been tried, and as proposed."""
+    return _refined(reduced, _start(reduced, terms, pinned), allowed)
+
+
+def _start(reduced: ReducedLibrary, terms: Terms, pinned: Terms) -> Estimate:
     sigmas = threshold(reduced.problem.width)
+    return pruned(anchored(reduced.weighted, terms, pinned), sigmas, above_noise)
+
+
+def _refined(reduced: ReducedLibrary, start: Estimate, allowed: Booleans) -> list[Estimate]:
+    sigmas, pinned = threshold(reduced.problem.width), start.pinned
 
     def afresh(terms: Terms) -> Estimate:
         """Row weights suit the terms at hand, so they are made again when those change."""
         return tuned(anchored(reduced.weighted, terms, pinned))
 
-    start = pruned(anchored(reduced.weighted, terms, pinned), sigmas, above_noise)
     subjects = [reduced.library.terms[number] for number in pinned]
     is_first_rate = any(term.is_rate and term.time_order == 1 for term in subjects)
     if _is_hopeless(start) and not is_first_rate:
@@ -103,7 +117,7 @@ def _is_derivative(reduced: ReducedLibrary, own: Candidate, others: Iterable[Can
         if other.fit.verdict and other.rank[:2] <= own.rank[:2]:
             law = Finding(other.fit, reduced).law
             for each in law.derivatives(ceiling):
-                is_new = each not in law.components
+                is_new = each not in law.whole_components
                 if is_new and products <= each.keys() and len(each) <= len(products) + 1:
                     return True
     return False

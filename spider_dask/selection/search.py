@@ -59,6 +59,9 @@ def search(findings: Findings, libraries: Sequence[Library]) -> None:
                 Finding(entry.candidate.accepted(entry.reduced), entry.reduced)
             ]
     _mark_derived(findings, libraries[0].wall)
+
+
+def add_consequences(findings: Findings, libraries: Sequence[Library]) -> None:
     for library in (each for each in libraries if not each.latent):
         _fit_consequences(findings, library)
 

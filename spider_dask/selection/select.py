@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from spider_dask.errors import SpiderError
+from spider_dask.grid import Wall
 from spider_dask.qmatrix import QMatrix
 from spider_dask.regression import limits
 from spider_dask.regression.fit import Fit, Reason
@@ -16,7 +17,7 @@ from spider_dask.selection.counting import is_constraint, is_surplus
 from spider_dask.selection.findings import Finding, Findings, precedence
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
 from spider_dask.selection.reduction import keep_first
-from spider_dask.selection.search import search
+from spider_dask.selection.search import add_consequences, search
 from spider_dask.selection.standing import Standing, Status, standings
 from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library, Term, Vocabulary
@@ -45,6 +46,20 @@ def select_laws(q: QMatrix, method: str, gamma: float) -> Selection:
         return _selection(q, method, gamma)
 
 
+def standings_in(q: QMatrix) -> Mapping[str, Standing]:
+    """Those of `select_laws`, without the work that only a report needs."""
+    findings = Findings(q, "auto")
+    with threadpool_limits(1):
+        search(findings, _searched(q, None))
+    shown = [each for each in findings.found if q.asks_for(each.library)]
+    _, coincidences = _split_off_coincidences(shown, q.vocabulary)
+    return standings([each for each in findings.found if each not in coincidences], q)
+
+
+def _searched(q: QMatrix, wall: Wall | None) -> list[Library]:
+    return [library for library in q.libraries if library.wall == wall and not library.is_closure]
+
+
 def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     started = time.perf_counter()
     if method == "auto" and q.noise_kind == "unknown":
@@ -55,11 +70,10 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     findings = Findings(q if method == "auto" else q.without_twins(), method)
     # The bulk comes first, so that walls can build on it.
     for wall in q.rows:
-        libraries = [
-            library for library in q.libraries if library.wall == wall and not library.is_closure
-        ]
+        libraries = _searched(q, wall)
         if method == "auto":
             search(findings, libraries)
+            add_consequences(findings, libraries)
         else:
             search_as_in_the_paper(findings, libraries, gamma)
     shown = [each for each in findings.found if q.asks_for(each.library)]

@@ -92,10 +92,10 @@ def _explicit_starts(reduced: ReducedLibrary, rate: int) -> list[Proposal]:
     # The rate may be a small difference of large terms, so each of those is an anchor too.
     seeds, allowed = [(other, rate) for other in others], dict.fromkeys(others, sources)
     # Noise that swamps the rows may spare their smoothest modes.
-    coarser = weighted.scales[-2::-2] if subject.time_order == 1 else []
+    coarser = weighted.scales[-2::-2] if subject.time_order == 1 else ()
     longest = [
         MOST_TERMS,
-        *(min(3 + len(modes) // _MODES_PER_TERM, MOST_TERMS) for modes in coarser),
+        *(min(3 + modes // _MODES_PER_TERM, MOST_TERMS) for modes in coarser),
     ]
     sets = set()
     for scale, most in zip([weighted, *map(weighted.at_scale, coarser)], longest, strict=True):

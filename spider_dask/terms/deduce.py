@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
+from math import lcm
 from typing import Any
 
 from spider_dask.grid import AXES
@@ -43,9 +44,15 @@ class Law:
         sums = (combine((c, term.components.get(i, {})) for c, term in pairs) for i in indices)
         return [total for total in sums if total]
 
+    @cached_property
+    def whole_components(self) -> list[Polynomial]:
+        """Multiples of them in whole numbers, which are far faster than fractions."""
+        factor = lcm(*(c.denominator for each in self.components for c in each.values()))
+        return [{m: int(c * factor) for m, c in each.items()} for each in self.components]
+
     def derivatives(self, ceiling: int) -> Iterator[Polynomial]:
-        """Its components and their derivatives, up to a complexity."""
-        return derivatives(self.components, self.axes, ceiling)
+        """Multiples of its components and of their derivatives, up to a complexity."""
+        return derivatives(self.whole_components, self.axes, ceiling)
 
 
 def derivatives(
@@ -142,11 +149,12 @@ def _consequences(library: Library, laws: Sequence[Law]) -> Span[Monomial]:
     differentiated = [each for law in laws for each in law.derivatives(ceiling)]
     differentiated += derivatives(library.identities, AXES, ceiling)
     for number, derivative in enumerate(differentiated):
+        highest = _highest(derivative)
         for monomial in derivative:
-            holding.setdefault(monomial, []).append((number, _highest(derivative), derivative))
+            holding.setdefault(monomial, []).append((number, highest, derivative))
 
     reached = {monomial for term in library.terms for _, monomial in term.vector}
-    pending = sorted(reached)
+    pending = sorted(reached) if holding else []
     rows: dict[tuple[int, Monomial], Polynomial] = {}
     while pending:
         for part, cofactor in _factorings(pending.pop()):
@@ -162,13 +170,16 @@ def _consequences(library: Library, laws: Sequence[Law]) -> Span[Monomial]:
     return span
 
 
-def _factorings(monomial: Monomial) -> Iterator[tuple[Monomial, Monomial]]:
+@cache
+def _factorings(monomial: Monomial) -> list[tuple[Monomial, Monomial]]:
+    found = []
     for count in range(len(monomial) + 1):
         for part in dict.fromkeys(combinations(monomial, count)):
             cofactor = list(monomial)
             for jet in part:
                 cofactor.remove(jet)
-            yield part, tuple(cofactor)
+            found.append((part, tuple(cofactor)))
+    return found
 
 
 def _highest(polynomial: Polynomial) -> int:

@@ -29,15 +29,22 @@ def by_parts(polynomial: Polynomial) -> dict[Part, Number]:
     """
     total: dict[Part, Number] = {}
     for monomial, coefficient in polynomial.items():
-        span, _ = _basis(tuple(jet.component for jet in monomial), total_orders(monomial))
-        for part, share in span.reduce({monomial: coefficient})[1].items():
-            total[part] = total.get(part, 0) + share
+        for part, share in _parts(monomial).items():
+            total[part] = total.get(part, 0) + coefficient * share
     return {part: share for part, share in total.items() if share}
 
 
 def numerical_order(monomial: Monomial) -> int:
     """How many derivatives stencils must supply."""
     return sum(total_orders(monomial))
+
+
+@cache
+def _parts(monomial: Monomial) -> dict[Part, Number]:
+    span, _ = _basis(tuple(jet.component for jet in monomial), total_orders(monomial))
+    shares = span.reduce({monomial: 1})[1]
+    # Whole numbers are far faster than fractions.
+    return {part: int(each) if each == int(each) else each for part, each in shares.items()}
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
+from functools import cache
 from math import prod
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ Polynomial = Mapping[Monomial, Number]
 ONE: Polynomial = {(): 1}
 
 
+@cache
 def raised(orders: Orders, axis: str, by: int = 1) -> Orders:
     return tuple(order + by * (name == axis) for name, order in zip(AXES, orders, strict=True))
 
@@ -32,7 +34,7 @@ def raised(orders: Orders, axis: str, by: int = 1) -> Orders:
 def collect(parts: Iterable[tuple[Monomial, Number]]) -> Polynomial:
     total: dict[Monomial, Number] = {}
     for monomial, coefficient in parts:
-        total[monomial] = total.get(monomial, 0) + coefficient
+        total[monomial] = total[monomial] + coefficient if monomial in total else coefficient
     return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
 
 
@@ -45,9 +47,13 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 def differentiate(polynomial: Polynomial, axis: str) -> Polynomial:
-    return collect(
-        (tuple(sorted((*m[:i], Jet(jet.component, raised(jet.orders, axis)), *m[i + 1 :]))), c)
-        for m, c in polynomial.items()
+    return collect((part, c) for m, c in polynomial.items() for part in _product_rule(m, axis))
+
+
+@cache
+def _product_rule(m: Monomial, axis: str) -> tuple[Monomial, ...]:
+    return tuple(
+        tuple(sorted((*m[:i], Jet(jet.component, raised(jet.orders, axis)), *m[i + 1 :])))
         for i, jet in enumerate(m)
     )
 
@@ -62,11 +68,13 @@ def substitute(polynomial: Polynomial, value: Callable[[Jet], Polynomial]) -> Po
     return combine((c, product(m)) for m, c in polynomial.items())
 
 
+@cache
 def complexity(monomial: Monomial) -> int:
     """Each field and each derivative counts one."""
     return sum(1 + sum(jet.orders) for jet in monomial)
 
 
+@cache
 def total_orders(monomial: Monomial) -> Orders:
     return tuple(sum(jet.orders[axis] for jet in monomial) for axis in range(len(AXES)))
 

@@ -124,7 +124,7 @@ class Term:
     def complexity(self) -> int:
         return max((complexity(monomial) for _, monomial in self.vector), default=0)
 
-    @property
+    @cached_property
     def level(self) -> int:
         """Place in the order of search: simple, symmetric and first order in time come first."""
         own = self.written
@@ -144,16 +144,16 @@ class Term:
             for component in self.unknowns_behind.get(jet.component, (jet.component,))
         )
 
-    @property
+    @cached_property
     def time_order(self) -> int:
         return max((jet.orders[0] for jet in self.unknown_jets), default=0)
 
-    @property
+    @cached_property
     def fewest_factors(self) -> int:
         """The fewest fields that one of its products holds."""
         return min((len(monomial) for _, monomial in self.vector), default=0)
 
-    @property
+    @cached_property
     def most_factors(self) -> int:
         """0 for a constant, and 1 for a term that is linear in the fields."""
         return max((len(monomial) for _, monomial in self.vector), default=0)
@@ -167,7 +167,7 @@ class Term:
         """The components whose time derivatives it holds."""
         return frozenset(jet.component for jet in self.unknown_jets if jet.orders[0])
 
-    @property
+    @cached_property
     def is_rate(self) -> bool:
         """Whether it holds a bare time derivative, with no other factor or derivative."""
         bare = {monomial[0] for _, monomial in self.written.vector if len(monomial) == 1}

@@ -10,6 +10,8 @@ from numpy.polynomial import Legendre, legendre
 from spider_dask.grid import Floats
 from spider_dask.weak.stencils import derivatives
 
+_DIGITS = 13
+
 
 @dataclass(frozen=True)
 class Weight:
@@ -57,7 +59,15 @@ def modulated(weight: Weight, degree: int, ends: tuple[float, float]) -> Weight:
 def averaging(points: Floats, weight: Weight, highest: int, corrected: bool) -> Floats:
     """(order, point): dotted with f, row k is the weighted mean of the k-th derivative of f."""
     half = (points[-1] - points[0]) / 2
-    s = (points - points[0]) / half - 1
+    # Rounded, so that all subdomains of an even grid share one rule.
+    s = np.round((points - points[0]) / half - 1, _DIGITS)
+    rule = _unit_rule(s.tobytes(), weight, highest, corrected)
+    return np.asarray(rule * ((-1 / half) ** np.arange(highest + 1))[:, None])
+
+
+@lru_cache(maxsize=1024)
+def _unit_rule(places: bytes, weight: Weight, highest: int, corrected: bool) -> Floats:
+    s = np.frombuffer(places)
     trapezoid = np.convolve(np.diff(s), [0.5, 0.5])
     orders = range(highest + 1)
     rule = np.array([weight(s, order) for order in orders]) * trapezoid
@@ -72,7 +82,7 @@ def averaging(points: Floats, weight: Weight, highest: int, corrected: bool) -> 
         rule += np.linalg.lstsq(basis.T * root, defect.T, rcond=1e-10)[0].T * root
     nodes, quadrature = _gauss(weight.beta + 1)
     volume = quadrature @ Weight(weight.beta)(nodes)
-    return np.asarray(rule * ((-1 / half) ** np.arange(highest + 1))[:, None] / volume)
+    return np.asarray(rule / volume)
 
 
 def by_interpolation(points: Floats, weight: Weight, highest: int, degree: int) -> Floats:
