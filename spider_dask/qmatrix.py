@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -129,6 +130,21 @@ class QMatrix:
         bare = [(jet.component, k) for k, jet in enumerate(self.jets) if not any(jet.orders)]
         sizes = abs(self.jet_table.values).max(axis=0)
         return frozenset(c for c, k in bare if 0 < self.spreads[c] < _NEARLY_CONSTANT * sizes[k])
+
+    @cached_property
+    def variations(self) -> dict[int, float]:
+        """By scalar field, its spread over its mean. That of a pressure has no meaning."""
+        scalars = (s for s in self.vocabulary.unknowns if s != self.vocabulary.pressure)
+        numbers = {
+            s.components[0] for s in scalars if len(s.components) == 1
+        } - self.nearly_constant
+        ones = self.rows[None].ones
+        means = dict(zip(self.jets, ones @ self.jet_table.values / (ones @ ones), strict=True))
+        return {
+            number: float(self.spreads[number] / abs(mean))
+            for number in sorted(numbers)
+            if self.spreads[number] and (mean := means.get(Jet(number)))
+        }
 
     def without_twins(self) -> "QMatrix":
         tables = {name: Table(table.values, None) for name, table in self.tables.items()}

@@ -147,7 +147,8 @@ class _Search:
             return False
         if self._worst is Status.UNCERTAIN and self._is_nearly_done:
             # What has brought every field within its errors stays, and nothing more is latent.
-            kept = [*(name for name in ("symmetry", "direction") if name in best), "latent"]
+            kept = [name for name in ("symmetry", "direction") if name in best]
+            kept += ["latent"] if "latent" in options else []
             return all(options.get(name) == best.get(name) for name in kept)
         if self._worst <= Status.UNCERTAIN:
             return True
@@ -212,12 +213,14 @@ def _change(new: Standing, old: Standing) -> int:
         return -1
     # A residual just below the negligible is no better than one just above it.
     is_all_but_exact = old.status is Status.APPROXIMATE and old.bound < _NEARLY_NEGLIGIBLE
-    is_settled = new.status is Status.GOVERNED and new.length <= old.length and not is_all_but_exact
+    is_as_plain = new.length <= old.length or old.is_latent
+    is_settled = new.status is Status.GOVERNED and is_as_plain and not is_all_but_exact
     if is_settled or (new.holds and old.status is Status.NOTHING):
         return 1
     # Among so many libraries, some will give a loose fit to anything; and a relation with more
     # derivatives may hold only because its errors are larger.
-    is_close = new.holds or new.is_close
+    is_within_errors = new.status is Status.UNCERTAIN and new.bound < limits.MOST_UNEXPLAINED
+    is_close = new.holds or new.is_close or is_within_errors
     is_closer = old.status is Status.NOTHING or new.score + math.log(limits.MARGIN) < old.score
     return int(is_close and is_closer)
 

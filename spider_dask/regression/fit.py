@@ -18,6 +18,7 @@ class Verdict(StrEnum):
     FAINT = (
         "fits within noise, but its weakest term is not much larger than what the noise could hide"
     )
+    HIDDEN_FACTOR = "fits within noise, which could hide a further field as a factor of some term"
     SERIES = "approximate if its powers begin a series, which this data cannot rule out"
     APPROXIMATE = "approximate; terms may be missing, or the data is inaccurate"
     GAMMA_RULE = "chosen by the paper's rule; not tested against the noise"

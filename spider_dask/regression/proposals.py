@@ -45,6 +45,7 @@ def by_growth(
     """
     proposals: list[Proposal] = []
     beam, best_scores = list(seeds), dict.fromkeys(allowed, np.inf)
+    prices, exact = weighted.problem.prices.tolist(), score(weighted.problem, (), 0)
     while beam and len(beam[0]) < longest:
         batches = (beam[start : start + _BATCH] for start in range(0, len(beam), _BATCH))
         scores = np.vstack([_extended_scores(weighted, batch, allowed) for batch in batches])
@@ -55,11 +56,12 @@ def by_growth(
             if not best:
                 continue
             value, terms = best[0]
-            value += (1 - _TIE_BREAK) * weighted.problem.prices[list(terms)].sum()
+            price = sum(prices[term] for term in terms)
+            value += (1 - _TIE_BREAK) * price
             proposals.append(Proposal(value, tuple(sorted(terms)), anchor))
             best_scores[anchor] = min(best_scores[anchor], value)
             # Once a set is exact, a longer one can only score worse.
-            if score(weighted.problem, terms, 0) + 1e-9 < value < best_scores[anchor] + _PATIENCE:
+            if exact + price + 1e-9 < value < best_scores[anchor] + _PATIENCE:
                 beam += [terms for _, terms in best]
     return proposals
 
@@ -69,12 +71,13 @@ def _best_extensions(
 ) -> list[tuple[float, Terms]]:
     """`scores` are (set, added term). A set that is reached in several ways counts once."""
     best: dict[frozenset[int], tuple[float, Terms]] = {}
-    for place in np.argsort(scores, axis=None):
-        row, term = divmod(int(place), scores.shape[1])
-        if len(best) == width or scores[row, term] == np.inf:
+    places = scores.argsort(axis=None)[: width * len(sets)]
+    for place, value in zip(places.tolist(), scores.take(places).tolist(), strict=True):
+        if len(best) == width or value == np.inf:
             break
+        row, term = divmod(place, scores.shape[1])
         terms = (*sets[row], term)
-        best.setdefault(frozenset(terms), (float(scores[row, term]), terms))
+        best.setdefault(frozenset(terms), (value, terms))
     return list(best.values())
 
 
@@ -113,7 +116,7 @@ def _extended_scores(
     basis, upper = np.linalg.qr(root.T[sets[:, 1:]].mT)
     along = basis.mT @ root
     residual = root.T[anchors] - np.einsum("brk,bk->br", basis, along[rows, :, anchors])
-    new = np.square(root).sum(axis=0) - np.square(along).sum(axis=1)
+    new = np.square(root).sum(axis=0) - np.einsum("bkt,bkt->bt", along, along)
     is_open = np.array([allowed[anchor] for anchor in anchors.tolist()]) & (new > _NEW)
     is_open[rows[:, None], sets] = False
     steps = residual @ root / np.maximum(new, _NEW)
@@ -121,7 +124,7 @@ def _extended_scores(
     left = np.sqrt(np.maximum(left, 0))
 
     # (set, term of the set, added term): the coefficients once that term is added.
-    fitted = np.linalg.solve(upper + _NEW * np.eye(len(upper[0])), along)
+    fitted = np.linalg.inv(upper + _NEW * np.eye(len(upper[0]))) @ along
     others = steps[:, None] * fitted - fitted[rows, :, anchors][..., None]
     kept = np.concatenate([np.ones_like(steps)[:, None], others], axis=1) / unit[sets][..., None]
     shares = left / weighted.extended_yardsticks(sets, kept, -steps / unit)

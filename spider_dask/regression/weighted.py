@@ -174,13 +174,10 @@ class WeightedProblem:
         """
         squares = []
         for form in (self.lawless, self.drifting):
-            mixed = (
-                form[sets[:, :, None], sets[:, None, :]] @ kept + 2 * form[sets] * added[:, None]
-            )
-            squares.append((kept * mixed).sum(axis=1) + np.diag(form) * added**2)
-        varying = (self.variation[sets][..., None] * kept**2).sum(
-            axis=1
-        ) + self.variation * added**2
+            own = np.einsum("skt,skt->st", form[sets[:, :, None], sets[:, None]] @ kept, kept)
+            mixed = np.einsum("skt,skt->st", form[sets], kept)
+            squares.append(own + added * (2 * mixed + form.diagonal() * added))
+        varying = (self.variation[sets][:, None] @ kept**2)[:, 0] + self.variation * added**2
         if (counts := self.problem.factor_counts) is not None:
             varying[counts[sets].sum(axis=1)[:, None] + counts == 1] = np.inf
         return np.asarray(np.sqrt(np.maximum(np.min([*squares, varying], axis=0), 1e-300)))

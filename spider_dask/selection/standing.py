@@ -38,6 +38,7 @@ class Standing(NamedTuple):
     time_order: int = 0
     terms: int = 0
     functions: int = 0
+    is_latent: bool = False
 
     @property
     def length(self) -> float:
@@ -132,7 +133,8 @@ def _standing(finding: Finding) -> Standing:
     fit, status = finding.fit, Status.GOVERNED
     order = max(term.time_order for term in finding.law.terms)
     counts = len(finding.law.terms), sum(term.functions for term in finding.law.terms)
-    standing = Standing(status, max(fit.bound or 0.0, fit.unexplained), fit.score, order, *counts)
+    bound = max(fit.bound or 0.0, fit.unexplained)
+    standing = Standing(status, bound, fit.score, order, *counts, bool(finding.library.latent))
     # No wider library can settle a tie between terms that fit closely.
     is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close and order > 0
     if fit.verdict is Verdict.APPROXIMATE:

@@ -53,6 +53,8 @@ def judged(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Fi
     verdict = Verdict.SERIES if may_be_a_series else _how_it_holds(estimate)
     if verdict is Verdict.WITHIN_NOISE and _has_a_faint_term(reduced, estimate):
         verdict = Verdict.FAINT
+    if verdict is Verdict.WITHIN_NOISE and _may_lack_a_factor(reduced, estimate):
+        verdict = Verdict.HIDDEN_FACTOR
     return _without_solver_terms(reduced, estimate, replace(fit, verdict=verdict))
 
 
@@ -120,7 +122,13 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
     sigmas = support(estimate)
     if sigmas.min() < threshold(weighted.problem.tries):
         return Rejection(Reason.NO_GAP, term=estimate.terms[int(sigmas.argmin())])
-    has_rate = len(terms) > 1 and any(term.is_rate for term in terms)
+    # A rate beside further time derivatives may be mere oscillation, which needs no law.
+    in_time = [term for term in terms if term.time_order]
+    has_rate = (
+        len(terms) > 1
+        and len({t.time_order for t in in_time}) == 1
+        and any(t.is_rate for t in in_time)
+    )
     if (
         estimate.most_excess
         > (limits.MOST_HIDDEN if has_rate else limits.MOST_UNEXPLAINED) * yardstick
@@ -159,6 +167,20 @@ def _has_a_faint_term(reduced: ReducedLibrary, estimate: Estimate) -> bool:
     rate = estimate.sizes[in_time].max(initial=0) or np.inf
     least = min(estimate.own_sizes.min() / limits.MARGIN, limits.MOST_UNEXPLAINED * rate)
     return len(estimate.terms) > 1 and least < estimate.most_excess
+
+
+def _may_lack_a_factor(reduced: ReducedLibrary, estimate: Estimate) -> bool:
+    """A field with a large mean changes a term little. Such rivals may lie beyond the library."""
+    q, terms = reduced.q, [reduced.library.terms[number].written for number in estimate.terms]
+    if q.settings.library == "none" or reduced.library.wall or len(terms) < 2:
+        return False
+    return any(
+        variation * size < limits.MARGIN * estimate.most_excess
+        for component, variation in q.variations.items()
+        for term, size in zip(terms, estimate.sizes, strict=True)
+        if term.complexity == q.settings.complexity
+        and all(jet.component != component for jet in term.jets)
+    )
 
 
 def _is_loose(estimate: Estimate) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations_with_replacement, islice, product
 
 from spider_dask.errors import SpiderError
@@ -68,6 +69,7 @@ _DERIVATIVE = -1
 _FREE_PORT, _EPSILON_PORT = -1, -2
 
 
+@lru_cache(maxsize=256)
 def generate(vocabulary: Vocabulary, kind: Representation, grammar: Grammar) -> tuple[Term, ...]:
     """Simplest first; one that is a sum of earlier ones is left out."""
     dt = "Dt" if grammar.galilean else "dt"
