@@ -2,9 +2,14 @@
 
 import json
 import os
+import subprocess
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from distributed import Client
 
@@ -37,3 +42,17 @@ def resident_bytes(pid: int) -> int:
 def _status_bytes(pid: int, key: str) -> int:
     status = Path(f"/proc/{pid}/status").read_text()
     return 1024 * int(status.partition(f"{key}:")[2].split()[0])
+
+
+def command_seconds(*arguments: str | Path, **options: Any) -> float:
+    """Of `spider-dask discover`, from start to exit, into a new run folder."""
+    with TemporaryDirectory() as folder:
+        return python_seconds(
+            "-m", "spider_dask", "discover", *arguments, "--out", f"{folder}/run", **options
+        )
+
+
+def python_seconds(*arguments: str | Path, **options: Any) -> float:
+    started = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, **options)
+    return time.perf_counter() - started

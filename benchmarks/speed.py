@@ -1,4 +1,4 @@
-"""From a Zarr store to the finished Q, on one core, beside PySPIDER; then on two workers.
+"""The whole command, and a store's way to Q, on one core beside PySPIDER; then on two workers.
 
     python benchmarks/speed.py [--peer PYTHON]
 
@@ -11,24 +11,28 @@ import logging
 import os
 import subprocess
 import time
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from unittest.mock import patch
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from measuring import cluster_of, integration_seconds
+from distributed import Client
+from measuring import cluster_of, command_seconds, integration_seconds
 
 import spider_dask as sd
 from spider_dask.cluster.launch.environment import WORKER_ENVIRONMENT
 from spider_dask.data.open import open_sources
-from spider_dask.integrals.execute import warm_up
 from spider_dask.simulation import channel_flow
 
-PEER_SUBDOMAINS = 8
+PEER_SUBDOMAINS = 4
 REPEATS = 5
 WORK = {"size": 32, "subdomains": 256, "walls": (), "grow": False}
+PEER, READING = "PySPIDER, scaled to 256 subdomains", "128^4, reading alone"
+ONE, TWO = "128^4, no overlap", "128^4, no overlap, two workers"
 
 
 def write_store(path: Path, flow: xr.Dataset, shape: tuple[int, ...]) -> Path:
@@ -41,9 +45,18 @@ def write_store(path: Path, flow: xr.Dataset, shape: tuple[int, ...]) -> Path:
     return path
 
 
-def timed(store: Path, **settings: object) -> float:
-    runs = (sd.discover(store, **WORK | settings) for _ in range(REPEATS))
+def timed(store: Path, client: Client, repeats: int = REPEATS, **settings: object) -> float:
+    runs = (sd.discover(store, cluster=client, **WORK | settings) for _ in range(repeats))
     return median(map(integration_seconds, runs))
+
+
+def on_one_core(store: Path, **options: Any) -> float:
+    """The whole command."""
+    flags = "--size", "32", "--subdomains", "256", "--no-grow"
+    core = {min(os.sched_getaffinity(0))}
+    return command_seconds(
+        store, *flags, preexec_fn=lambda: os.sched_setaffinity(0, core), **options
+    )
 
 
 def reading_seconds(store: Path) -> float:
@@ -75,33 +88,37 @@ def main() -> None:
         with cluster_of(2, "8GB"):
             paper = write_store(folder / "paper.zarr", flow, (64,) * 4)
             wide = write_store(folder / "wide.zarr", flow, (128,) * 4)
-        peer = 256 * peer_seconds(arguments.peer, paper) if arguments.peer else np.nan
-        print(f"{'PySPIDER, scaled to 256 subdomains':44}{peer:7.1f} s")
+        # The machine's speed drifts, so what is compared is timed in turns.
+        rounds: dict[str, list[float]] = defaultdict(list)
+        with cluster_of(1) as one, cluster_of(2) as two:
+            timed(paper, one, 1), timed(paper, two, 1), on_one_core(paper)
+            for number in range(REPEATS):
+                fresh = os.environ | {"NUMBA_CACHE_DIR": str(folder / f"cache{number}")}
+                peer = 256 * peer_seconds(arguments.peer, paper) if arguments.peer else np.nan
+                times = {
+                    PEER: peer,
+                    "64^4, the whole command": on_one_core(paper),
+                    "64^4, the same the first time ever": on_one_core(paper, env=fresh),
+                    "64^4, store to Q": timed(paper, one, 3),
+                    "64^4, --method paper": timed(paper, one, 1, method="paper"),
+                    "64^4, 50 % noise added": timed(paper, one, 1, noise=0.5),
+                    "64^4, random corners": timed(paper, one, 1, sampling="random"),
+                    "64^4, reading alone": reading_seconds(paper),
+                    READING: reading_seconds(wide),
+                    ONE: timed(wide, one, 1),
+                    TWO: timed(wide, two, 1),
+                }
+                for label, seconds in times.items():
+                    rounds[label].append(seconds)
+    for label, own in rounds.items():
+        print(f"{label:40}{median(own):7.2f} s; the peer over it {ratio(rounds[PEER], own)}")
+    print(f"no overlap over reading alone: {ratio(rounds[ONE], rounds[READING])}")
+    print(f"one worker over two: {ratio(rounds[ONE], rounds[TWO])}")
 
-        def show(label: str, seconds: float) -> float:
-            print(f"{label:44}{seconds:7.2f} s {peer / seconds:6.0f} times the peer", flush=True)
-            return seconds
 
-        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "cache")):
-            for label in ("first run ever, with compiling", "first run of a new worker"):
-                with cluster_of(1) as client:
-                    started = time.perf_counter()
-                    warm_up(client, open_sources(paper))
-                    loading = time.perf_counter() - started
-                    seconds = integration_seconds(sd.discover(paper, **WORK))
-                show(f"64^4, {label}", loading + seconds)
-                print(f"    of which {loading:.2f} s to load the kernel")
-        with cluster_of(1):
-            show("64^4, lattice", timed(paper))
-            show("64^4, lattice, --method paper", timed(paper, method="paper"))
-            show("64^4, lattice, 50 % noise added", timed(paper, noise=0.5))
-            show("64^4, random corners", timed(paper, sampling="random"))
-            show("64^4, reading alone", reading_seconds(paper))
-            one = show("128^4, no overlap", timed(wide))
-            show("128^4, reading alone", reading_seconds(wide))
-        with cluster_of(2):
-            two = show("128^4, no overlap, two workers", timed(wide))
-        print(f"two workers are {one / two:.2f} times as fast as one")
+def ratio(above: Sequence[float], below: Sequence[float]) -> str:
+    each = np.divide(above, below)
+    return f"{np.median(each):.3g} ({each.min():.3g} to {each.max():.3g})"
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from spider_dask.api.profiles import profile
     from spider_dask.api.recovery import recover
     from spider_dask.api.sweeps import sweep
-    from spider_dask.cluster import ClusterOptions, connect
+    from spider_dask.cluster.connection import connect
+    from spider_dask.cluster.options import ClusterOptions
     from spider_dask.data.jhtdb.download import fetch
     from spider_dask.data.options import DataOptions
     from spider_dask.errors import SpiderError
@@ -54,7 +55,8 @@ _HOMES = {
     "api.profiles": ("profile",),
     "api.recovery": ("recover",),
     "api.sweeps": ("sweep",),
-    "cluster": ("ClusterOptions", "connect"),
+    "cluster.connection": ("connect",),
+    "cluster.options": ("ClusterOptions",),
     "data.jhtdb.download": ("fetch",),
     "data.options": ("DataOptions",),
     "errors": ("SpiderError",),

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Unpack
 
 import xarray as xr
 
-from spider_dask.api.discovery import Cluster, Folder, load_result, setup_of
+from spider_dask.api.discovery import Folder, load_result, setup_of
 from spider_dask.api.keywords import CheckKeywords, spelt_out
 from spider_dask.checking.claims import Claim, Summand, term_names, typed_claim
 from spider_dask.checking.run import Checked, run_check, with_blunt_weight
-from spider_dask.cluster.connection import runner_for
+from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError

@@ -8,12 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-from distributed import Client
 from threadpoolctl import threadpool_limits
 
 from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
-from spider_dask.cluster.connection import runner_for
-from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.description import announce
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
@@ -36,7 +34,6 @@ from spider_dask.spelling import warn
 
 log = logging.getLogger(__name__)
 
-Cluster = ClusterOptions | Client | None
 Folder = str | os.PathLike[str]
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Unpack
 
 from spider_dask.api.data import only_source
-from spider_dask.api.discovery import Cluster
 from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
+from spider_dask.cluster.runner import Cluster
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.data.store.writing import write_store

@@ -6,9 +6,9 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
-from spider_dask.api.discovery import Cluster, setup_of
+from spider_dask.api.discovery import setup_of
 from spider_dask.api.keywords import ProfileKeywords, spelt_out
-from spider_dask.cluster.connection import runner_for
+from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError

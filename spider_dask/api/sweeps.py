@@ -7,9 +7,10 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from spider_dask.api.discovery import Cluster, discover, setup_of
+from spider_dask.api.discovery import discover, setup_of
 from spider_dask.api.keywords import SweepKeywords, spelt_out
-from spider_dask.cluster import connect
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.runner import Cluster
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError

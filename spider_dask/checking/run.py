@@ -17,9 +17,7 @@ from spider_dask.checking.claims import Claim, typed_claim
 from spider_dask.checking.lattice import Index, Lattice
 from spider_dask.checking.output import Output
 from spider_dask.checking.tally import Rule, Tally
-from spider_dask.cluster import run_tasks
-from spider_dask.cluster.capacity import task_memory
-from spider_dask.cluster.in_process import Runner
+from spider_dask.cluster.runner import Runner, run_tasks, task_memory
 from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.integrals.bounds import as_box, extents, padded_coords
 from spider_dask.integrals.mending import Mender

@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from spider_dask.api.checks import check, prepared
     from spider_dask.checking.run import outline
-    from spider_dask.cluster import expected_task_memory
+    from spider_dask.cluster.capacity import expected_task_memory
 
     reading, cluster = data_options(arguments), cluster_options(arguments)
     model, chosen = arguments.model or arguments.relation, settings.settings(arguments)

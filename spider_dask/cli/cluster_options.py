@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from spider_dask.cluster import ClusterOptions
+    from spider_dask.cluster.options import ClusterOptions
 
 
 def add_cluster_options(parser: argparse.ArgumentParser, *, joining: bool = True) -> None:
@@ -33,7 +33,7 @@ def add_cluster_options(parser: argparse.ArgumentParser, *, joining: bool = True
 
 
 def cluster_options(arguments: argparse.Namespace) -> "ClusterOptions":
-    from spider_dask.cluster import ClusterOptions
+    from spider_dask.cluster.options import ClusterOptions
 
     return ClusterOptions(
         workers=arguments.workers,

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from spider_dask.api.discovery import discover
-    from spider_dask.cluster import connect
+    from spider_dask.cluster.connection import connect
     from spider_dask.simulation import VISCOSITY, simulate
 
     store, out = arguments.folder / "channel.zarr", arguments.folder / "run"

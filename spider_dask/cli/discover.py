@@ -35,12 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from spider_dask.api.discovery import discover, setup_of
-    from spider_dask.cluster import expected_task_memory, job_script
     from spider_dask.integrals.integrate import outline
 
     reading, cluster = data_options(arguments), cluster_options(arguments)
     chosen = settings.settings(arguments)
     if arguments.dry_run:
+        from spider_dask.cluster.capacity import expected_task_memory
+        from spider_dask.cluster.queue.jobs import job_script
+
         print(outline(setup_of(arguments.data, reading, chosen), expected_task_memory(cluster)))
         if script := job_script(cluster):
             print(f"\nEach worker job runs:\n{script}")

@@ -1,6 +1,8 @@
 """The `spider-dask` command. Commands import the numerics only when they run."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -36,6 +38,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        _spare_the_collector()
     arguments = build_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A batch job's locale may lack a field's letters.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -60,3 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         log.removeHandler(handler)
     return status or 0
+
+
+def _spare_the_collector() -> None:
+    """It would spend a fifth of a small run on modules, as they are imported and again at exit."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

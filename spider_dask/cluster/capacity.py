@@ -2,21 +2,12 @@
 
 from distributed import Client
 
-from spider_dask.cluster.connection import connect, existing_client
-from spider_dask.cluster.in_process import InProcess, Runner
+from spider_dask.cluster.connection import connect
 from spider_dask.cluster.launch.local import local_size
 from spider_dask.cluster.memory import task_share
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
-from spider_dask.cluster.workers import roster_of
-
-
-def task_memory(client: Runner) -> int:
-    """Bytes that one task may allocate on the smallest worker."""
-    if isinstance(client, InProcess):
-        return client.memory
-    workers = roster_of(client).wait_for_workers()
-    return min(task_share(worker.memory_limit, worker.threads) for worker in workers)
+from spider_dask.cluster.runner import existing_client, task_memory
 
 
 def expected_task_memory(cluster: ClusterOptions | Client | None = None) -> int:

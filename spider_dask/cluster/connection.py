@@ -2,17 +2,17 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from distributed import Client, Security
 
-from spider_dask.cluster.in_process import SMALL_WORK, InProcess, Runner
 from spider_dask.cluster.launch.credentials import read_access_file
 from spider_dask.cluster.launch.local import local_cluster
 from spider_dask.cluster.launch.signals import exit_on_termination
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.keeper import queue_cluster
+from spider_dask.cluster.runner import existing_client
 from spider_dask.cluster.workers import roster_of
 from spider_dask.errors import SpiderError
 
@@ -60,37 +60,6 @@ def connect(
         stack.enter_context(roster.requiring(paths))
         roster.wait_for_workers()
         yield client
-
-
-@contextmanager
-def runner_for(
-    cluster: ClusterOptions | Client | None, paths: Sequence[str], values: int
-) -> Iterator[Runner]:
-    """As `connect`; but work on few `values` stays in this process, if no cluster is named."""
-    is_open = existing_client(cluster) is None and cluster in (None, ClusterOptions())
-    with (
-        nullcontext(InProcess())
-        if is_open and values <= SMALL_WORK
-        else connect(cluster, paths=paths) as runner
-    ):
-        yield runner
-
-
-def existing_client(cluster: ClusterOptions | Client | None) -> Client | None:
-    if isinstance(cluster, Client):
-        return cluster
-    if cluster is not None and not isinstance(cluster, ClusterOptions):
-        raise SpiderError(
-            f"A {type(cluster).__name__} does not say where to run; "
-            "pass ClusterOptions or a distributed.Client as the cluster."
-        )
-    if cluster not in (None, ClusterOptions()):
-        return None
-    try:
-        current: Client = Client.current()
-    except ValueError:
-        return None
-    return current
 
 
 @contextmanager

@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from dask.delayed import Delayed
+from dask.delayed import Delayed, delayed
+from dask.local import get_sync
 from dask.system import CPU_COUNT
-from distributed import Client
 
 from spider_dask.cluster.progress import Progress
 
-# Values that one core integrates in about the time that workers take to start.
-SMALL_WORK = 2**26
 _MOST_THREADS = 4
 
 
@@ -24,7 +22,8 @@ class InProcess:
     memory = 500_000_000
 
     def submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
-        return function(*arguments)
+        # Wrapped, so that Dask does not search it for tasks each time that it is passed.
+        return delayed(function(*arguments), name=key, traverse=False)
 
     def run(self, tasks: Iterable[Delayed], progress: Progress) -> Iterator[Any]:
         pool, running = ThreadPoolExecutor(self.threads), deque[Future[Any]]()
@@ -37,7 +36,7 @@ class InProcess:
 
         try:
             for task in tasks:
-                running.append(pool.submit(task.compute, scheduler="sync", optimize_graph=False))
+                running.append(pool.submit(get_sync, task.dask, task.key))
                 if len(running) > self.threads:
                     yield oldest()
             while running:
@@ -45,7 +44,3 @@ class InProcess:
         finally:
             pool.shutdown(cancel_futures=True)
             progress.close()
-
-
-# What tasks can be run on.
-Runner = Client | InProcess

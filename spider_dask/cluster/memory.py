@@ -3,8 +3,8 @@
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
 from dask.utils import parse_bytes
-from distributed.system import MEMORY_LIMIT
 
 from spider_dask.errors import SpiderError
 
@@ -42,7 +42,9 @@ def available_memory(groups: Path = Path("/proc/self/cgroup"), root: Path = _CGR
 
     Dask looks only at the outermost group, and a Slurm job or a login sits in a nested one.
     """
-    limits = [MEMORY_LIMIT]
+    limits = [int(psutil.virtual_memory().total)]
+    with suppress(AttributeError):  # Few systems can limit it.
+        limits += [hard for hard in psutil.Process().rlimit(psutil.RLIMIT_RSS)[1:] if hard > 0]
     lines = groups.read_text().splitlines() if groups.exists() else []
     for _, controllers, own in (line.split(":", 2) for line in lines):
         base, name = (root, "memory.max") if not controllers else (root / "memory", _V1_LIMIT)

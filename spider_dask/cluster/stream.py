@@ -12,7 +12,6 @@ from dask.delayed import Delayed
 from distributed import Client, Future, KilledWorker
 from distributed.comm.core import CommClosedError
 
-from spider_dask.cluster.in_process import InProcess, Runner
 from spider_dask.cluster.progress import Progress
 from spider_dask.cluster.workers import roster_of
 from spider_dask.errors import SpiderError
@@ -22,17 +21,7 @@ TASKS_PER_SLOT = 4
 FETCH_SECONDS = 120
 
 
-def run_tasks(
-    client: Runner, tasks: Iterable[Delayed], *, total: int, label: str, done: int = 0
-) -> Iterator[Any]:
-    """Start `tasks` in order and yield their results as they finish.
-
-    `total` includes the `done` tasks that an earlier run finished, which are not in `tasks`.
-    """
-    progress = Progress(label, total, done)
-    if isinstance(client, InProcess):
-        yield from client.run(tasks, progress)
-        return
+def stream_tasks(client: Client, tasks: Iterable[Delayed], progress: Progress) -> Iterator[Any]:
     waiting = iter(tasks)
     roster = roster_of(client)
     window = Window(client)

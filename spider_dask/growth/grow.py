@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from spider_dask.cluster.in_process import Runner
 from spider_dask.cluster.progress import quietly
+from spider_dask.cluster.runner import Runner
 from spider_dask.growth.scouted import Scouted
 from spider_dask.growth.steps import Options, Step, as_flags, built, steps
 from spider_dask.growth.walls import constant_faces
@@ -213,7 +213,7 @@ def _change(new: Standing, old: Standing) -> int:
         return -1
     # A residual just below the negligible is no better than one just above it.
     is_all_but_exact = old.status is Status.APPROXIMATE and old.bound < _NEARLY_NEGLIGIBLE
-    is_as_plain = new.length <= old.length or old.is_latent
+    is_as_plain = new.length <= old.length or old.is_partial
     is_settled = new.status is Status.GOVERNED and is_as_plain and not is_all_but_exact
     if is_settled or (new.holds and old.status is Status.NOTHING):
         return 1
@@ -221,7 +221,11 @@ def _change(new: Standing, old: Standing) -> int:
     # derivatives may hold only because its errors are larger.
     is_within_errors = new.status is Status.UNCERTAIN and new.bound < limits.MOST_UNEXPLAINED
     is_close = new.holds or new.is_close or is_within_errors
-    is_closer = old.status is Status.NOTHING or new.score + math.log(limits.MARGIN) < old.score
+    margin = math.log(limits.MARGIN)
+    # A whole equation may spend a few terms on what the other leaves open.
+    if old.is_partial and not new.is_partial and new.bound < old.bound:
+        margin *= -2
+    is_closer = old.status is Status.NOTHING or new.score + margin < old.score
     return int(is_close and is_closer)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from spider_dask.cluster.in_process import Runner
+from spider_dask.cluster.runner import Runner
 from spider_dask.grid import AXES, Floats, Values, Wall
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.outlook import Outlook

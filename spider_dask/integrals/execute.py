@@ -14,8 +14,8 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 from numpy.typing import NDArray
 
-from spider_dask.cluster import run_tasks
-from spider_dask.cluster.in_process import InProcess, Runner
+from spider_dask.cluster.in_process import InProcess
+from spider_dask.cluster.runner import Runner, run_tasks
 from spider_dask.data.source import Reader, Source
 from spider_dask.grid import Floats
 from spider_dask.integrals.bounds import as_box

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spider_dask.cluster.capacity import task_memory
-from spider_dask.cluster.in_process import Runner
+from spider_dask.cluster.runner import Runner, task_memory
 from spider_dask.grid import AXES
 from spider_dask.integrals.assemble import library_tables, noise_variances, pass_integrals
 from spider_dask.integrals.execute import execute

@@ -11,7 +11,8 @@ from spider_dask.integrals.passes import Pass
 from spider_dask.integrals.subdomains import Sample
 from spider_dask.integrals.task import Job
 
-# The second integration reads this share of the sampled points, or this many if that is more.
+# The second integration reads this share of the sampled points, but no more subdomains than the
+# square root of those that would cover them; or this many points, if that is more.
 _SHARE = 1 / 8
 _POINTS = 2**21
 _FEWEST_SUBDOMAINS = 3
@@ -23,10 +24,11 @@ def half_grid_pass(bulk: Pass, whole: NDArray[np.bool_]) -> tuple[Pass, Integers
     `whole` marks those of `bulk` that touch no hole.
     """
     sample = bulk.sample
-    sampled = int(np.prod(np.diff(sample.tile_bounds), axis=(1, 2)).sum())
+    sampled = int(sample.tile_points.sum())
     chosen = np.arange(len(sample))
     if sampled > _POINTS:
-        count = max(int(max(_SHARE * sampled, _POINTS) / prod(sample.size)), _FEWEST_SUBDOMAINS)
+        covering, least = sampled / prod(sample.size), _POINTS / prod(sample.size)
+        count = int(max(min(_SHARE * covering, covering**0.5), least, _FEWEST_SUBDOMAINS))
         chosen = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(whole))[:count])
         sources = sample.sources[sample.tile[chosen]]
         sample = Sample(sample.size, sample.corners[chosen], np.arange(len(chosen)), sources)

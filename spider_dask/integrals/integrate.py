@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 from dask.utils import format_bytes
 
-from spider_dask.cluster.capacity import task_memory
-from spider_dask.cluster.in_process import Runner
 from spider_dask.cluster.memory import available_memory
 from spider_dask.cluster.progress import is_quiet
+from spider_dask.cluster.runner import Runner, task_memory
 from spider_dask.data.given import about_unused_inputs
 from spider_dask.data.hints import about_cells
 from spider_dask.errors import SpiderError
@@ -103,7 +102,7 @@ def outline(setup: Setup, budget: int) -> str:
 def _run(
     client: Runner, setup: Setup, passes: Sequence[Pass], budget: int, checkpoints: Path | None
 ) -> list[Totals]:
-    plans = [plan_tasks(each.job, each.sample, budget) for each in passes]
+    plans = [plan_tasks(each.job, each.sample, budget, setup.is_format_1) for each in passes]
     if (needed := sum(plan.driver_bytes for plan in plans)) > available_memory():
         raise SpiderError(
             f"The sums of so many subdomains take {format_bytes(needed)} in this process, which "

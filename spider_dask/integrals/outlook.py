@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spider_dask.cluster.in_process import Runner
+from spider_dask.cluster.runner import Runner
 from spider_dask.data.source import Source
 from spider_dask.data.thinned import EverySecondFrame
 from spider_dask.grid import Floats, Values

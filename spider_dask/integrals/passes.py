@@ -35,6 +35,8 @@ _MOST_DENSE = 10_000
 _MOST_DENSE_POINTS = 2**30
 _FEW_SUBDOMAINS = 32
 _WORTH_SMOOTHING = 1e-3
+# Of so many points, a smaller share is enough for the scales and the noise.
+_VAST, _SPARSE_SURVEY = 2**26, 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,8 @@ def _pass(
         rule = WallRule(AXES.index(wall.axis), wall.is_upper, noise.level > _WORTH_SMOOTHING, gaps)
         sample = _wall_sample(setup, wall, size, noise)
     job = job_for(setup, accesses, noise, _outputs(setup, libraries, jets), sample, rule)
+    if sample.tile_points.sum() >= _VAST and not setup.is_format_1:
+        job = replace(job, survey_stride=_SPARSE_SURVEY)
     return Pass(wall, libraries, jets, job, sample)
 
 

@@ -6,8 +6,9 @@ The number of workers plays no part, so checkpoints fit any cluster.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from math import ceil, prod
+from typing import NamedTuple
 
 import numpy as np
 from dask.utils import format_bytes
@@ -19,10 +20,13 @@ from spider_dask.integrals.reading import Access, cut
 from spider_dask.integrals.subdomains import Sample
 from spider_dask.integrals.task import Job, Piece
 from spider_dask.weak.block import working_bytes
-from spider_dask.weak.stencils import WIDTH
+from spider_dask.weak.stencils import HALO, WIDTH
 
-# Two of these take about a second: long beside Dask's overhead, short beside a job's wall time.
+# A task has two such pieces at most: long beside Dask's overhead, short beside a job's wall time.
 _PIECE_POINTS = 2**23
+# Less data is cut into this many tasks, but none of fewer loads than take about 70 ms.
+_TASKS = 128
+_LEAST_LOADS = 750e6
 _TASK_PIECES = 64
 _SLAB_POINTS = 2**20
 # Wider planes fall out of cache.
@@ -61,15 +65,28 @@ class Plan:
         )
 
 
-def plan_tasks(job: Job, sample: Sample, budget: int) -> Plan:
+class _Grain(NamedTuple):
+    piece_points: int
+    task_points: int
+    # Cuts along t lie this far past the end of a chunk, so that one chunk holds both halos.
+    shift: int
+
+
+# Its checkpoints are named after their pieces.
+_FORMAT_1 = _Grain(_PIECE_POINTS, 2 * _PIECE_POINTS, 0)
+
+
+def plan_tasks(job: Job, sample: Sample, budget: int, is_format_1: bool = False) -> Plan:
     """`budget` is the memory that one task may allocate."""
+    volumes = sample.tile_points
+    grain = _FORMAT_1 if is_format_1 else _grain(job, len(sample), float(volumes.sum()))
     tasks: list[Task] = []
     bundle: list[tuple[Piece, Integers]] = []
     decoded = points = results = peak = 0
     row_bytes = 8 * len(job.variants) * job.program.features
-    for piece, subdomains, need in _pieces(job, sample, budget):
+    for piece, subdomains, need in _pieces(job, sample, budget, grain):
         access, result = job.sources[piece.source], len(subdomains) * row_bytes
-        full = points >= 2 * _PIECE_POINTS or len(bundle) >= _TASK_PIECES
+        full = points >= grain.task_points or len(bundle) >= _TASK_PIECES
         if bundle and (full or need + results > budget or results > budget // 8):
             tasks.append(Task(*zip(*bundle, strict=True)))
             bundle, points, results = [], 0, 0
@@ -78,7 +95,6 @@ def plan_tasks(job: Job, sample: Sample, budget: int) -> Plan:
         points, results = points + prod(extents(piece.owned)), results + result
         decoded += _decoded_bytes(access, piece)
     tasks.append(Task(*zip(*bundle, strict=True)))
-    volumes = np.prod(np.diff(sample.tile_bounds), axis=(1, 2))
     sampled = volumes @ np.array([_point_bytes(access) for access in job.sources])[sample.sources]
     outputs = job.program.assembly[()].shape[1]
     driver = (
@@ -87,8 +103,18 @@ def plan_tasks(job: Job, sample: Sample, budget: int) -> Plan:
     return Plan(tuple(tasks), decoded, int(sampled), peak, driver)
 
 
-def _pieces(job: Job, sample: Sample, budget: int) -> Iterator[tuple[Piece, Integers, int]]:
-    fitted = cache(lambda *key: _fit(job, budget, *key))
+def _grain(job: Job, subdomains: int, points: float) -> _Grain:
+    tables, axes = job.program.tables, sum(side > 1 for side in job.size)
+    windows = (subdomains * prod(job.size) / points) ** (1 / axes) * len(job.factors[2])
+    loads = tables.factors.size + WIDTH * len(tables.operations) + windows * len(tables.after_y)
+    task = ceil(min(max(points / _TASKS, _LEAST_LOADS / loads), 2 * _PIECE_POINTS))
+    return _Grain(min(task, _PIECE_POINTS), task, HALO)
+
+
+def _pieces(
+    job: Job, sample: Sample, budget: int, grain: _Grain
+) -> Iterator[tuple[Piece, Integers, int]]:
+    fitted = cache(lambda *key: _fit(job, budget, grain.piece_points, *key))
     all_corners, starts = sample.corners.astype(np.int32), sample.starts.tolist()
     numbers = np.arange(len(sample))
     for number, (source, bounds) in enumerate(
@@ -101,7 +127,7 @@ def _pieces(job: Job, sample: Sample, budget: int) -> Iterator[tuple[Piece, Inte
         if lengths == shape:
             yield Piece(source, tile, tile, slab, corners.tobytes()), numbers[inside], need
             continue
-        for owned in product(*map(_parts, tile, lengths)):
+        for owned in product(*map(_parts, tile, lengths, (grain.shift, 0, 0, 0))):
             low, high = np.array(owned).T
             touched = ((corners < high) & (corners + job.size > low)).all(axis=1)
             if touched.any():
@@ -109,19 +135,29 @@ def _pieces(job: Job, sample: Sample, budget: int) -> Iterator[tuple[Piece, Inte
                 yield piece, numbers[inside][touched], need
 
 
-def _parts(span: tuple[int, int], length: int) -> Sequence[tuple[int, int]]:
-    return [span] if span[1] - span[0] <= length else cut(span, length)
+def _parts(span: tuple[int, int], length: int, shift: int) -> Sequence[tuple[int, int]]:
+    start, stop = span
+    if stop - start <= length:
+        return [span]
+    cuts = (end + shift for _, end in cut(span, length) if end + 2 * shift < stop)
+    return list(pairwise([start, *cuts, stop]))
 
 
 def _fit(
-    job: Job, budget: int, source: int, shape: tuple[int, ...], windows: tuple[int, ...], rows: int
+    job: Job,
+    budget: int,
+    points: int,
+    source: int,
+    shape: tuple[int, ...],
+    windows: tuple[int, ...],
+    rows: int,
 ) -> tuple[tuple[int, ...], int, int]:
     """The extents of a tile's pieces, the frames to read at once, and the memory for that."""
     access, lengths = job.sources[source], list(shape)
     while prod(lengths[2:]) > _PLANE_POINTS:
         widest = max((2, 3), key=lengths.__getitem__)
         lengths[widest] = _halved(lengths[widest])
-    frames = ALIGNMENT * ceil(_PIECE_POINTS / prod(lengths[1:]) / ALIGNMENT)
+    frames = ALIGNMENT * ceil(points / prod(lengths[1:]) / ALIGNMENT)
     # A piece between two others reads a halo at both ends, which only a longer one repays.
     frames = max(frames, 2 * ALIGNMENT) if shape[0] > 2 * frames else frames
     lengths[0] = frames if shape[0] >= 2 * frames else shape[0]

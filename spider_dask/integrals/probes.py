@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from dask.delayed import delayed
 
-from spider_dask.cluster import run_tasks
-from spider_dask.cluster.in_process import Runner
+from spider_dask.cluster.runner import Runner, run_tasks
 from spider_dask.data.source import Reader, Source
 from spider_dask.grid import Floats, Values
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_box, extents, padded_coords

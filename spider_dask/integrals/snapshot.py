@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from spider_dask.cluster.in_process import Runner
+from spider_dask.cluster.runner import Runner
 from spider_dask.data.source import Source
 from spider_dask.grid import AXES, Floats, Values
 from spider_dask.integrals.bounds import ALIGNMENT

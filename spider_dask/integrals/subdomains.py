@@ -39,6 +39,10 @@ class Sample:
         high = np.maximum.reduceat(self.corners, self.starts[:-1]) + self.size
         return np.stack([low, high], axis=-1)
 
+    @property
+    def tile_points(self) -> Integers:
+        return np.asarray(np.prod(np.diff(self.tile_bounds), axis=(1, 2)))
+
 
 def lattice_sample(
     regions: Sequence[Bounds],

@@ -23,7 +23,6 @@ from spider_dask.weak.kernel import Axis
 from spider_dask.weak.program import Program
 
 # Large tiles give enough points for the scales and the noise from a share of their planes.
-_SURVEY_STRIDE = 7
 _SURVEY_ALL_BELOW = 2**19
 
 
@@ -71,6 +70,8 @@ class Job:
     half_grid: bool = False
     # The names of the inputs that are read beside the fields.
     given: tuple[str, ...] = ()
+    # One plane in so many is surveyed.
+    survey_stride: int = 7
 
     @cached_property
     def variants(self) -> Integers:
@@ -142,7 +143,7 @@ def _integrate(
     large = np.prod(np.diff(piece.tile)) >= _SURVEY_ALL_BELOW
     t, z, y, x = axes
     rows = np.stack(windows, axis=-1).reshape(-1, len(axes))
-    block = Block(job.program, (t, z, y, x), rows, _SURVEY_STRIDE if large else 1)
+    block = Block(job.program, (t, z, y, x), rows, job.survey_stride if large else 1)
     access, (start, _) = job.sources[piece.source], piece.read[0]
     for slab in access.slabs(reader, piece.read, piece.slab, damage):
         if access.mender:

@@ -45,20 +45,22 @@ class ZeroWatch:
     def screen(self, slab: Values) -> list[Place]:
         """Turn the lost blocks of the next frames (t, z, y, x) into holes, and say where."""
         thinned = slab[:, ::_STRIDE, ::_STRIDE, ::_STRIDE]
-        self._has_met_zeros = self._has_met_zeros or not thinned.all()
-        if not self._has_met_zeros:
+        # Whole planes are compared fastest.
+        are_zero = slab[:, ::_STRIDE] == 0
+        if not (self._has_met_zeros or are_zero.any()):
             self._recent.extend(thinned[-2:].copy())
             self._count += len(slab)
             return []
-        places = []
-        for thin in thinned:
-            zeros = thin == 0
+        self._has_met_zeros, places = True, []
+        for thin, zeros in zip(thinned, are_zero[..., ::_STRIDE, ::_STRIDE].copy(), strict=True):
             self._recent.append(thin.copy())
             self._is_still = not self._count or (
                 self._is_still and np.array_equal(zeros, self._zeros)
             )
             self._zeros = zeros
-            for age, points in ((0, self._vanished()), (2, self._appeared()), (0, self._walled())):
+            # Zeros that stay where they are, as on a wall, neither vanish nor appear.
+            changes = () if self._is_still else ((0, self._vanished()), (2, self._appeared()))
+            for age, points in (*changes, (0, self._walled())):
                 if points is not None and not (points & self._lost).any():
                     corner = _STRIDE * np.argwhere(points)[0]
                     places.append((self._count - age, *corner.tolist()))
@@ -94,8 +96,8 @@ class ZeroWatch:
         for axis in axes:
             for step in (1, -1):
                 face = np.zeros_like(zeros)
-                values = np.moveaxis(frame, axis, 0)[::step]
-                still, marks = (np.moveaxis(each, axis, 0)[::step] for each in (zeros, face))
+                values = frame.swapaxes(axis, 0)[::step]
+                still, marks = (each.swapaxes(axis, 0)[::step] for each in (zeros, face))
                 deep = still[2:-1] & still[3:] & ~still[1:-2]
                 for at in np.flatnonzero(deep.any(axis=(1, 2))) + 2:
                     edge, beyond = values[at - 1], values[at - 2]

@@ -105,10 +105,16 @@ def _differenced(values: Floats, axis: int, points: Floats, order: int) -> Float
 def _without_fronts(differences: Floats) -> Floats:
     """With NaN for those that stand far above the rest of their component."""
     squares = differences**2
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        typical = np.nanmedian(squares.reshape(len(squares), -1), axis=1)
+    typical = np.array([_median(each) for each in squares])
     limit = _FRONT_SIGMAS**2 * typical / _MEDIAN_OF_A_SQUARED_NORMAL
     return np.where(squares > limit[:, None, None, None, None], np.nan, differences)
+
+
+def _median(values: Floats) -> float:
+    """Without the holes. Sorting uses vector instructions, and so beats np.nanmedian."""
+    ordered = np.sort(values, axis=None)
+    count = int(np.searchsorted(ordered, np.nan))
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
 
 
 def _shifted(values: Floats, axis: int, lag: int) -> tuple[Floats, Floats]:

@@ -38,7 +38,8 @@ class Standing(NamedTuple):
     time_order: int = 0
     terms: int = 0
     functions: int = 0
-    is_latent: bool = False
+    # Whether it leaves something open: it holds up to a latent part, or may be a derivative.
+    is_partial: bool = False
 
     @property
     def length(self) -> float:
@@ -134,7 +135,8 @@ def _standing(finding: Finding) -> Standing:
     order = max(term.time_order for term in finding.law.terms)
     counts = len(finding.law.terms), sum(term.functions for term in finding.law.terms)
     bound = max(fit.bound or 0.0, fit.unexplained)
-    standing = Standing(status, bound, fit.score, order, *counts, bool(finding.library.latent))
+    is_partial = bool(finding.library.latent) or _may_be_differentiated(finding)
+    standing = Standing(status, bound, fit.score, order, *counts, is_partial)
     # No wider library can settle a tie between terms that fit closely.
     is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close and order > 0
     if fit.verdict is Verdict.APPROXIMATE:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from distributed import Client
 
-from spider_dask.cluster import ClusterOptions
+from spider_dask.cluster.options import ClusterOptions
 from spider_dask.data.source import Box, Reader, Source
 from spider_dask.data.store.draft import writing_to
 from spider_dask.data.store.writing import write_store

@@ -3,8 +3,10 @@ from pathlib import Path
 import dask
 import pytest
 
-from spider_dask.cluster import ClusterOptions, expected_task_memory, job_script
+from spider_dask.cluster.capacity import expected_task_memory
+from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
+from spider_dask.cluster.queue.jobs import job_script
 from spider_dask.cluster.queue.systems import SYSTEMS
 from spider_dask.errors import SpiderError
 from tests.cluster.support import Driver, write_cluster_file

@@ -8,13 +8,10 @@ import psutil
 import pytest
 from dask import delayed
 
-from spider_dask.cluster import (
-    ClusterOptions,
-    connect,
-    expected_task_memory,
-    run_tasks,
-    task_memory,
-)
+from spider_dask.cluster.capacity import expected_task_memory
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.runner import run_tasks, task_memory
 from spider_dask.errors import SpiderError
 from tests.cluster.support import Driver, is_running, wait_until
 
@@ -22,7 +19,9 @@ OPTIONS = ClusterOptions(workers=2, memory_limit="1GB")
 SCRIPT = """
 import pathlib, sys, time
 from dask import delayed
-from spider_dask.cluster import ClusterOptions, connect, run_tasks
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.runner import run_tasks
 
 def work(seconds):
     pathlib.Path("started").touch()

@@ -3,8 +3,10 @@ import argparse
 import pytest
 
 from spider_dask.cli.cluster_options import add_cluster_options, cluster_options
-from spider_dask.cluster import ClusterOptions, connect, expected_task_memory
+from spider_dask.cluster.capacity import expected_task_memory
+from spider_dask.cluster.connection import connect
 from spider_dask.cluster.launch import local
+from spider_dask.cluster.options import ClusterOptions
 from spider_dask.errors import SpiderError
 
 

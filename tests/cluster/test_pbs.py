@@ -2,7 +2,8 @@
 
 import pytest
 
-from spider_dask.cluster import ClusterOptions, connect
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.systems import SYSTEMS
 from spider_dask.errors import SpiderError
 from tests.cluster.support import write_cluster_file

@@ -9,8 +9,11 @@ from dask import delayed
 from distributed import Client
 
 from spider_dask.cli.main import main
-from spider_dask.cluster import ClusterOptions, connect, connection, run_tasks
+from spider_dask.cluster import connection
+from spider_dask.cluster.connection import connect
 from spider_dask.cluster.launch.credentials import Credentials
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.runner import run_tasks
 from spider_dask.errors import SpiderError
 from tests.cluster.support import command
 

@@ -8,13 +8,10 @@ import time
 import pytest
 from dask import delayed
 
-from spider_dask.cluster import (
-    ClusterOptions,
-    connect,
-    expected_task_memory,
-    run_tasks,
-    task_memory,
-)
+from spider_dask.cluster.capacity import expected_task_memory
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.runner import run_tasks, task_memory
 from spider_dask.errors import SpiderError
 from tests.cluster.support import command, queued_jobs, write_cluster_file
 

@@ -13,7 +13,7 @@ import pytest
 
 import spider_dask as sd
 from spider_dask import locks
-from spider_dask.cluster import connection
+from spider_dask.cluster import connection, runner
 from spider_dask.cluster.memory import available_memory
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
 from spider_dask.cluster.queue.jobs import make_job
@@ -37,7 +37,7 @@ def test_small_work_starts_no_cluster_unless_one_is_asked_for(monkeypatch):
     assert laws(sd.discover(heat())) == {"dt c": pytest.approx({"dt c": 1, "lap c": -0.05})}
     with pytest.raises(StartedError):
         sd.discover(heat(), cluster=sd.ClusterOptions(workers=1))
-    monkeypatch.setattr(connection, "SMALL_WORK", 1000)
+    monkeypatch.setattr(runner, "SMALL_WORK", 1000)
     with pytest.raises(StartedError):
         sd.discover(heat())
 

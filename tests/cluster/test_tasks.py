@@ -3,7 +3,10 @@ import time
 import pytest
 from dask import delayed
 
-from spider_dask.cluster import ClusterOptions, connect, run_tasks, workers
+from spider_dask.cluster import workers
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.runner import run_tasks
 from spider_dask.cluster.stream import TASKS_PER_SLOT
 from spider_dask.errors import SpiderError
 from tests.cluster.support import wait_until

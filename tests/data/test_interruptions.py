@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 from spider_dask.api.data import ingest
-from spider_dask.cluster import ClusterOptions
+from spider_dask.cluster.options import ClusterOptions
 from spider_dask.data.source import Reader, Source
 from spider_dask.data.store import geometry
 from spider_dask.data.store.shards import ShardWriter

@@ -99,7 +99,7 @@ def test_q_is_the_same_for_any_chunks_and_any_cut_into_tasks(client, tmp_path, m
 
     pieces, planner = [], integrate.plan_tasks
 
-    def tightly(job, sample, budget):
+    def tightly(job, sample, budget, is_format_1=False):
         plan = planner(job, sample, budget)
         while len(plan.tasks) < 6 and not job.wall:
             plan = planner(job, sample, plan.peak_bytes - 1)

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.array import Array as DaskArray
+from dask.base import is_dask_collection
 
 from spider_dask.data.contents import Contents
 from spider_dask.data.failures import first_line, raise_unless_damage
@@ -25,7 +25,6 @@ from spider_dask.data.formats import (
     tables,
     text,
     well,
-    zarr_groups,
 )
 from spider_dask.data.formats.foreign import refuse_known_format
 from spider_dask.data.formats.paths import expand
@@ -67,7 +66,7 @@ def _in_memory(item: object, number: int | None, options: DataOptions) -> list[C
     if isinstance(item, pd.DataFrame):
         table = item.reset_index(drop=not any(item.index.names))
         return tables.on_grids(table, origin("DataFrame"), options)
-    if isinstance(item, np.ndarray | DaskArray):
+    if isinstance(item, np.ndarray) or (is_dask_collection(item) and hasattr(item, "chunks")):
         return [datasets.read_arrays({"u": item}, origin("array"))]
     if isinstance(item, Mapping):
         return [datasets.read_arrays(item, origin("dict"))]
@@ -80,6 +79,8 @@ def _in_memory(item: object, number: int | None, options: DataOptions) -> list[C
 def _read(name: str, options: DataOptions) -> list[Contents]:
     try:
         if "://" in name or Path(name).is_dir():
+            from spider_dask.data.formats import zarr_groups  # Zarr is slow to import.
+
             return [zarr_groups.read(name, options)]
         return _read_file(name, options)
     except Exception as error:  # Each library has its own ways to fail on a broken file.

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from dask.base import is_dask_collection, optimize
-from distributed import Client, futures_of, get_client, get_worker, worker_client
 
 from spider_dask.data.arrays import Array, MemoryArray, Values, path_stamp
 from spider_dask.data.contents import Contents, Variable
@@ -47,10 +46,12 @@ class PersistedArray(DaskArray):
     """A Dask array whose blocks live on the cluster."""
 
     def read(self, box: Box) -> Values:
+        from distributed import get_client, get_worker, worker_client
+
         try:
             get_worker()
         except ValueError:
-            waiting: AbstractContextManager[Client] = nullcontext(get_client())
+            waiting: AbstractContextManager[Any] = nullcontext(get_client())
         else:
             waiting = worker_client()  # Frees the task's thread for the work that it waits for.
         with waiting as client:
@@ -108,6 +109,8 @@ def _attrs(variable: xr.Variable) -> dict[str, Any]:
 def _array(variable: xr.Variable, encoding: dict[Any, Any]) -> Array:
     array: Array
     if variable.chunks is not None:
+        from distributed import futures_of
+
         array = (PersistedArray if futures_of(variable.data) else DaskArray)(variable.data)
         array.chunks = tuple(max(sizes) for sizes in variable.chunks)
     elif variable._in_memory or variable.ndim < 2:  # xarray has no public test that loads nothing.

@@ -4,7 +4,7 @@ import glob
 from collections import Counter
 from pathlib import Path
 
-from spider_dask.data.formats.zarr_groups import is_zarr
+from spider_dask.data.store import UNFINISHED
 from spider_dask.errors import SpiderError
 
 # A folder stands for all its archives, or else for its most common kind of other files.
@@ -53,3 +53,7 @@ def _subfolders(path: Path) -> list[Path]:
     inside = (each for each in path.glob("[!.]*") if each.is_dir())
     # A link back to a folder above would never end.
     return sorted(each for each in inside if not path.resolve().is_relative_to(each.resolve()))
+
+
+def is_zarr(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray", UNFINISHED))

@@ -22,7 +22,8 @@ from spider_dask.data.failures import first_line, is_passing, raise_unless_damag
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box, DamagedDataError
-from spider_dask.data.store.metadata import UNFINISHED, has_own_codecs
+from spider_dask.data.store import UNFINISHED
+from spider_dask.data.store.metadata import has_own_codecs
 from spider_dask.data.store.shards import ShardedArray
 from spider_dask.errors import SpiderError
 
@@ -102,10 +103,6 @@ def _has_shard(array: Any, point: tuple[int, ...]) -> bool:
         return False
     shard = tuple(at // size for at, size in zip(point, array.shards, strict=True))
     return bool(sync((array.store_path / array.metadata.encode_chunk_key(shard)).exists()))
-
-
-def is_zarr(folder: Path) -> bool:
-    return any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray", UNFINISHED))
 
 
 def read(origin: str, options: DataOptions) -> Contents:

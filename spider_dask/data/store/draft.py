@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from spider_dask.data.source import Box, Source
+from spider_dask.data.store import UNFINISHED
 from spider_dask.data.store.geometry import Geometry, Shape, cells, choose_geometry, whole
 from spider_dask.data.store.inputs import write_inputs
-from spider_dask.data.store.metadata import GROUP_FILE, UNFINISHED, write_arrays, write_group
+from spider_dask.data.store.metadata import GROUP_FILE, write_arrays, write_group
 from spider_dask.data.store.shards import shard_path
 from spider_dask.errors import SpiderError
 from spider_dask.files import write_atomically

@@ -18,7 +18,6 @@ from spider_dask.errors import SpiderError
 from spider_dask.files import write_atomically
 
 GROUP_FILE = "zarr.json"
-UNFINISHED = ".unfinished"
 COMPRESSOR: Final = "lz4"
 LEVEL = 5
 

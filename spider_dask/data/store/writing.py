@@ -10,12 +10,13 @@ from pathlib import Path
 from dask.delayed import delayed
 from distributed import Client
 
-from spider_dask.cluster import ClusterOptions, connect, run_tasks, task_memory
+from spider_dask.cluster.connection import connect
+from spider_dask.cluster.options import ClusterOptions
+from spider_dask.cluster.runner import run_tasks, task_memory
 from spider_dask.data.source import Box, Source
-from spider_dask.data.store import geometry
+from spider_dask.data.store import UNFINISHED, geometry
 from spider_dask.data.store.draft import Draft, drafting, writing_to
 from spider_dask.data.store.geometry import Shape, cells, grow, within_cell
-from spider_dask.data.store.metadata import UNFINISHED
 from spider_dask.data.store.shards import ShardWriter, shard_path
 from spider_dask.errors import SpiderError
 
