@@ -1,6 +1,7 @@
 """Stores larger than memory, the rate of tasks, and the planning and regression of a huge run.
 
-    python benchmarks/scale.py [--folder SCRATCH] [--tile 22,20] [--only store,tasks,planning,regression]
+    python benchmarks/scale.py [--folder SCRATCH] [--tile 22,20]
+        [--only store,tasks,planning,regression]
 
 The default tiles need 31 GB of disk, which is given back.
 """

@@ -17,7 +17,7 @@ from spider_dask.cluster.workers import roster_of
 from spider_dask.errors import SpiderError
 
 # Enough that no worker waits for the driver, few enough that the graph stays small.
-TASKS_PER_SLOT = 4
+TASKS_PER_SLOT = 8
 FETCH_SECONDS = 120
 
 
@@ -31,7 +31,11 @@ def stream_tasks(client: Client, tasks: Iterable[Delayed], progress: Progress) -
             # Before results are used, so that none comes from a worker that was never inspected.
             workers = roster.wait_for_workers()
             room = TASKS_PER_SLOT * sum(worker.threads for worker in workers)
-            window.submit(list(islice(waiting, max(0, room - len(window) + len(finished)))))
+            # A graph costs the scheduler more than a task does, so tasks go in batches.
+            if 2 * (free := room - len(window) + len(finished)) >= room and (
+                batch := list(islice(waiting, free))
+            ):
+                window.submit(batch)
             for result in window.collect(finished):
                 progress.advance()
                 yield result
@@ -51,18 +55,18 @@ class Window:
         self._client = client
         self._futures: dict[int, Future[Any]] = {}
         self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
-        self._submitted = 0
+        self._batches = 0
 
     def __len__(self) -> int:
         return len(self._futures)
 
     def submit(self, tasks: list[Delayed]) -> None:
-        for task in tasks:
-            self._submitted += 1
-            with warnings.catch_warnings():
-                # Data that is only in the caller's memory has to travel with its task.
-                warnings.filterwarnings("ignore", "Sending large graph")
-                future = self._client.compute(task, priority=-self._submitted, optimize_graph=False)
+        self._batches += 1
+        with warnings.catch_warnings():
+            # Data that is only in the caller's memory has to travel with its task.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = self._client.compute(tasks, priority=-self._batches, optimize_graph=False)
+        for future in futures:
             self._futures[id(future)] = future
             future.add_done_callback(self._finished.put)
 

@@ -68,11 +68,15 @@ class ShardedArray(Array):
         inside = within_cell(box, self.shards)
         for at, part in cells(inside, self.chunks):
             offset, length = index.reshape(shape)[at].tolist()
+            place = target[relative(part, inside)]
+            is_whole = place.shape == self.chunks and place.dtype == self.dtype
+            out = place if is_whole and place.flags.c_contiguous else chunk
             if offset == _ABSENT:
-                chunk.fill(np.nan)
+                out.fill(np.nan)
             else:
-                blosc.decompress(_read_checked(file, offset, length, f"chunk {at}"), chunk)
-            target[relative(part, inside)] = chunk[within_cell(part, self.chunks)]
+                blosc.decompress(_read_checked(file, offset, length, f"chunk {at}"), out)
+            if out is chunk:
+                place[...] = chunk[within_cell(part, self.chunks)]
 
 
 class ShardWriter:
