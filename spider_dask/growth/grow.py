@@ -211,6 +211,10 @@ def _change(new: Standing, old: Standing) -> int:
     # Any approximate linear law, applied twice, fits far better.
     if old.status is not Status.NOTHING and old.is_close and new.time_order > old.time_order:
         return -1
+    # One field's gain must not cost another its close fit, for a longer and worse one.
+    is_worse = not new.holds and new.length > old.length and new.score > old.score
+    if old.status is not Status.NOTHING and old.is_close and is_worse:
+        return -1
     # A residual just below the negligible is no better than one just above it.
     is_all_but_exact = old.status is Status.APPROXIMATE and old.bound < _NEARLY_NEGLIGIBLE
     is_as_plain = new.length <= old.length or old.is_partial

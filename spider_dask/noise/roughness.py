@@ -111,10 +111,9 @@ def _without_fronts(differences: Floats) -> Floats:
 
 
 def _median(values: Floats) -> float:
-    """Without the holes. Sorting uses vector instructions, and so beats np.nanmedian."""
-    ordered = np.sort(values, axis=None)
-    count = int(np.searchsorted(ordered, np.nan))
-    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+    """Without the holes. A single rank is found several times faster than np.nanmedian's two."""
+    middle = (values.size - np.count_nonzero(np.isnan(values))) // 2
+    return float(np.partition(values.ravel("K"), middle)[middle])
 
 
 def _shifted(values: Floats, axis: int, lag: int) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """The search of `--method auto`: accept the best relation of any library, prune, and go on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -51,9 +51,11 @@ class _Entry(NamedTuple):
         return *self.candidate.rank[:2], order, fit.score
 
 
-def search(findings: Findings, libraries: Sequence[Library]) -> None:
+def search(
+    findings: Findings, libraries: Sequence[Library], is_enough: Callable[[], bool] = lambda: False
+) -> None:
     """An approximate relation is accepted only when no exact one is left, so it hides none."""
-    while accepted := _next_laws(findings, libraries):
+    while not is_enough() and (accepted := _next_laws(findings, libraries)):
         for entry in accepted:
             findings.found += entry.by_run or [
                 Finding(entry.candidate.accepted(entry.reduced), entry.reduced)

@@ -47,13 +47,20 @@ def select_laws(q: QMatrix, method: str, gamma: float) -> Selection:
 
 
 def standings_in(q: QMatrix) -> Mapping[str, Standing]:
-    """Those of `select_laws`, without the work that only a report needs."""
+    """As `select_laws` finds them, but only until each field has an equation within the errors."""
     findings = Findings(q, "auto")
+
+    def so_far() -> Mapping[str, Standing]:
+        shown = [each for each in findings.found if q.asks_for(each.library)]
+        _, coincidences = _split_off_coincidences(shown, q.vocabulary)
+        return standings([each for each in findings.found if each not in coincidences], q)
+
+    def is_enough() -> bool:
+        return all(each.status >= Status.UNCERTAIN for each in so_far().values())
+
     with threadpool_limits(1):
-        search(findings, _searched(q, None))
-    shown = [each for each in findings.found if q.asks_for(each.library)]
-    _, coincidences = _split_off_coincidences(shown, q.vocabulary)
-    return standings([each for each in findings.found if each not in coincidences], q)
+        search(findings, _searched(q, None), is_enough)
+    return so_far()
 
 
 def _searched(q: QMatrix, wall: Wall | None) -> list[Library]:
