@@ -1,13 +1,15 @@
 """Stream tasks through a cluster, a few at a time."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from itertools import islice
+from itertools import count, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from dask.base import annotate
 from dask.delayed import Delayed
 from distributed import Client, Future, KilledWorker
 from distributed.comm.core import CommClosedError
@@ -55,18 +57,19 @@ class Window:
         self._client = client
         self._futures: dict[int, Future[Any]] = {}
         self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
-        self._batches = 0
+        self._numbers = count()
 
     def __len__(self) -> int:
         return len(self._futures)
 
     def submit(self, tasks: list[Delayed]) -> None:
-        self._batches += 1
-        with warnings.catch_warnings():
+        priorities = defaultdict(int, {task.key: -next(self._numbers) for task in tasks})
+        with warnings.catch_warnings(), annotate(priority=priorities.__getitem__):
             # Data that is only in the caller's memory has to travel with its task.
             warnings.filterwarnings("ignore", "Sending large graph")
-            futures = self._client.compute(tasks, priority=-self._batches, optimize_graph=False)
-        for future in futures:
+            futures = self._client.compute(tasks, optimize_graph=False)
+        # Equal tasks come back as one future, and each needs its own to release.
+        for future in (Future[Any](each.key, self._client) for each in futures):
             self._futures[id(future)] = future
             future.add_done_callback(self._finished.put)
 

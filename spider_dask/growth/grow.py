@@ -208,6 +208,9 @@ def _change(new: Standing, old: Standing) -> int:
     # Without time, a product vanishes wherever its factors lie apart, and profiles fit anything.
     if not new.time_order and (new.terms == 1 or not new.holds):
         return 0
+    # A wider library asks more of each term, so a faint one may be lost without being refuted.
+    if set(new.shapes) < set(old.shapes):
+        return 0
     # Any approximate linear law, applied twice, fits far better.
     if old.status is not Status.NOTHING and old.is_close and new.time_order > old.time_order:
         return -1

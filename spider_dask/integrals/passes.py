@@ -80,6 +80,8 @@ def suited_size(setup: Setup, noise: DetectedNoise) -> tuple[int, ...]:
         # stop at a quarter, since weights vanish towards the ends of the data and waste them.
         if not setup.is_format_1:
             wanted = min(wanted, max(room // 4, _SIZE))
+            # That waste compounds over the axes, and under noise every point counts.
+            wanted = min(wanted, room // max(axes - 1, 1)) if noise.quiet_axes else wanted
         sizes.append(min(max(min(wanted, room // 2), _least_chosen(setup)), room))
     return tuple(sizes)
 

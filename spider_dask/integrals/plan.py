@@ -24,9 +24,11 @@ from spider_dask.weak.stencils import HALO, WIDTH
 
 # A task has two such pieces at most: long beside Dask's overhead, short beside a job's wall time.
 _PIECE_POINTS = 2**23
-# Less data is cut into this many tasks, but none of fewer loads than take about 70 ms.
+# Less data is cut into this many tasks, but none of fewer loads than take about 60 ms.
 _TASKS = 128
-_LEAST_LOADS = 750e6
+_LEAST_LOADS = 1e9
+# To read and screen a value takes as long as so many.
+_LOADS_TO_READ = 40
 _TASK_PIECES = 64
 _SLAB_POINTS = 2**20
 # Wider planes fall out of cache.
@@ -70,10 +72,12 @@ class _Grain(NamedTuple):
     task_points: int
     # Cuts along t lie this far past the end of a chunk, so that one chunk holds both halos.
     shift: int
+    # Pieces hold a multiple of so many frames, if chunks allow.
+    frames: int
 
 
 # Its checkpoints are named after their pieces.
-_FORMAT_1 = _Grain(_PIECE_POINTS, 2 * _PIECE_POINTS, 0)
+_FORMAT_1 = _Grain(_PIECE_POINTS, 2 * _PIECE_POINTS, 0, ALIGNMENT)
 
 
 def plan_tasks(job: Job, sample: Sample, budget: int, is_format_1: bool = False) -> Plan:
@@ -107,14 +111,17 @@ def _grain(job: Job, subdomains: int, points: float) -> _Grain:
     tables, axes = job.program.tables, sum(side > 1 for side in job.size)
     windows = (subdomains * prod(job.size) / points) ** (1 / axes) * len(job.factors[2])
     loads = tables.factors.size + WIDTH * len(tables.operations) + windows * len(tables.after_y)
+    loads += _LOADS_TO_READ * len(job.sources[0].components)
     task = ceil(min(max(points / _TASKS, _LEAST_LOADS / loads), 2 * _PIECE_POINTS))
-    return _Grain(min(task, _PIECE_POINTS), task, HALO)
+    return _Grain(
+        min(task, _PIECE_POINTS), task, HALO, ALIGNMENT if task >= _PIECE_POINTS else _LEAST_EXTENT
+    )
 
 
 def _pieces(
     job: Job, sample: Sample, budget: int, grain: _Grain
 ) -> Iterator[tuple[Piece, Integers, int]]:
-    fitted = cache(lambda *key: _fit(job, budget, grain.piece_points, *key))
+    fitted = cache(lambda *key: _fit(job, budget, grain, *key))
     all_corners, starts = sample.corners.astype(np.int32), sample.starts.tolist()
     numbers = np.arange(len(sample))
     for number, (source, bounds) in enumerate(
@@ -146,7 +153,7 @@ def _parts(span: tuple[int, int], length: int, shift: int) -> Sequence[tuple[int
 def _fit(
     job: Job,
     budget: int,
-    points: int,
+    grain: _Grain,
     source: int,
     shape: tuple[int, ...],
     windows: tuple[int, ...],
@@ -157,9 +164,11 @@ def _fit(
     while prod(lengths[2:]) > _PLANE_POINTS:
         widest = max((2, 3), key=lengths.__getitem__)
         lengths[widest] = _halved(lengths[widest])
-    frames = ALIGNMENT * ceil(points / prod(lengths[1:]) / ALIGNMENT)
+    unit = min(max(grain.frames, access.chunks[0]), ALIGNMENT)
+    frames = unit * ceil(grain.piece_points / prod(lengths[1:]) / unit)
     # A piece between two others reads a halo at both ends, which only a longer one repays.
-    frames = max(frames, 2 * ALIGNMENT) if shape[0] > 2 * frames else frames
+    least = 2 * (unit if prod(lengths[1:]) * unit < _PIECE_POINTS else ALIGNMENT)
+    frames = max(frames, least) if shape[0] > 2 * frames else frames
     lengths[0] = frames if shape[0] >= 2 * frames else shape[0]
     slab = access.chunks[0] * ceil(_SLAB_POINTS / prod(lengths[1:]) / access.chunks[0])
     while (need := _memory(job, access, shape, lengths, slab, windows, rows)) > budget:

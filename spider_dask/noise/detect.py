@@ -20,7 +20,7 @@ _NOISE_LIKE = 0.7
 _CORRELATED = 0.1
 _SAME_LEVEL = 1.3
 # Of the variance: what is independent from point to point beyond this is signal sampled too
-# coarsely, such as snapshots far apart.
+# coarsely, such as snapshots far apart, unless another field shows that the axis is resolved.
 _ALL_THERE_IS = 0.9
 
 
@@ -95,7 +95,7 @@ def _independent_axes(roughness: Roughness, affected: Integers, axes: Sequence[i
         axis
         for axis in flat
         if all((abs(_correlations(roughness, a)[loud, axis]) < _CORRELATED).all() for a in flat)
-        and (shares[:, axis] < _ALL_THERE_IS).all()
+        and (shares[:, axis] < _ALL_THERE_IS).any()
     ]
     return independent[:1]
 

@@ -78,11 +78,15 @@ def grown(estimate: Estimate, allowed: Booleans) -> Estimate:
         estimate = longer
 
 
-def with_a_further_term(estimate: Estimate, allowed: Booleans, error: float) -> Estimate | None:
+def with_a_further_term(
+    estimate: Estimate, allowed: Booleans, error: float, sigmas: float | None = None
+) -> Estimate | None:
     """With the most promising term that stands above the noise and `error`, if there is one."""
     for term in list(_gains(estimate, allowed))[:2]:
         longer = estimate.with_terms((*estimate.terms, term))
-        if longer.significance(error)[longer.terms.index(term)] >= threshold(len(allowed)):
+        if longer.significance(error)[longer.terms.index(term)] >= (
+            sigmas or threshold(len(allowed))
+        ):
             return longer
     return None
 

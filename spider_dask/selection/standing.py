@@ -11,6 +11,7 @@ from spider_dask.regression.fit import Verdict
 from spider_dask.selection.counting import equation_count
 from spider_dask.selection.findings import Finding
 from spider_dask.terms.deduce import Law
+from spider_dask.terms.kinship import shape_of
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, raised
 from spider_dask.terms.term import Symbol
 
@@ -40,6 +41,7 @@ class Standing(NamedTuple):
     functions: int = 0
     # Whether it leaves something open: it holds up to a latent part, or may be a derivative.
     is_partial: bool = False
+    shapes: Sequence[str] = ()
 
     @property
     def length(self) -> float:
@@ -135,8 +137,9 @@ def _standing(finding: Finding) -> Standing:
     order = max(term.time_order for term in finding.law.terms)
     counts = len(finding.law.terms), sum(term.functions for term in finding.law.terms)
     bound = max(fit.bound or 0.0, fit.unexplained)
+    shapes = sorted({shape_of(term, finding.reduced.vocabulary) for term in finding.law.terms})
     is_partial = bool(finding.library.latent) or _may_be_differentiated(finding)
-    standing = Standing(status, bound, fit.score, order, *counts, is_partial)
+    standing = Standing(status, bound, fit.score, order, *counts, is_partial, shapes)
     # No wider library can settle a tie between terms that fit closely.
     is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close and order > 0
     if fit.verdict is Verdict.APPROXIMATE:

@@ -53,6 +53,8 @@ def judged(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Fi
     verdict = Verdict.SERIES if may_be_a_series else _how_it_holds(estimate)
     if verdict is Verdict.WITHIN_NOISE and _has_a_faint_term(reduced, estimate):
         verdict = Verdict.FAINT
+    if verdict is Verdict.WITHIN_NOISE and _shows_a_plain_term(reduced, estimate, allowed, error):
+        verdict = Verdict.DOMINANT_BALANCE
     if verdict is Verdict.WITHIN_NOISE and _may_lack_a_factor(reduced, estimate):
         verdict = Verdict.HIDDEN_FACTOR
     return _without_solver_terms(reduced, estimate, replace(fit, verdict=verdict))
@@ -167,6 +169,17 @@ def _has_a_faint_term(reduced: ReducedLibrary, estimate: Estimate) -> bool:
     rate = estimate.sizes[in_time].max(initial=0) or np.inf
     least = min(estimate.own_sizes.min() / limits.MARGIN, limits.MOST_UNEXPLAINED * rate)
     return len(estimate.terms) > 1 and least < estimate.most_excess
+
+
+def _shows_a_plain_term(
+    reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans, error: float
+) -> bool:
+    """Linear terms are few, so one of them is a sign well before it could be accepted."""
+    terms = reduced.library.terms
+    level = max(terms[number].level for number in estimate.terms)
+    plain = allowed & [t.is_linear and not t.time_order and t.level <= level for t in terms]
+    has_rate = any(terms[number].time_order for number in estimate.terms)
+    return has_rate and with_a_further_term(estimate, plain, error, limits.MARGIN) is not None
 
 
 def _may_lack_a_factor(reduced: ReducedLibrary, estimate: Estimate) -> bool:

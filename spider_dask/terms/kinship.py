@@ -22,6 +22,13 @@ def degree(term: Term, vocabulary: Vocabulary) -> int:
     return _shapes(term, vocabulary).total()
 
 
+def shape_of(term: Term, vocabulary: Vocabulary) -> str:
+    """Equal for terms with the same factors and as many derivatives, however they are written."""
+    shapes = list(_shapes(term, vocabulary).elements())
+    orders = sum(time for _, time, _ in shapes), sum(space for *_, space in shapes)
+    return " ".join([*sorted(name for name, *_ in shapes), *map(str, orders)])
+
+
 def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tuple[int, int] | None:
     """Those in time and in space, if `term` could be a solver's truncation error in `parent`.
 

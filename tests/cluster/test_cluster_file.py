@@ -77,8 +77,9 @@ def test_the_dask_configuration_fills_gaps(tmp_path):
 
 def test_reading_a_cluster_file_leaves_ctrl_c_alone(tmp_path):
     script = f"""
-import signal, spider_dask.cluster as cluster
-cluster.job_script(cluster.ClusterOptions(file={str(SAMPLE)!r}))
+import signal, spider_dask as sd
+from spider_dask.cluster.queue.jobs import job_script
+job_script(sd.ClusterOptions(file={str(SAMPLE)!r}))
 assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 """
     with Driver(tmp_path, "-c", script) as driver:

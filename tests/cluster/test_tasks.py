@@ -90,3 +90,14 @@ def test_other_versions_stop_the_run_or_are_warned_of(caplog):
         check(dask="1.0")
     check(numpy="1.0")
     assert "has numpy 1.0" in caplog.text
+
+
+def test_tasks_start_in_order(client):
+    def started(number):
+        began = time.monotonic()
+        time.sleep(0.02)
+        return began, number
+
+    results = run(client, (delayed(started)(number) for number in range(12)), 12)
+    order = [number for _, number in sorted(results)]
+    assert max(abs(place - number) for place, number in enumerate(order)) <= 2

@@ -81,11 +81,20 @@ def test_little_more_is_decoded_than_is_sampled(setup, shape, size):
 
 def test_more_data_means_more_tasks_of_the_same_size(setup):
     shape = (4000, 1536, 512, 2048)
-    passes = [bulk(setup, shape, subdomains=count) for count in (320, 3200)]
+    passes = [bulk(setup, shape, subdomains=count) for count in (3200, 32000)]
     small, large = (plan_tasks(each.job, each.sample, BUDGET) for each in passes)
     assert len(large.tasks) == 10 * len(small.tasks) and large.peak_bytes == small.peak_bytes
     task = next(delayed_tasks(None, large, [0], setup.sources, "integrate"))
     assert len(pickle.dumps(dict(task.dask))) < 150 * len(large.tasks[0].pieces) + 1000
+
+
+@pytest.mark.parametrize(
+    ("shape", "subdomains", "least"),
+    [((64,) * 4, 256, 4), ((64, 128, 64, 192), 3000, 24), ((128,) * 4, 256, 64)],
+)
+def test_a_modest_run_has_tasks_for_many_workers(setup, shape, subdomains, least):
+    each = bulk(setup, shape, size=32, subdomains=subdomains)
+    assert len(plan_tasks(each.job, each.sample, BUDGET).tasks) >= least
 
 
 def test_a_plan_that_cannot_fit_is_refused_with_both_numbers(setup):

@@ -43,8 +43,8 @@ def noisy_problem(design, seed):
 
 def test_modes_keep_sums_of_products(design):
     values = noisy_problem(design, 0).matrix
-    modes = design[1].overlap.modes(values)
-    np.testing.assert_allclose(modes.T @ modes, values[0].T @ values[0])
+    modes = design[1].overlap.modes(values.transpose(2, 0, 1))
+    np.testing.assert_allclose(modes @ modes.T, values[0].T @ values[0])
     assert 100 < design[1].overlap.independent < 200
 
 
