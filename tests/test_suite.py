@@ -29,3 +29,10 @@ def test_a_wrong_or_missing_term_scores_as_false():
 def test_a_system_and_a_trap(case):
     data = case.make()
     assert [run(case, data, level, seed=0).outcome for level in (0, 0.1)] == ["exact"] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["compressible_gas", "vorticity"])
+def test_strong_correlated_noise_with_no_options(name):
+    (case,) = (each for each in SYSTEMS if each.name == name)
+    assert run(case, case.make(), 0.2, seed=0, hints=False, blur=1).outcome == "exact"

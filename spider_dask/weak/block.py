@@ -144,7 +144,7 @@ class Block:
         """Take the next frames (component, t, z, y, x), halo included."""
         t, width = self._axes[0], slab.shape[-1]
         if slab.shape[1] == len(t.taps) and width == _whole_lanes(width):
-            self._ring, self._received = slab, len(t.taps)
+            self._ring, self._received = np.ascontiguousarray(slab), len(t.taps)
             self._advance()
             return
         if self._ring is None:

@@ -129,6 +129,10 @@ def test_a_face_that_nothing_reaches_is_no_wall():
     assert sd.discover(data, complexity=3, grow=True).search["options"] == "--no-grow"
 
 
+def uncertain(bound, terms=3, **more):
+    return Standing(Status.UNCERTAIN, bound, time_order=1, terms=terms, **more)
+
+
 @pytest.mark.parametrize(
     ("new", "old", "change"),
     [
@@ -143,6 +147,12 @@ def test_a_face_that_nothing_reaches_is_no_wall():
         (Standing(Status.GOVERNED, 0, -9, 4), Standing(Status.APPROXIMATE, 0, -4, 2), -1),
         (Standing(Status.GOVERNED, 7e-5, -7, 1), Standing(Status.APPROXIMATE, 2e-4, -6.5, 1), 0),
         (Standing(Status.GOVERNED, 7e-3, -3, 1), Standing(Status.APPROXIMATE, 2e-2, -2.5, 1), 1),
+        (uncertain(0.07), Standing(Status.NOTHING), 1),
+        (uncertain(0.2), Standing(Status.NOTHING), 0),
+        (uncertain(0.02, score=-1, terms=5), uncertain(0.07, score=-2, is_partial=True), 1),
+        (uncertain(0.02, score=2, terms=9), uncertain(0.07, score=-2, is_partial=True), 0),
+        (uncertain(0.02, score=0, terms=9), uncertain(0.01, score=-1, terms=5), -1),
+        (Standing(Status.GOVERNED, shapes=["a"]), uncertain(0.02, shapes=["a", "b"]), 0),
     ],
 )
 def test_what_counts_as_a_gain(new, old, change):

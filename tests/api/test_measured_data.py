@@ -54,6 +54,14 @@ def test_products_have_no_bias(client, kind):
     assert (abs(noisy - clean).mean(axis=0) < np.multiply(bias, 0.25)).all()
 
 
+def test_a_field_that_is_nearly_all_noise_does_not_hide_the_independent_axis():
+    data = with_noise(heat(), 0.05, smooth=blurred)
+    data["b"] = with_noise(heat(0.02, seed=3), 10, smooth=blurred).c
+    result = sd.discover(data, grow=False)
+    assert summary(result)["noise"]["levels"].keys() == {"b", "c"}
+    assert laws(result)["dt c"] == pytest.approx(HEAT, rel=0.02)
+
+
 def test_an_exact_field_beside_a_noisy_one():
     data = with_noise(heat(), 0.05, smooth=blurred).assign(b=heat(0.02, seed=3).c)
     result = holding(data)

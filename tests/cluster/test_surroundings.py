@@ -33,13 +33,26 @@ def test_small_work_starts_no_cluster_unless_one_is_asked_for(monkeypatch):
         raise StartedError
 
     monkeypatch.setattr(connection, "open_cluster", start)
-    monkeypatch.setattr(connection, "existing_client", lambda cluster: None)
+    for module in (connection, runner):
+        monkeypatch.setattr(module, "existing_client", lambda cluster: None)
     assert laws(sd.discover(heat())) == {"dt c": pytest.approx({"dt c": 1, "lap c": -0.05})}
     with pytest.raises(StartedError):
         sd.discover(heat(), cluster=sd.ClusterOptions(workers=1))
     monkeypatch.setattr(runner, "SMALL_WORK", 1000)
     with pytest.raises(StartedError):
         sd.discover(heat())
+
+
+@pytest.mark.slow
+def test_small_work_imports_nothing_that_it_does_not_use(tmp_path):
+    heat().to_netcdf(tmp_path / "heat.nc", engine="scipy")
+    script = """
+import sys
+from spider_dask.cli.main import main
+assert main(["discover", "heat.nc", "--out", "run"]) == 0
+assert not {"distributed", "dask.array", "zarr", "sympy"} & sys.modules.keys()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
 
 def test_sums_that_the_driver_cannot_hold_are_refused(monkeypatch):

@@ -88,6 +88,32 @@ def test_a_function_beside_a_power_of_its_argument_needs_exact_data(client, nois
     assert candidate(reduced).fit.verdict is verdict
 
 
+@pytest.mark.parametrize(
+    ("mean", "complexity", "verdict"),
+    [(0, 3, Verdict.WITHIN_NOISE), (1e3, 3, Verdict.HIDDEN_FACTOR), (1e3, 4, Verdict.WITHIN_NOISE)],
+)
+def test_a_field_that_barely_varies_may_be_a_factor_beyond_the_library(
+    client, mean, complexity, verdict
+):
+    fields = {"f": diffusing(), "a": mean + A}
+    _, reduced = findings_of(client, [], fields, 0.01, library="auto", complexity=complexity)
+    assert candidate(reduced, ["dt f", "dx dx f"]).fit.verdict is verdict
+
+
+@pytest.mark.slow
+def test_a_linear_term_just_short_of_acceptance_is_a_sign(client):
+    terms, verdicts = ["dt f", "dx dx f", "f", "a", "b", "a b", "a^2", "b^2"], []
+    for growth in np.linspace(0, 2e-3, 21):
+        fields = {"f": diffusing(growth=growth), "a": A, "b": B}
+        _, reduced = findings_of(client, terms, fields, 0.01)
+        verdicts.append(candidate(reduced, terms[:2]).fit.verdict)
+    assert list(dict.fromkeys(verdicts)) == [
+        Verdict.WITHIN_NOISE,
+        Verdict.DOMINANT_BALANCE,
+        Verdict.APPROXIMATE,
+    ]
+
+
 def test_a_value_that_is_merely_small_on_a_wall_is_no_condition():
     data = dataset(GRID, f=np.sin(X) * A + 0.02 * B)
     result = sd.discover(data, walls="x-min", complexity=2)
