@@ -28,7 +28,7 @@ from spider_dask.cluster.launch.environment import WORKER_ENVIRONMENT
 from spider_dask.data.open import open_sources
 from spider_dask.simulation import channel_flow
 
-PEER_SUBDOMAINS = 4
+PEER_SUBDOMAINS = 8
 REPEATS = 5
 WORK = {"size": 32, "subdomains": 256, "walls": (), "grow": False}
 PEER, READING = "PySPIDER, scaled to 256 subdomains", "128^4, reading alone"
@@ -45,7 +45,7 @@ def write_store(path: Path, flow: xr.Dataset, shape: tuple[int, ...]) -> Path:
     return path
 
 
-def timed(store: Path, client: Client, repeats: int = REPEATS, **settings: object) -> float:
+def timed(store: Path, client: Client, repeats: int, **settings: object) -> float:
     runs = (sd.discover(store, cluster=client, **WORK | settings) for _ in range(repeats))
     return median(map(integration_seconds, runs))
 
@@ -77,6 +77,28 @@ def peer_seconds(python: str, store: Path) -> float:
     return json.loads(output.splitlines()[-1])["seconds_per_subdomain"]
 
 
+def one_round(paper: Path, wide: Path, cache: Path) -> dict[str, float]:
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    times = {
+        "64^4, the whole command": on_one_core(paper),
+        "64^4, the same the first time ever": on_one_core(paper, env=fresh),
+    }
+    with cluster_of(1) as client:
+        timed(paper, client, 1)
+        times |= {
+            "64^4, store to Q": timed(paper, client, 3),
+            "64^4, --method paper": timed(paper, client, 1, method="paper"),
+            "64^4, 50 % noise added": timed(paper, client, 1, noise=0.5),
+            "64^4, random corners": timed(paper, client, 1, sampling="random"),
+            "64^4, reading alone": reading_seconds(paper),
+            READING: reading_seconds(wide),
+            ONE: timed(wide, client, 1),
+        }
+    with cluster_of(2) as client:
+        timed(paper, client, 1)
+        return times | {TWO: timed(wide, client, 1)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", metavar="PYTHON")
@@ -90,26 +112,14 @@ def main() -> None:
             wide = write_store(folder / "wide.zarr", flow, (128,) * 4)
         # The machine's speed drifts, so what is compared is timed in turns.
         rounds: dict[str, list[float]] = defaultdict(list)
-        with cluster_of(1) as one, cluster_of(2) as two:
-            timed(paper, one, 1), timed(paper, two, 1), on_one_core(paper)
-            for number in range(REPEATS):
-                fresh = os.environ | {"NUMBA_CACHE_DIR": str(folder / f"cache{number}")}
-                peer = 256 * peer_seconds(arguments.peer, paper) if arguments.peer else np.nan
-                times = {
-                    PEER: peer,
-                    "64^4, the whole command": on_one_core(paper),
-                    "64^4, the same the first time ever": on_one_core(paper, env=fresh),
-                    "64^4, store to Q": timed(paper, one, 3),
-                    "64^4, --method paper": timed(paper, one, 1, method="paper"),
-                    "64^4, 50 % noise added": timed(paper, one, 1, noise=0.5),
-                    "64^4, random corners": timed(paper, one, 1, sampling="random"),
-                    "64^4, reading alone": reading_seconds(paper),
-                    READING: reading_seconds(wide),
-                    ONE: timed(wide, one, 1),
-                    TWO: timed(wide, two, 1),
-                }
-                for label, seconds in times.items():
-                    rounds[label].append(seconds)
+        on_one_core(paper)
+        for number in range(REPEATS):
+            peer = 256 * peer_seconds(arguments.peer, paper) if arguments.peer else np.nan
+            for label, seconds in {
+                PEER: peer,
+                **one_round(paper, wide, folder / f"{number}"),
+            }.items():
+                rounds[label].append(seconds)
     for label, own in rounds.items():
         print(f"{label:40}{median(own):7.2f} s; the peer over it {ratio(rounds[PEER], own)}")
     print(f"no overlap over reading alone: {ratio(rounds[ONE], rounds[READING])}")

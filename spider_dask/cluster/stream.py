@@ -1,5 +1,6 @@
 """Stream tasks through a cluster, a few at a time."""
 
+import time
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,9 @@ from spider_dask.errors import SpiderError
 # Enough that no worker waits for the driver, few enough that the graph stays small.
 TASKS_PER_SLOT = 8
 FETCH_SECONDS = 120
+_BATCH_SECONDS = 10
+# Results are fetched together, and wait at most this long for each other.
+_PATIENCE_SECONDS = 0.5
 
 
 def stream_tasks(client: Client, tasks: Iterable[Delayed], progress: Progress) -> Iterator[Any]:
@@ -44,7 +48,7 @@ def stream_tasks(client: Client, tasks: Iterable[Delayed], progress: Progress) -
             if not window:
                 return
             progress.show(len(workers))
-            finished = window.wait(seconds=1.0)
+            finished = window.wait(enough=room // 2)
     finally:
         window.cancel()
         progress.close()
@@ -73,19 +77,23 @@ class Window:
             self._futures[id(future)] = future
             future.add_done_callback(self._finished.put)
 
-    def wait(self, seconds: float) -> list[Future[Any]]:
-        finished = []
+    def wait(self, enough: int) -> list[Future[Any]]:
+        """Those that have finished once there are `enough`, or after a while."""
+        finished: list[Future[Any]] = []
+        deadline = time.monotonic() + _PATIENCE_SECONDS
         with suppress(Empty):
-            finished.append(self._finished.get(timeout=seconds))
             while True:
-                finished.append(self._finished.get_nowait())
+                is_short = len(finished) < min(enough, len(self))
+                left = max(deadline - time.monotonic(), 0) if is_short else 0
+                finished.append(self._finished.get(timeout=left))
         return finished
 
     def collect(self, finished: list[Future[Any]]) -> Iterator[Any]:
+        fetched = self._fetched([each for each in finished if each.status == "finished"])
         # Failures last, so that the caller can still save what succeeded.
         for future in sorted(finished, key=lambda each: each.status != "finished"):
             try:
-                result = result_of(future)
+                result = fetched.pop(id(future)) if id(future) in fetched else result_of(future)
             except TimeoutError:
                 if future.status == "error":
                     raise
@@ -94,6 +102,18 @@ class Window:
                 continue
             self._futures.pop(id(future)).release()
             yield result
+
+    def _fetched(self, futures: list[Future[Any]]) -> dict[int, Any]:
+        """All in one request; or none, and then asking for each tells which is at fault."""
+
+        async def gathered() -> Any:
+            return await self._client.gather(futures, asynchronous=True)
+
+        with suppress(Exception, CancelledError):
+            if len(futures) > 1:
+                results = self._client.sync(gathered, callback_timeout=_BATCH_SECONDS)
+                return dict(zip(map(id, futures), results, strict=True))
+        return {}
 
     def cancel(self) -> None:
         while self._futures:
