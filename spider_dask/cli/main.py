@@ -67,6 +67,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _spare_the_collector() -> None:
-    """It would spend a fifth of a small run on modules, as they are imported and again at exit."""
+    """It would spend much of a small run on modules, as they are imported and again at exit."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
