@@ -247,7 +247,7 @@ class Estimate:
         instruments[:, 1] *= -self._share
         moments = instruments.reshape(len(free), -1) @ regressors.reshape(len(free), -1).T
         unit = np.sqrt(self._inverse.diagonal())
-        response = unit[:, None] * _pseudo_inverse(moments * unit)
+        response = unit[:, None] * np.linalg.pinv(moments * unit)
         efficient = _Solution(weighted, modes, free, instruments, response)
         return plain if efficient.certain_excess else efficient
 
@@ -291,7 +291,7 @@ def _noise_share(observed: Floats, noise: Floats, independent: float) -> float:
     if not noise.any():
         return 0.0
     unit = _units(observed)
-    # SciPy's own wrapper takes ten times as long as LAPACK does on so few terms.
+    # SciPy's own wrapper costs more than the solution does on so few terms.
     shares, _, failure = lapack.dsygv(noise / unit, observed / unit, jobz="N")
     if failure:
         raise np.linalg.LinAlgError("The form of the terms is not positive definite.")
@@ -306,12 +306,6 @@ def _units(form: Floats) -> Floats:
 def _inverse(form: Floats) -> Floats:
     unit = _units(form)
     return np.asarray(np.linalg.inv(form / unit) / unit)
-
-
-def _pseudo_inverse(square: Floats) -> Floats:
-    left, values, right = np.linalg.svd(square)
-    kept = values > 1e-15 * values[0]
-    return np.asarray(right[kept].T / values[kept] @ left[:, kept].T)
 
 
 def _mean_square(columns: Floats, coefficients: Floats) -> float:

@@ -82,11 +82,10 @@ def with_a_further_term(
     estimate: Estimate, allowed: Booleans, error: float, sigmas: float | None = None
 ) -> Estimate | None:
     """With the most promising term that stands above the noise and `error`, if there is one."""
+    sigmas = sigmas or threshold(len(allowed))
     for term in list(_gains(estimate, allowed))[:2]:
         longer = estimate.with_terms((*estimate.terms, term))
-        if longer.significance(error)[longer.terms.index(term)] >= (
-            sigmas or threshold(len(allowed))
-        ):
+        if longer.significance(error)[longer.terms.index(term)] >= sigmas:
             return longer
     return None
 

@@ -47,12 +47,12 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
     for _, terms, anchor in starts(reduced, kind, allowed):
         # An evolution equation is about its time derivative, which must not be traded away.
         pinned = (anchor,) if kind is Kind.EVOLUTION else ()
-        start = _start(reduced, terms, pinned)
+        start = start_from(reduced, terms, pinned)
         # Many proposals differ only in terms that noise does not support.
         if (key := (start.terms, start.anchor, pinned, allowed[anchor].tobytes())) in begun:
             continue
         begun.add(key)
-        for each in _refined(reduced, start, allowed[anchor]):
+        for each in refined(reduced, start, allowed[anchor]):
             # A relation cannot be normalised to a term that plays no part in it.
             if each.coefficients.all():
                 supported.setdefault(each.terms, (each, allowed[anchor]))
@@ -64,19 +64,14 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
     return sorted(found, key=lambda each: each.rank)
 
 
-def refined(
-    reduced: ReducedLibrary, terms: Terms, pinned: Terms, allowed: Booleans
-) -> list[Estimate]:
-    """What the data supports of `terms`: once further ones have been tried, and as proposed."""
-    return _refined(reduced, _start(reduced, terms, pinned), allowed)
-
-
-def _start(reduced: ReducedLibrary, terms: Terms, pinned: Terms) -> Estimate:
+def start_from(reduced: ReducedLibrary, terms: Terms, pinned: Terms) -> Estimate:
+    """Those of `terms` that stand above the noise."""
     sigmas = threshold(reduced.problem.width)
     return pruned(anchored(reduced.weighted, terms, pinned), sigmas, above_noise)
 
 
-def _refined(reduced: ReducedLibrary, start: Estimate, allowed: Booleans) -> list[Estimate]:
+def refined(reduced: ReducedLibrary, start: Estimate, allowed: Booleans) -> list[Estimate]:
+    """What the data supports of `start`: once further terms have been tried, and as proposed."""
     sigmas, pinned = threshold(reduced.problem.width), start.pinned
 
     def afresh(terms: Terms) -> Estimate:

@@ -8,7 +8,7 @@ import numpy as np
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
 from spider_dask.regression.problem import Terms
-from spider_dask.selection.candidates import Candidate, candidates, refined, settled
+from spider_dask.selection.candidates import Candidate, candidates, refined, settled, start_from
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.starts import Kind, explanations
@@ -66,7 +66,7 @@ def _refitted(run: ReducedLibrary, first: Candidate, first_run: ReducedLibrary) 
     if not pinned:
         return []
     allowed = explanations(run, Kind.EVOLUTION)[pinned[0]]
-    estimates = refined(run, here(first.estimate.terms), pinned, allowed)
+    estimates = refined(run, start_from(run, here(first.estimate.terms), pinned), allowed)
     distinct = {each.terms: each for each in reversed(estimates)}.values()
     return [settled(run, each, allowed) for each in distinct]
 
