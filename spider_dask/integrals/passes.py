@@ -153,6 +153,8 @@ def job_for(
         factors=_weight_factors(setup, sample, weighted_axes, twin_axis),
         wall=wall,
         given=layout.components[len(setup.opened[0].layout.components) :],
+        # Only on every second point does a covariance put as much noise into the twin as into Q.
+        noise_stride=2 if noise.is_local and twin_axis in noise.oversampled_axes else 1,
     )
 
 

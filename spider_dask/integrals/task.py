@@ -72,6 +72,8 @@ class Job:
     given: tuple[str, ...] = ()
     # One plane in so many is surveyed.
     survey_stride: int = 7
+    # The differences that measure the noise use one point in so many.
+    noise_stride: int = 1
 
     @cached_property
     def variants(self) -> Integers:
@@ -86,6 +88,8 @@ class Job:
         wall = self.wall and (self.wall if any(self.wall.gaps) else _Wall1(*self.wall[:3]))
         inputs = tables, noise, self.size, self.beta, self.corrected, factors, wall
         text = repr(inputs) + (" on half the grid" if self.half_grid else "")
+        if self.noise_stride != 1:
+            text += f" with differences over {self.noise_stride} steps"
         first = self.sources[0]
         if first.functions or self.given:
             text += repr((self.given, [*map(tuple, first.functions)], first.noise_variances))
@@ -180,7 +184,8 @@ def _axis(
     stride = 2 if job.half_grid or any(factor.alternating for factor in factors) else 1
     if job.size[axis] < weights.least_size(job.beta):
         stride = 1
-    table = stencil_table(points[slice(*tile)], program.stencil_orders[axis], stride)
+    highest = program.stencil_orders[axis]
+    table = stencil_table(points[slice(*tile)], highest, stride, job.noise_stride)
     windows = [
         (start - tile[0], _rule(job, source, axis, factor, start))
         for start in starts

@@ -22,6 +22,8 @@ _SAME_LEVEL = 1.3
 # Of the variance: what is independent from point to point beyond this is signal sampled too
 # coarsely, such as snapshots far apart, unless another field shows that the axis is resolved.
 _ALL_THERE_IS = 0.9
+# The share of a field's variance that may be mistaken for noise, however strong that noise is.
+_MOST_LEAK = 2e-3
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class DetectedNoise:
     correlations: tuple[float, ...] = (0.0,) * len(AXES)
     # Whether its level or its correlations vary, so that its covariance is measured at each point.
     is_local: bool = False
+    # The quiet axes along which differences on every second point still cancel the signal.
+    oversampled_axes: tuple[str, ...] = ()
     # Whether neighbouring frames share noise, which every second one would not.
     needs_thinning: bool = False
 
@@ -151,7 +155,14 @@ def _measured(
         variances=tuple(np.nan_to_num(plain).tolist()),
         correlations=tuple(correlations.tolist()),
         is_local=bool(is_local),
+        oversampled_axes=tuple(AXES[axis] for axis in quiet if _is_oversampled(roughness, axis)),
     )
+
+
+def _is_oversampled(roughness: Roughness, axis: int) -> bool:
+    variance, noise = roughness.variance, roughness.rough_with_fronts[:, axis]
+    allowed = np.clip((1 - _WHITE) * noise, _FAINT * variance, _MOST_LEAK * variance)
+    return bool((roughness.strided_leak[:, axis] <= allowed)[variance > 0].all())
 
 
 def _lengths(roughness: Roughness, live: NDArray[np.bool_], noise: Floats) -> tuple[float, ...]:

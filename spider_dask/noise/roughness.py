@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spider_dask.grid import Floats, Values
-from spider_dask.weak.stencils import WIDTH, differences
+from spider_dask.weak.stencils import HALO, WIDTH, differences
 
 LAGS = 2 ** np.arange(8)
 # Points of the other axes that go into the statistics along one.
@@ -16,6 +16,7 @@ _LINES = 2000
 # Noise never gives a difference this many standard deviations large; a shock or a front does.
 _FRONT_SIGMAS = 6
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.455
+_LEAK_SMOOTHINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Roughness:
     rough: Floats
     less_rough: Floats
     rough_with_fronts: Floats
+    # (component, axis): about how much signal is left in such a difference on every second point.
+    strided_leak: Floats
     # (component, axis, lag): half the squared change over each of LAGS.
     structure: Floats
     # (component, axis, other axis): the product of neighbouring highest differences.
@@ -43,7 +46,7 @@ class Roughness:
 def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
     """Of `values` (component, t, z, y, x) on the grid `points`."""
     count, axes = len(values), [axis for axis in range(4) if values.shape[axis + 1] > 1]
-    rough, less_rough, with_fronts, unevenness, *thinned = np.full((6, count, 4), np.nan)
+    rough, less_rough, with_fronts, leak, unevenness, *thinned = np.full((7, count, 4), np.nan)
     structure = np.full((count, 4, len(LAGS)), np.nan)
     neighbourly = np.full((count, 4, 4), np.nan)
     variances = []
@@ -58,6 +61,8 @@ def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
             for out, order in zip(thinned, (WIDTH - 1, WIDTH - 3), strict=True):
                 own = _differenced(second, axis, points[axis][::2], order)
                 out[:, axis] = _mean(_without_fronts(own) ** 2)
+        if lines.shape[axis + 1] >= WIDTH + _LEAK_SMOOTHINGS:
+            leak[:, axis] = _strided_leak(lines, axis, points[axis])
         highest = min(lines.shape[axis + 1], WIDTH) - 1
         lower = _differenced(lines, axis, points[axis], max(highest - 2, 0))
         less_rough[:, axis] = _mean(_without_fronts(lower) ** 2)
@@ -75,6 +80,7 @@ def measure_roughness(values: Values, points: Sequence[Floats]) -> Roughness:
         rough,
         less_rough,
         with_fronts,
+        leak,
         structure,
         neighbourly,
         thinned[0],
@@ -96,10 +102,19 @@ def _central_lines(values: Values, axis: int, width: int) -> Floats:
     return lines
 
 
-def _differenced(values: Floats, axis: int, points: Floats, order: int) -> Floats:
-    windows = sliding_window_view(np.moveaxis(values, axis + 1, 1), order + 1, axis=1)
-    found = np.einsum("cn...k,nk->cn...", windows, differences(points, order))
+def _differenced(values: Floats, axis: int, points: Floats, order: int, stride: int = 1) -> Floats:
+    windows = sliding_window_view(np.moveaxis(values, axis + 1, 1), order * stride + 1, axis=1)
+    taps = differences(points, order, stride)
+    found = np.einsum("cn...k,nk->cn...", windows[..., ::stride], taps)
     return np.asarray(np.moveaxis(found, 1, axis + 1))
+
+
+def _strided_leak(values: Floats, axis: int, points: Floats) -> Floats:
+    """Noise leaves as much in the slow part of those differences as in the alternating part."""
+    slow = fast = np.moveaxis(_differenced(values, axis, points, HALO, stride=2), axis + 1, 1)
+    for _ in range(_LEAK_SMOOTHINGS):
+        slow, fast = (slow[:, 1:] + slow[:, :-1]) / 2, (fast[:, 1:] - fast[:, :-1]) / 2
+    return _mean(slow**2 - fast**2)
 
 
 def _without_fronts(differences: Floats) -> Floats:

@@ -21,6 +21,8 @@ from spider_dask.regression.weighted import RIDGE, WeightedProblem
 # Rounding in the sums of Q, as a share of each term.
 _ROUND_OFF = 1e-13
 _MOST_LEVERAGE = 0.98
+# Standard deviations that uneven noise would not undo, so that no work is spent on it.
+_BEYOND_DOUBT = 20
 
 
 @cache
@@ -61,8 +63,8 @@ class _Solution:
         self.residual, self.noise = pair = (values @ both).reshape(2, -1)
         leverage = np.einsum("tm,tm->m", response @ instruments[:, 0], modes[free, 0])
         self.held_out = self.residual / (1 - np.minimum(np.maximum(leverage, 0), _MOST_LEVERAGE))
-        # Modes for each row: an incomplete lattice spreads its rows over more.
-        self.padding = len(self.residual) / weighted.rows
+        # Modes for each row that counts: an incomplete lattice spreads its rows over more.
+        self.padding = len(self.residual) / weighted.rows_that_count
         self.squares = pair * pair
         sums, spreads = weighted.sums_and_spreads(self.squares)
         self._least, self._spread = sums.min(axis=0), math.sqrt(self.padding) * np.hypot(*spreads)
@@ -209,13 +211,18 @@ class Estimate:
 
     def noise_errors_of(self, sums: Floats) -> Floats:
         spread, freedom = _spread(self._influence(sums))
+        spread = np.maximum(spread, self._spread_by_rows(sums))
         # Widened so that two of them make a 95 % interval even when few modes carry the error.
         return np.asarray(spread * special.stdtrit(freedom, 0.975) / special.ndtri(0.975))
 
     @cached_property
     def _sigmas_above_noise(self) -> Floats:
-        spread, freedom = _spread(self._influence(np.eye(len(self.terms))))
-        tail = special.stdtr(freedom, -abs(self.coefficients) / (spread + 1e-300))
+        each = np.eye(len(self.terms))
+        spread, freedom = _spread(self._influence(each))
+        sizes = abs(self.coefficients)
+        doubted = (limits.MARGIN * spread < sizes) & (sizes < _BEYOND_DOUBT * spread)
+        spread[doubted] = np.maximum(spread[doubted], self._spread_by_rows(each[:, doubted]))
+        tail = special.stdtr(freedom, -sizes / (spread + 1e-300))
         against_noise = -special.ndtri(np.maximum(tail, 1e-300))
         # The coefficient of a term that is all noise is a ratio of noises, with no usable error.
         visible = [self.weighted.visibility(term) for term in self.terms]
@@ -235,6 +242,15 @@ class Estimate:
         pulls = gains @ solution.instruments.reshape(len(self._free), draws[0].size)
         parts = np.einsum("sem,dem->sdm", pulls.reshape(len(gains), 2, -1), draws)
         return np.asarray(parts.reshape(len(gains), -1))
+
+    def _spread_by_rows(self, sums: Floats) -> Floats:
+        """(sum,): the error of coefficients @ `sums` if the noise differs from row to row."""
+        solution = self._solution
+        if not sums.size or self.weighted.problem.twin is None:
+            return np.zeros(sums.shape[1])
+        pulls = sums[self._free].T @ solution.response @ solution.instruments[:, 0]
+        draws = [solution.noise] if solution.certain_excess else [solution.noise, solution.held_out]
+        return np.sqrt(self.weighted.variances_by_rows(pulls, np.array(draws)))
 
     def _best_solution(self) -> _Solution:
         """With efficient instruments if the residual is noise, and else with the columns."""

@@ -48,6 +48,7 @@ class Overlap:
             for pattern in _patterns(np.array(same), corners, degrees, shapes)
         ]
         self._orders: dict[int, Integers] = {}
+        self._ranks: dict[int, Integers] = {}
         redundancy = sum(len(each.rows) * each.redundancy for each in self._patterns)
         # How many independent rows would say as much.
         self.independent = len(groups) ** 2 / redundancy
@@ -75,17 +76,34 @@ class Overlap:
         """(..., component, row) as (..., mode), from smooth to rough; sums of products are kept."""
         parts = []
         for pattern in self._patterns:
-            shape = [len(basis) for basis in pattern.bases]
-            lattice = np.zeros((*values.shape[:-1], len(pattern.rows), prod(shape)))
+            lattice = np.zeros((*values.shape[:-1], len(pattern.rows), len(pattern.strengths)))
             lattice[..., pattern.sites] = values.take(pattern.rows, axis=-1)
-            for axis, basis in enumerate(pattern.bases):
-                inner = prod(shape[axis + 1 :])
-                if len(basis) > 1 and inner > 1:
-                    lattice = basis.T @ lattice.reshape(-1, len(basis), inner)
-                elif len(basis) > 1:
-                    lattice = lattice.reshape(-1, len(basis)) @ basis
-            parts.append(lattice.reshape(*values.shape[:-2], -1))
+            parts.append(_rotated(lattice, pattern.bases).reshape(*values.shape[:-2], -1))
         return np.concatenate(parts, axis=-1).take(self._order(values.shape[-2]), axis=-1)
+
+    def sites(self, modes: Floats, components: int) -> Floats:
+        """(sum, mode) as (sum, site): the rows again, in any order, and the lattices' gaps."""
+        if components not in self._ranks:
+            self._ranks[components] = np.argsort(self._order(components))
+        ends = np.cumsum([components * len(e.rows) * len(e.strengths) for e in self._patterns])
+        parts = [
+            _rotated(modes.take(ranks, axis=1), [basis.T for basis in pattern.bases])
+            for pattern, ranks in zip(
+                self._patterns, np.split(self._ranks[components], ends[:-1]), strict=True
+            )
+        ]
+        return np.concatenate([part.reshape(len(modes), -1) for part in parts], axis=1)
+
+
+def _rotated(lattices: Floats, bases: Sequence[Floats]) -> Floats:
+    """One basis along each axis of the lattices, which are flattened and lie end to end."""
+    for axis, basis in enumerate(bases):
+        inner = prod(len(each) for each in bases[axis + 1 :])
+        if len(basis) > 1 and inner > 1:
+            lattices = basis.T @ lattices.reshape(-1, len(basis), inner)
+        elif len(basis) > 1:
+            lattices = lattices.reshape(-1, len(basis)) @ basis
+    return lattices
 
 
 def _patterns(

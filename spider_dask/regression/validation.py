@@ -48,11 +48,7 @@ def between_halves(
     """How much each coefficient differs, the standard deviation of that, and the two fits."""
     first, second = (fitted_on(estimate, rows) for rows in (half, ~half))
     each = np.eye(len(estimate.terms))
-    # Modes spread a half's noise over all the rows, which thins it by the half's share.
-    noise = np.hypot(
-        first.noise_errors_of(each) / np.sqrt(half.mean()),
-        second.noise_errors_of(each) / np.sqrt(1 - half.mean()),
-    )
+    noise = np.hypot(first.noise_errors_of(each), second.noise_errors_of(each))
     return abs(first.coefficients - second.coefficients), noise, (first, second)
 
 

@@ -28,6 +28,7 @@ class WeightedProblem:
         self.weights = _balancing_weights(problem) if weights is None else weights
         self.components, rows = self.weights.shape
         self.rows = self.components * rows
+        self.rows_that_count = max(int(np.count_nonzero(self.weights)), 1)
         self.independent = problem.design.overlap.independent * self.components
         self._modes: dict[int, Floats] = {}
         self._visibilities: dict[int, float] = {}
@@ -84,6 +85,19 @@ class WeightedProblem:
         """
         sums = self.by_scale(squares)
         return sums, np.sqrt(2 / 3 * self.by_scale(squares * squares)) / (sums + 1e-300)
+
+    def variances_by_rows(self, pulls: Floats, draws: Floats) -> Floats:
+        """(sum,): of `pulls` (sum, mode) times noise like `draws` (draw, mode), of uneven level.
+
+        Modes spread noise evenly, but a product is noisiest where its factors are large, and that
+        is also where it is fitted.
+        """
+        counts = np.diff(self.band_starts, append=draws.shape[-1])
+        power = np.add.reduceat(np.square(draws).mean(axis=0), self.band_starts) / counts
+        stacked = np.concatenate([pulls * np.repeat(np.sqrt(power), counts), draws])
+        squares = self.problem.design.overlap.sites(stacked, self.components) ** 2
+        shares, noise = squares[: len(pulls)], squares[len(pulls) :].sum(axis=0)
+        return np.asarray(shares @ noise / (noise.mean() + 1e-300))
 
     def at_scale(self, modes: int) -> "WeightedProblem":
         """For proposals: its misfit is the plain residual in so many modes, where noise is weak."""

@@ -32,13 +32,13 @@ class Partial:
     magnitudes: Floats
 
 
-def stencil_table(points: Floats, highest: int, stride: int) -> Floats:
+def stencil_table(points: Floats, highest: int, stride: int, noise_stride: int = 1) -> Floats:
     """The derivatives up to `highest`, then the two stencils of the survey."""
     return np.concatenate(
         [
             stencils.derivatives(points, highest, stride),
             stencils.derivatives(points, 1, width=3)[1:],
-            stencils.highest_difference(points)[None],
+            stencils.highest_difference(points, noise_stride)[None],
         ]
     )
 

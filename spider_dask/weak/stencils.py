@@ -40,17 +40,18 @@ def derivatives(points: Floats, highest: int, stride: int = 1, width: int = WIDT
     return np.array([factorial(order) * part for order, part in enumerate(taylor)])
 
 
-def differences(points: Floats, order: int) -> Floats:
+def differences(points: Floats, order: int, stride: int = 1) -> Floats:
     """(first point, tap): divided differences, scaled to keep white noise's variance."""
-    windows = sliding_window_view(points, order + 1)
+    windows = sliding_window_view(points, order * stride + 1)[:, ::stride]
     gaps = windows[:, :, None] - windows[:, None, :]
     gaps = gaps / (np.ptp(windows, axis=1)[:, None, None] + (order == 0)) + np.eye(order + 1)
     taps = 1 / gaps.prod(axis=2)
     return np.asarray(taps / np.linalg.norm(taps, axis=1, keepdims=True))
 
 
-def highest_difference(points: Floats) -> Floats:
+def highest_difference(points: Floats, stride: int = 1) -> Floats:
     """(point, tap): the highest of `differences` that fits, on `neighbours`."""
-    order = min(len(points), WIDTH) - 1
-    taps = differences(points, order)[neighbours(len(points))[:, 0]]
-    return np.pad(taps, ((0, 0), (0, WIDTH - 1 - order)))
+    order = (min(len(points), WIDTH) - 1) // stride
+    taps, firsts = np.zeros((len(points), WIDTH)), neighbours(len(points))[:, 0]
+    taps[:, : order * stride + 1 : stride] = differences(points, order, stride)[firsts]
+    return taps

@@ -54,6 +54,24 @@ def test_products_have_no_bias(client, kind):
     assert (abs(noisy - clean).mean(axis=0) < np.multiply(bias, 0.25)).all()
 
 
+def test_the_twin_holds_all_the_noise_of_a_product(client):
+    clean = heat(frames=96)
+    settings = {"library": "none", "terms": ["(dx c)^2"], "size": 24, "subdomains": 256}
+    exact, noisy = (
+        measured(client, each, **settings) for each in (clean, with_noise(clean, 1, smooth=blurred))
+    )
+    twin = noisy.tables["scalar"].twin * noisy.scales["scalar"]
+    error = physical(noisy, "scalar") - physical(exact, "scalar")
+    np.testing.assert_allclose(error.std(axis=1), twin.std(axis=1), rtol=0.2)
+
+
+def test_a_signal_that_is_fast_for_every_second_frame_is_not_taken_for_noise(client):
+    data = heat(frames=64)
+    data = data.assign(c=data.c * 0 + np.sin(0.7 * np.arange(64))[:, None, None])
+    result = sd.discover(with_noise(data, 0.1, smooth=blurred), grow=False)
+    assert summary(result)["noise"]["levels"]["c"] == pytest.approx(0.1 * 0.5**0.5, rel=0.05)
+
+
 def test_a_field_that_is_nearly_all_noise_does_not_hide_the_independent_axis():
     data = with_noise(heat(), 0.05, smooth=blurred)
     data["b"] = with_noise(heat(0.02, seed=3), 10, smooth=blurred).c

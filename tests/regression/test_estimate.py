@@ -65,3 +65,20 @@ def test_coefficients_are_unbiased_and_intervals_cover_despite_overlap(design):
     assert np.mean(plain) > -1.6 and values[:, 1].mean() == pytest.approx(-2, abs=0.06)
     assert 0.88 < np.mean(abs(values - TRUTH)[:, 1:] < 1.96 * errors[:, 1:]) < 0.995
     assert np.mean([fit.least_excess == 0 for fit in fits]) > 0.95
+
+
+def test_errors_allow_for_noise_that_is_strongest_where_a_term_lives(design):
+    starts, rows = design
+    burst = 1 + 5 * np.exp(-(np.linspace(-12, 12, 1532) ** 2))
+    signal = np.random.default_rng(0).standard_normal(1532) * burst**2
+
+    def error_in_sigmas(seed):
+        noise = np.random.default_rng(seed).standard_normal((2, 1532)) * burst
+        series = np.array([[2 * signal + noise[0], signal], [noise[1], 0 * signal]])
+        matrix, twin = (sliding_window_view(series, 32, -1)[:, :, starts] @ WEIGHT).mT[:, None]
+        problem = Problem(matrix, rows, np.zeros(2), np.arange(2), twin)
+        values, errors = Estimate(WeightedProblem(problem), (0, 1), anchor=0).normalised(0)
+        return (values[1] + 2) / errors[1]
+
+    # On the lattice, errors that take the noise to be even are three times too small.
+    assert 0.7 < np.std([error_in_sigmas(seed) for seed in range(1, 101)]) < 1.5
