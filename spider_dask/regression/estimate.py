@@ -96,6 +96,7 @@ class Estimate:
         self._terms = np.array(terms)
         self._free = np.flatnonzero(self._terms != anchor)
         observed, noise = block(weighted.observed, self._terms), block(weighted.noise, self._terms)
+        self._noise = noise
         self._share = _noise_share(observed, noise, weighted.independent)
         self._signal = observed - self._share * noise
         self._inverse = _inverse(block(self._signal, self._free))
@@ -222,11 +223,24 @@ class Estimate:
         sizes = abs(self.coefficients)
         doubted = (limits.MARGIN * spread < sizes) & (sizes < _BEYOND_DOUBT * spread)
         spread[doubted] = np.maximum(spread[doubted], self._spread_by_rows(each[:, doubted]))
+        spread[self._free] *= np.maximum(self._noise_without_each(), 1)
         tail = special.stdtr(freedom, -sizes / (spread + 1e-300))
         against_noise = -special.ndtri(np.maximum(tail, 1e-300))
         # The coefficient of a term that is all noise is a ratio of noises, with no usable error.
         visible = [self.weighted.visibility(term) for term in self.terms]
         return np.asarray(np.minimum(against_noise, visible))
+
+    def _noise_without_each(self) -> Floats:
+        """(free term,): the residual's noise without it, over that with it.
+
+        A term that cancels part of the anchor shrinks the whole relation, and all its errors. It
+        must stand out against the errors that there would be without it.
+        """
+        free, own = self._free, self.coefficients
+        others = np.repeat(own[:, None], len(free), axis=1)
+        others[free] -= self._inverse * own[free] / self._inverse.diagonal()
+        squares = (others * (self._noise @ others)).sum(axis=0)
+        return np.asarray(np.sqrt(abs(squares) / (own @ self._noise @ own + 1e-300)))
 
     def _influence(self, sums: Floats) -> Floats:
         """(sum, draw): independent contributions to the error of coefficients @ `sums`."""

@@ -152,8 +152,19 @@ def _fit_consequences(findings: Findings, library: Library) -> None:
     for terms in (terms for terms in levels if levels[terms] == min(levels.values())):
         finding = Finding(confirmed(reduced.weighted, terms), reduced, derived=True)
         if finding.fit.verdict and finding.law.terms not in known:
-            findings.found.append(finding)
+            findings.found.append(_no_surer_than_its_premises(findings, finding))
             known.add(finding.law.terms)
+
+
+def _no_surer_than_its_premises(findings: Findings, consequence: Finding) -> Finding:
+    """It was spared most tests, so it takes the verdict of any doubtful law that it needs."""
+    own = replace(consequence.library, terms=consequence.law.terms)
+    laws = findings.laws(consequence.library)
+    for doubtful in (each for each in findings.found if not each.fit.holds):
+        laws = [law for law in laws if law is not doubtful.law]
+        if consequence.fit.holds and not implied(own, laws, keep_first):
+            return replace(consequence, fit=replace(consequence.fit, verdict=doubtful.fit.verdict))
+    return consequence
 
 
 def _sizeable(reduced: ReducedLibrary, zero: Combination) -> Terms:

@@ -67,6 +67,22 @@ def test_coefficients_are_unbiased_and_intervals_cover_despite_overlap(design):
     assert np.mean([fit.least_excess == 0 for fit in fits]) > 0.95
 
 
+def test_a_term_gains_no_significance_by_shrinking_the_relation(design):
+    starts, rows = design
+    random = np.random.default_rng(0)
+    rate, factor = random.standard_normal((2, 1532))
+
+    def sigmas(seed):
+        noise = 0.3 * np.random.default_rng(seed).standard_normal((2, 2, 1532))
+        first, second = noise.swapaxes(0, 1) + np.array([rate, 0 * rate])
+        series = np.stack([first, second, first * (1 + 0.05 * factor)], axis=1)
+        matrix, twin = (sliding_window_view(series, 32, -1)[:, :, starts] @ WEIGHT).mT[:, None]
+        problem = Problem(matrix, rows, np.zeros(3), np.arange(3), twin)
+        return Estimate(WeightedProblem(problem), (0, 1, 2), anchor=0).significance()[2]
+
+    assert max(sigmas(seed) for seed in range(1, 101)) < 3.9
+
+
 def test_errors_allow_for_noise_that_is_strongest_where_a_term_lives(design):
     starts, rows = design
     burst = 1 + 5 * np.exp(-(np.linspace(-12, 12, 1532) ** 2))

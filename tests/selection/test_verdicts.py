@@ -12,7 +12,12 @@ from spider_dask.regression.fit import Reason, Rejection, Verdict
 from spider_dask.regression.validation import between_halves
 from spider_dask.selection.candidates import Candidate, _unless_simpler_fits
 from spider_dask.selection.findings import Finding, Findings
-from spider_dask.selection.search import _Entry, _mark_derived, _unless_surplus
+from spider_dask.selection.search import (
+    _Entry,
+    _mark_derived,
+    _no_surer_than_its_premises,
+    _unless_surplus,
+)
 from spider_dask.selection.select import _split_off_coincidences
 from spider_dask.selection.verdict import judged
 from tests.manufactured import dataset, mesh, with_noise
@@ -224,6 +229,17 @@ def test_a_consequence_with_a_further_term_is_no_law(client):
         (2, False),
     ]
     assert [each.fit.rejection.reason for each in findings.rejected] == [Reason.PADDED]
+
+
+@pytest.mark.parametrize("doubtful", [0, 1])
+def test_a_consequence_is_no_surer_than_the_laws_that_it_needs(client, doubtful):
+    terms = ["dt f", "dx dx f", "f dt f", "f dx dx f", "a", "b"]
+    findings, reduced = findings_of(client, terms, {"f": diffusing(), "a": A, "b": 2 * A})
+    fits = [candidate(reduced, names).fit for names in (terms[:2], terms[4:], terms[2:4])]
+    fits = [replace(fit, verdict=Verdict.WITHIN_NOISE) for fit in fits]
+    fits[doubtful] = replace(fits[doubtful], verdict=Verdict.SERIES)
+    *findings.found, consequence = (Finding(fit, reduced) for fit in fits)
+    assert _no_surer_than_its_premises(findings, consequence).fit.verdict is fits[0].verdict
 
 
 @pytest.mark.slow
