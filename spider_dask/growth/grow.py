@@ -2,13 +2,14 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from spider_dask.cluster.progress import quietly
 from spider_dask.cluster.runner import Runner
+from spider_dask.growth.gains import Standings, is_as_good, is_better
 from spider_dask.growth.scouted import Scouted
 from spider_dask.growth.steps import Options, Step, as_flags, built, steps
 from spider_dask.growth.walls import constant_faces
@@ -34,11 +35,6 @@ _TERMS_TO_POLISH = 600
 # What one trial may read.
 _SCOUTED_POINTS = 2**23
 _SCOUTED_SOURCES = 8
-_NEARLY_NEGLIGIBLE = limits.MARGIN * limits.NEGLIGIBLE
-
-
-# By component, since a trial may take a vector apart.
-Standings = Mapping[int, Standing]
 
 
 class Grown(NamedTuple):
@@ -67,11 +63,13 @@ def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | Non
         except UndefinedError as error:
             found = found._replace(q=replace(found.q, warnings=(*found.q.warnings, error.args[0])))
         else:
-            if _is_better(again.standings, found.standings):
+            if is_better(again.standings, found.standings):
                 found, options = again, dict(step.options)
     first = Trial("", Step({}, setup).terms, search.first_lacking)
     growth = Growth((first, *search.trials), as_flags({**options, **walls}))
-    return found._replace(q=replace(found.q, growth=growth, seconds=search.seconds))
+    warnings = (*found.q.warnings, *search.about_loose_fits(found))
+    q = replace(found.q, growth=growth, seconds=search.seconds, warnings=warnings)
+    return found._replace(q=q)
 
 
 class _Search:
@@ -87,6 +85,8 @@ class _Search:
         # One such as div u = 0 shows that u and v are no two scalars.
         self._has_vector_law = False
         self.trials: list[Trial] = []
+        # By component: the score and the options of its best equation within the errors.
+        self._loose_fits: dict[int, tuple[float, str]] = {}
         self.first_lacking: tuple[str, ...] = ()
         self.terms_tried = Step({}, first).terms
         # Spent on integration.
@@ -126,6 +126,20 @@ class _Search:
         if usual and usual != best and (plainer := built(self._first, usual, ranges)):
             self._try(plainer, on_a_tie=True)
         return self._best_step
+
+    def about_loose_fits(self, found: Grown) -> Iterator[str]:
+        """For a field that is left with nothing, although some trial gave it an equation."""
+        for symbol in found.q.vocabulary.unknowns:
+            number = symbol.components[0]
+            fit = self._loose_fits.get(number)
+            if (
+                fit
+                and found.standings[number].status is self._best[number].status is Status.NOTHING
+            ):
+                yield (
+                    f"A trial with {fit[1]} gave an equation for {symbol.name} that fits within "
+                    "the errors, too doubtfully to be chosen; run with that to see it."
+                )
 
     @property
     def _worst(self) -> Status:
@@ -172,12 +186,16 @@ class _Search:
         self.terms_tried += step.terms
         lacking = _lacking(standings, step.setup)
         self.trials.append(Trial(flags, step.terms, lacking))
+        for number, each in standings.items():
+            if each.status >= Status.UNCERTAIN and each.time_order:
+                fit = each.score, flags
+                self._loose_fits[number] = min(fit, self._loose_fits.get(number, fit))
         outcome = f"no equation for {', '.join(lacking)}" if lacking else "every field has one"
         spent = f"{self.terms_tried / self._bound:.0%} of the search's bound"
         inform(log, f"Tried {flags} ({step.terms} terms, {spent}): {outcome}.")
         # Equations without a function are in a narrower library too, and did not win there.
         is_idle = "functions" in step.options and not any(e.functions for e in standings.values())
-        is_enough = _is_as_good if on_a_tie else _is_better
+        is_enough = is_as_good if on_a_tie else is_better
         if not is_idle and is_enough(standings, self._best):
             self._best, self._best_step = standings, step
             self._terms_at_best = self.terms_tried
@@ -190,50 +208,6 @@ def _by_component(q: QMatrix, standings: Mapping[str, Standing]) -> dict[int, St
 def _lacking(standings: Standings, setup: Setup) -> tuple[str, ...]:
     symbols = setup.vocabulary.unknowns
     return tuple(each.name for each in symbols if not standings[each.components[0]].holds)
-
-
-def _is_better(new: Standings, old: Standings) -> bool:
-    """Some field gains, and none loses. More terms always fit better, which is no gain."""
-    changes = [_change(new[number], old[number]) for number in old]
-    return max(changes) > 0 <= min(changes)
-
-
-def _is_as_good(new: Standings, old: Standings) -> bool:
-    return all(new[k].status >= old[k].status and new[k].terms <= old[k].terms for k in old)
-
-
-def _change(new: Standing, old: Standing) -> int:
-    if old.holds or Status.NOTHING is new.status:
-        return new.status - old.status
-    # Without time, a product vanishes wherever its factors lie apart, and profiles fit anything.
-    if not new.time_order and (new.terms == 1 or not new.holds):
-        return 0
-    # A wider library asks more of each term, so a faint one may be lost without being refuted.
-    if set(new.shapes) < set(old.shapes):
-        return 0
-    # Any approximate linear law, applied twice, fits far better.
-    if old.status is not Status.NOTHING and old.is_close and new.time_order > old.time_order:
-        return -1
-    # One field's gain must not cost another its close fit, for a longer and worse one.
-    is_worse = not new.holds and new.length > old.length and new.score > old.score
-    if old.status is not Status.NOTHING and old.is_close and is_worse:
-        return -1
-    # A residual just below the negligible is no better than one just above it.
-    is_all_but_exact = old.status is Status.APPROXIMATE and old.bound < _NEARLY_NEGLIGIBLE
-    is_as_plain = new.length <= old.length or old.is_partial
-    is_settled = new.status is Status.GOVERNED and is_as_plain and not is_all_but_exact
-    if is_settled or (new.holds and old.status is Status.NOTHING):
-        return 1
-    # Among so many libraries, some will give a loose fit to anything; and a relation with more
-    # derivatives may hold only because its errors are larger.
-    is_within_errors = new.status is Status.UNCERTAIN and new.bound < limits.MOST_UNEXPLAINED
-    is_close = new.holds or new.is_close or is_within_errors
-    margin = math.log(limits.MARGIN)
-    # A whole equation may spend a few terms on what the other leaves open.
-    if old.is_partial and not new.is_partial and new.bound < old.bound:
-        margin *= -2
-    is_closer = old.status is Status.NOTHING or new.score + margin < old.score
-    return int(is_close and is_closer)
 
 
 def _scout(setup: Setup, outlook: Outlook) -> Outlook:

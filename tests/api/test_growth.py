@@ -10,7 +10,7 @@ import xarray as xr
 
 import spider_dask as sd
 from spider_dask.cli.main import main
-from spider_dask.growth import grow, scouted
+from spider_dask.growth import gains, grow, scouted
 from spider_dask.selection.standing import Standing, Status
 from tests import manufactured
 from tests.manufactured import burgers, heat, with_noise
@@ -129,6 +129,14 @@ def test_a_face_that_nothing_reaches_is_no_wall():
     assert sd.discover(data, complexity=3, grow=True).search["options"] == "--no-grow"
 
 
+def test_an_equation_that_did_not_win_is_pointed_out(monkeypatch):
+    monkeypatch.setattr(grow, "is_better", lambda new, old: False)
+    monkeypatch.setattr(grow, "MOST_TERMS_TRIED", 250)
+    result = sd.discover(heat(drift=0.7))
+    (warning,) = result.warnings
+    assert warning.startswith('A trial with direction=["x"] gave an equation for c')
+
+
 def uncertain(bound, terms=3, **more):
     return Standing(Status.UNCERTAIN, bound, time_order=1, terms=terms, **more)
 
@@ -153,10 +161,15 @@ def uncertain(bound, terms=3, **more):
         (uncertain(0.02, score=2, terms=9), uncertain(0.07, score=-2, is_partial=True), 0),
         (uncertain(0.02, score=0, terms=9), uncertain(0.01, score=-1, terms=5), -1),
         (Standing(Status.GOVERNED, shapes=["a"]), uncertain(0.02, shapes=["a", "b"]), 0),
+        (uncertain(0.03, score=0.3, terms=5), uncertain(0.03, score=0.1, terms=4), 0),
+        (uncertain(0.02, score=-0.7, terms=5), uncertain(0.02, score=-0.4, terms=6), 1),
+        (uncertain(0.02, score=-0.7, terms=6), uncertain(0.02, score=-0.4, terms=6), 0),
+        (uncertain(0.03, score=-3, is_partial=True), uncertain(0.05), 0),
+        (uncertain(0.03, score=-3, is_partial=True, terms=4), uncertain(0.05), 1),
     ],
 )
 def test_what_counts_as_a_gain(new, old, change):
-    assert grow._change(new, old) == change
+    assert gains.change(new, old) == change
 
 
 def test_the_samples_of_a_grown_run_open():
