@@ -75,7 +75,7 @@ def _about_staggering(source: Source) -> Iterator[str]:
 def _divergence(
     components: Mapping[str, Floats], points: Mapping[str, Floats], back: int, ahead: int
 ) -> float:
-    """Its size, from differences between the points `back` and `ahead` of each inner one."""
+    """Its usual size, from differences between the points `back` and `ahead` of each inner one."""
     inner = [slice(None) if axis == "t" else slice(1, -1) for axis in points]
     total = np.zeros(())
     for axis, values in components.items():
@@ -85,4 +85,6 @@ def _divergence(
             values[*inner[:at], high, *inner[at + 1 :]] - values[*inner[:at], low, *inner[at + 1 :]]
         )
         total = total + np.moveaxis(np.moveaxis(change, at, -1) / (line[high] - line[low]), -1, at)
-    return float(np.sqrt(np.nansum(total**2)))
+    # The median, since the rim of a masked region would outweigh all the rest.
+    known = abs(total[np.isfinite(total)])
+    return float(np.median(known)) if known.size else 0.0

@@ -64,6 +64,12 @@ def test_hidden_faces_are_hinted_at_and_can_be_declared(kept, side):
     assert not about_cells([only(dict(zip("puv", fields(), strict=True), x=X, y=Y))])
 
 
+def test_the_rim_of_a_masked_region_is_no_sign_of_faces():
+    for rim in range(26, 32):
+        masked = (np.where(np.arange(len(Y))[:, None] < rim, each + 9, 0) for each in fields())
+        assert not about_cells([only(dict(zip("puv", masked, strict=True), x=X, y=Y))])
+
+
 def test_unnamed_arrays_with_both_outer_faces():
     data = dict(zip("puv", on_faces(np.s_[:]), strict=True), x=X, y=Y)
     refused(data, "--staggered lower")
