@@ -40,7 +40,8 @@ def _says_nothing_new(new: Standing, old: Standing) -> bool:
     if not new.time_order and (new.terms == 1 or not new.holds):
         return True
     # An equation within the errors gains nothing by being differentiated, or given a latent part.
-    if _is_within_errors(old) and new.is_partial > old.is_partial and new.terms == old.terms:
+    leaves_more_open = new.is_partial and not old.is_partial
+    if _is_within_errors(old) and leaves_more_open and new.terms == old.terms:
         return True
     # A wider library asks more of each term, so a faint one may be lost without being refuted.
     return set(new.shapes) < set(old.shapes)
@@ -73,10 +74,11 @@ def _settles(new: Standing, old: Standing) -> bool:
 def _is_closer(new: Standing, old: Standing) -> bool:
     """By a margin, since a relation with more derivatives may fit only by its larger errors."""
     margin = math.log(limits.MARGIN)
+    are_both_uncertain = new.status is old.status is Status.UNCERTAIN
     if old.is_partial and not new.is_partial and new.bound < old.bound:
         # A whole equation may spend a few terms on what the other leaves open.
         margin *= -2
-    elif new.status is old.status is Status.UNCERTAIN and not new.is_partial:
+    elif are_both_uncertain and not new.is_partial and new.length < old.length:
         # Where both fit within the errors, a shorter one needs no lead.
-        margin *= new.length >= old.length
+        margin = 0
     return new.score + margin < old.score

@@ -41,6 +41,14 @@ def noisy_problem(design, seed):
     )
 
 
+def fit_to(design, series):
+    """Of all terms, to `series` (2, term, point): the data and its twin."""
+    (starts, rows), order = design, np.arange(series.shape[1])
+    matrix, twin = (sliding_window_view(series, 32, -1)[:, :, starts] @ WEIGHT).mT[:, None]
+    problem = Problem(matrix, rows, np.zeros(len(order)), order, twin)
+    return Estimate(WeightedProblem(problem), tuple(order.tolist()), anchor=0)
+
+
 def test_modes_keep_sums_of_products(design):
     values = noisy_problem(design, 0).matrix
     modes = design[1].overlap.modes(values.transpose(2, 0, 1))
@@ -68,7 +76,6 @@ def test_coefficients_are_unbiased_and_intervals_cover_despite_overlap(design):
 
 
 def test_a_term_gains_no_significance_by_shrinking_the_relation(design):
-    starts, rows = design
     random = np.random.default_rng(0)
     rate, factor = random.standard_normal((2, 1532))
 
@@ -76,24 +83,19 @@ def test_a_term_gains_no_significance_by_shrinking_the_relation(design):
         noise = 0.3 * np.random.default_rng(seed).standard_normal((2, 2, 1532))
         first, second = noise.swapaxes(0, 1) + np.array([rate, 0 * rate])
         series = np.stack([first, second, first * (1 + 0.05 * factor)], axis=1)
-        matrix, twin = (sliding_window_view(series, 32, -1)[:, :, starts] @ WEIGHT).mT[:, None]
-        problem = Problem(matrix, rows, np.zeros(3), np.arange(3), twin)
-        return Estimate(WeightedProblem(problem), (0, 1, 2), anchor=0).significance()[2]
+        return fit_to(design, series).significance()[2]
 
     assert max(sigmas(seed) for seed in range(1, 101)) < 3.9
 
 
 def test_errors_allow_for_noise_that_is_strongest_where_a_term_lives(design):
-    starts, rows = design
     burst = 1 + 5 * np.exp(-(np.linspace(-12, 12, 1532) ** 2))
     signal = np.random.default_rng(0).standard_normal(1532) * burst**2
 
     def error_in_sigmas(seed):
         noise = np.random.default_rng(seed).standard_normal((2, 1532)) * burst
         series = np.array([[2 * signal + noise[0], signal], [noise[1], 0 * signal]])
-        matrix, twin = (sliding_window_view(series, 32, -1)[:, :, starts] @ WEIGHT).mT[:, None]
-        problem = Problem(matrix, rows, np.zeros(2), np.arange(2), twin)
-        values, errors = Estimate(WeightedProblem(problem), (0, 1), anchor=0).normalised(0)
+        values, errors = fit_to(design, series).normalised(0)
         return (values[1] + 2) / errors[1]
 
     # On the lattice, errors that take the noise to be even are three times too small.
