@@ -88,7 +88,7 @@ def check(
     """
     setup, claims, notes = prepared(data, model, tolerance, data_options, keywords)
     folder = RunFolder(Path(out)) if out is not None else None
-    asked = {"relations": [repr(each) for each in claims], "tolerance": tolerance, "fit": fit}
+    asked = {"relations": [each.as_json() for each in claims], "tolerance": tolerance, "fit": fit}
     with folder.claimed(setup, asked) if folder else nullcontext():
         with runner_for(cluster, setup.paths, setup.values) as client:
             warm_up(client, setup.sources)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spider_dask.errors import SpiderError
 from spider_dask.terms.latent import LATENT, without
@@ -31,6 +31,11 @@ class Claim:
     text: str
     summands: tuple[Summand, ...]
     latent: tuple[str, ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        """As a check folder records it."""
+        summands = [[name, c.real, c.imag, error] for name, c, error in self.summands]
+        return {"text": self.text, "summands": summands, "latent": list(self.latent)}
 
     def parts(self, vocabulary: Vocabulary) -> list[list[Polynomial]]:
         """(summand, index): with its coefficient."""

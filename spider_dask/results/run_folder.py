@@ -18,6 +18,7 @@ from spider_dask.integrals.setup import Setup
 from spider_dask.locks import LOCK_NAME, sole_writer
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.q_file import load_q, save_q
+from spider_dask.settings import Settings
 
 # Of run.json. Format 2 adds the half grid, further kinds of factor and the library's growth to
 # q.npz, and samples noisy data in another way.
@@ -128,7 +129,9 @@ class RunFolder:
         if saved.get("check") != wanted.get("check"):
             kind = "a check of other relations or options" if "check" in saved else "no check"
             raise SpiderError(f"{self.path} holds {kind}; choose another --out.")
-        for name, value in saved["settings"].items():
+        # A setting that the folder predates had its default, but the data settles that of `grow`.
+        usual = Settings().as_json() | {"grow": wanted["settings"]["grow"]}
+        for name, value in (usual | saved["settings"]).items():
             if name not in _MAY_CHANGE and wanted["settings"][name] != value:
                 raise SpiderError(
                     f"{self.path} holds a run with other settings ({name} was {value}, and is now "

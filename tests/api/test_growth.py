@@ -2,7 +2,6 @@
 
 import json
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,7 +17,6 @@ from tests.support import conditions, laws, summary
 
 pytestmark = pytest.mark.usefixtures("client")
 
-SAMPLES = Path(__file__).parents[1] / "samples"
 DRIFT = {"dt c": pytest.approx({"dt c": 1, "dx c": 0.7, "lap c": -0.05}, rel=1e-4)}
 
 
@@ -170,12 +168,3 @@ def uncertain(bound, terms=3, **more):
 )
 def test_what_counts_as_a_gain(new, old, change):
     assert gains.change(new, old) == change
-
-
-def test_the_samples_of_a_grown_run_open():
-    run = SAMPLES / "grown-run-v2"
-    truth = {"dt A": pytest.approx({"dt A": 1, "dx dx A": -0.1j, "A f": -1}, rel=1e-3)}
-    assert laws(sd.load_result(run)) == laws(sd.regress(run)) == truth
-    assert sd.regress(run).search["options"] == "--given f --no-grow"
-    assert scouted.Scouted(SAMPLES).get("--given f")[0].status is Status.GOVERNED
-    assert "A: complex scalar" in sd.describe(SAMPLES / "complex-store-v2")

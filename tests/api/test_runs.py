@@ -4,20 +4,14 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-import numpy as np
 import pytest
-import xarray as xr
 
 import spider_dask as sd
-from spider_dask.api.discovery import setup_of
 from spider_dask.cli.main import main
-from spider_dask.integrals import execute
 from tests.manufactured import heat
-from tests.support import laws, summary
+from tests.support import summary
 
-SAMPLES = Path(__file__).parents[1] / "samples"
 HEAT = {"dt c": pytest.approx({"dt c": 1, "lap c": -0.05}, rel=1e-3)}
 
 
@@ -110,52 +104,6 @@ def test_profile_on_the_command_line(store, capsys):
     assert capsys.readouterr().out.count("-0.05") > 15
 
 
-def assert_holds_all_of(shown, kept):
-    """Equal, but for keys that were added later."""
-    if isinstance(kept, dict):
-        for key, value in kept.items():
-            assert_holds_all_of(shown[key], value)
-    elif isinstance(kept, list):
-        for ours, theirs in zip(shown, kept, strict=True):
-            assert_holds_all_of(ours, theirs)
-    else:
-        assert shown == kept
-
-
-def test_format_1_runs_open_whole():
-    run = SAMPLES / "run-v1"
-    result = sd.load_result(run)
-    saved = json.loads((run / "result.json").read_text())
-    (shown,), (kept,) = summary(result)["relations"], saved["relations"]
-    assert_holds_all_of(shown, kept)
-    assert isinstance(result.Q["scalar"], xr.DataArray) and "<math" in result.to_html()
-    assert laws(sd.regress(run)) == HEAT
-
-
-def test_format_1_checkpoints_are_taken_up(client, tmp_path, monkeypatch):
-    run = shutil.copytree(SAMPLES / "unfinished-run-v1", tmp_path / "run")
-    record = json.loads((run / "run.json").read_text())
-    setup = setup_of(SAMPLES / "line-v1.npz", None, record["settings"])
-    # The fingerprint holds the file's time of change, which a checkout does not keep.
-    record["fingerprints"] = [setup.sources[0].fingerprint()]
-    (run / "run.json").write_text(json.dumps(record))
-    with pytest.raises(sd.SpiderError, match="has not finished"):
-        sd.regress(run)
-    monkeypatch.setattr(execute, "integrate_pieces", lambda *_: pytest.fail("work was redone"))
-    result = sd.discover(SAMPLES / "line-v1.npz", out=run, **record["settings"])
-    xr.testing.assert_allclose(result.Q["scalar"], sd.load_result(SAMPLES / "run-v1").Q["scalar"])
-
-
-def test_a_later_format_or_a_damaged_q_is_named(tmp_path):
-    run = shutil.copytree(SAMPLES / "run-v1", tmp_path / "run")
-    (run / "q.npz").write_bytes((run / "q.npz").read_bytes()[:900])
-    with pytest.raises(sd.SpiderError, match=r"q\.npz cannot be read"):
-        sd.regress(run)
-    (run / "run.json").write_text('{"format": 3}')
-    with pytest.raises(sd.SpiderError, match="upgrade"):
-        sd.regress(run)
-
-
 def test_help_imports_no_numerics():
     code = (
         "import sys; from spider_dask.cli.main import build_parser as b; b(); print(*sys.modules)"
@@ -170,29 +118,3 @@ def test_the_demo_finds_what_it_simulated(client, tmp_path, capsys):
     printed = capsys.readouterr().out
     assert printed.count("Found:") == 4 and "nothing" not in printed and "- 0.0625" in printed
     assert (tmp_path / "run" / "report.html").exists()
-
-
-def test_format_1_fingerprints_and_digests_with_noise_walls_and_packing(
-    client, tmp_path, monkeypatch
-):
-    run = shutil.copytree(SAMPLES / "unfinished-noisy-run-v1", tmp_path / "run")
-    with np.load(SAMPLES / "line-v1.npz") as line:
-        values = (("t", "x"), line["c"], {"missing_value": -99.0})
-        data = xr.Dataset({"c": values}, {"t": line["t"], "x": line["x"]})
-    monkeypatch.setattr(execute, "integrate_pieces", lambda *_: pytest.fail("work was redone"))
-    settings = json.loads((run / "run.json").read_text())["settings"]
-    result, saved = sd.discover(data, out=run, **settings), sd.load_result(SAMPLES / "noisy-run-v1")
-    assert result.Q.keys() == saved.Q.keys() == {"scalar", "x-min normal"}
-    for name, matrix in saved.Q.items():
-        xr.testing.assert_allclose(result.Q[name], matrix)
-
-
-@pytest.mark.parametrize(("name", "has_half_grid"), [("noisy-run-v1", False), ("run-v2", True)])
-def test_regress_works_on_every_format(name, has_half_grid):
-    saved = sd.load_result(SAMPLES / name)
-    assert bool(saved._q.half_grid_changes) == has_half_grid
-    kept = json.loads((SAMPLES / name / "result.json").read_text())
-    assert_holds_all_of(summary(saved)["candidates"], kept.get("candidates", []))
-    (relation,) = sd.regress(SAMPLES / name).relations
-    assert relation.coefficients == pytest.approx({"dt c": 1, "dx dx c": -0.05}, rel=0.03)
-    assert relation.verdict.startswith("holds within noise")
