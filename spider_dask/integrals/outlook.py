@@ -53,9 +53,9 @@ def look_ahead(client: Runner, setup: Setup, may_thin: bool = True) -> Outlook:
     outlook = _measured(client, setup, outlook)
     if outlook.noise.needs_thinning and may_thin and not setup.is_format_1:
         thinned = _measured(client, setup, _thinned(outlook))
-        if thinned.noise.quiet_axes and setup.on(thinned.opened, thinned.regions).room[
-            0
-        ] >= setup.given_size.get("t", 0):
+        frames = setup.on(thinned.opened, thinned.regions).room[0]
+        has_helped = thinned.noise.quiet_axes and not thinned.noise.needs_thinning
+        if has_helped and frames >= setup.given_size.get("t", 0):
             return thinned
     return outlook
 

@@ -1,7 +1,7 @@
 """Decides from the data's roughness whether it holds noise, and of what kind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,7 @@ class DetectedNoise:
     is_local: bool = False
     # The quiet axes along which differences on every second point still cancel the signal.
     oversampled_axes: tuple[str, ...] = ()
-    # Whether neighbouring frames share noise, which every second one would not.
+    # Whether neighbouring frames share noise, which every second one may not.
     needs_thinning: bool = False
 
 
@@ -65,11 +65,11 @@ def detect_noise(roughness: Roughness) -> DetectedNoise:
     is_loud = rough[noisy].max(initial=0) > _FAINT
     if len(affected) and (quiet := _white_axes(roughness, affected, axes.tolist(), lengths)):
         return _measured(roughness, affected, quiet, "white", lengths)
-    if _frames_share_noise(roughness, live):
-        return DetectedNoise("correlated", lengths=lengths, needs_thinning=True)
-    if is_loud and (quiet := _independent_axes(roughness, affected, axes.tolist())):
-        return _measured(roughness, affected, quiet, "correlated", lengths)
-    return DetectedNoise("correlated" if is_loud else "none", lengths=lengths)
+    is_shared = _neighbours_share_noise(roughness, 0)
+    found = DetectedNoise("correlated" if is_loud or is_shared else "none", lengths=lengths)
+    if len(affected) and (quiet := _independent_axes(roughness, affected, axes.tolist())):
+        found = _measured(roughness, affected, quiet, "correlated", lengths)
+    return replace(found, needs_thinning=is_shared)
 
 
 def _white_axes(
@@ -92,7 +92,8 @@ def _white_axes(
 def _independent_axes(roughness: Roughness, affected: Integers, axes: Sequence[int]) -> list[int]:
     """For correlated noise, the axis along which it is most clearly independent, if any."""
     shares = roughness.rough[affected] / roughness.variance[affected, None]
-    loud = affected[np.nanmax(shares, axis=1) > _FAINT]
+    is_loud = np.nanmax(shares, axis=1) > _FAINT
+    loud = affected[is_loud] if is_loud.any() else affected
     flat = [axis for axis in axes if (_flatness(roughness)[loud, axis] > _WHITE).all()]
     # Differences along a flat axis are pure noise, and show its correlation along the others.
     independent = [
@@ -100,18 +101,21 @@ def _independent_axes(roughness: Roughness, affected: Integers, axes: Sequence[i
         for axis in flat
         if all((abs(_correlations(roughness, a)[loud, axis]) < _CORRELATED).all() for a in flat)
         and (shares[:, axis] < _ALL_THERE_IS).any()
+        and not _neighbours_share_noise(roughness, axis)
     ]
     return independent[:1]
 
 
-def _frames_share_noise(roughness: Roughness, live: NDArray[np.bool_]) -> bool:
-    """Every second frame holds independent noise, at another level than all frames show."""
-    rough, less_rough = roughness.thinned_rough[live, 0], roughness.thinned_less_rough[live, 0]
+def _neighbours_share_noise(roughness: Roughness, axis: int) -> bool:
+    """Every second point along the axis shows noise, at another level than all points show."""
+    live = roughness.variance > 0
+    rough = roughness.thinned_rough[live, axis]
     share = rough / roughness.variance[live]
-    is_noise = (share > _FAINT) & (share < _ALL_THERE_IS) & (rough > _WHITE * less_rough)
-    change = rough[is_noise] / (roughness.rough[live, 0][is_noise] + 1e-300)
-    # A signal that is merely too fast for every second frame leaves all frames smooth.
-    is_rough = _flatness(roughness)[live, 0][is_noise] > _NOISE_LIKE
+    is_flat = rough > _WHITE * roughness.thinned_less_rough[live, axis]
+    is_noise = (share > _FAINT) & (share < _ALL_THERE_IS) & is_flat
+    change = rough[is_noise] / (roughness.rough[live, axis][is_noise] + 1e-300)
+    # A signal that is merely too fast for every second point leaves all points smooth.
+    is_rough = _flatness(roughness)[live, axis][is_noise] > _NOISE_LIKE
     return bool(is_noise.any() and (is_rough & (abs(np.log(change)) > np.log(_SAME_LEVEL))).all())
 
 

@@ -167,7 +167,9 @@ class Estimate:
         solution = self._solution
         bounds = abs(solution.excess) + solution.scatter(special.ndtri(0.975))
         if len(bounds) > 1:
-            bounds = bounds / self.weighted.signal_shares(self.anchor)
+            # A scale without signal bounds nothing.
+            with np.errstate(over="ignore"):
+                bounds = bounds / self.weighted.signal_shares(self.anchor)
         round_off = _ROUND_OFF * float(self.sizes.max())
         return max(float(np.sqrt(bounds.min())), self.least_excess, round_off)
 

@@ -44,6 +44,8 @@ def _advice(q: QMatrix, selection: Selection) -> Iterator[str]:
     rejections = (each.fit.rejection for each in selection.candidates)
     if any(each and each.reason is Reason.NOISY for each in rejections):
         yield "use more data or a larger --size, since noise leaves a candidate undecided"
+    if q.noise_kind == "none":
+        yield "use the raw record if this one was smoothed, since smooth noise passes for signal"
     if not q.growth:
         yield "let the library widen by itself with --grow"
     if len(q.vocabulary.unknowns) > 1:

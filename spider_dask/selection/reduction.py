@@ -1,5 +1,6 @@
 """A library as it stands once known laws have been taken out of it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,11 +9,13 @@ import numpy as np
 
 from spider_dask.grid import Floats
 from spider_dask.qmatrix import QMatrix
+from spider_dask.regression import limits
 from spider_dask.regression.problem import Problem
 from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.problems import Problems
 from spider_dask.selection.stand_ins import evaluate
 from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
+from spider_dask.terms.kinship import further_derivatives
 from spider_dask.terms.polynomial import Jet, Monomial, Polynomial
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Library, Term, Vocabulary
@@ -42,12 +45,21 @@ class ReducedLibrary:
         normal = self.library.wall.axis if self.library.wall else None
         return tuple(axis for axis in self.vocabulary.axes if axis != normal)
 
-    @property
-    def steps(self) -> tuple[float, float]:
-        """The grid's typical step in time, and along its coarsest axis of space."""
+    def most_artefact(self, term: Term, parent: Term) -> float:
+        """The coefficient that a solver or an instrument could give `term`, over its parent's."""
+        if not (orders := further_derivatives(term, parent, self.vocabulary)):
+            return 0.0
         rows = self.q.rows[self.library.wall]
         steps = np.median(rows.upper - rows.lower, axis=0) / np.maximum(rows.size - 1, 1)
-        return float(steps[0]), float(steps[1:].max())
+        has_derivative = parent.written.complexity > parent.most_factors
+        truncation = has_derivative * steps[0] ** orders[0] * steps[1:].max() ** orders[1]
+        if orders != (0, 2) or not self.q.noise_correlations:
+            return float(truncation)
+        # The window that correlates the noise may also average the signal. That adds the window's
+        # variance, taken as a Gaussian's, for each pair of factors in a product.
+        between = zip(steps[1:], self.q.noise_correlations[1:], strict=True)
+        variance = max((h**2 / (-4 * np.log(min(r, 0.99))) for h, r in between if r > 0), default=0)
+        return float(max(truncation, limits.MARGIN * math.comb(parent.most_factors, 2) * variance))
 
     def fluctuation(self, term: int) -> float:
         """The root mean square of a linear term in the bulk beyond its profile, over its scale."""

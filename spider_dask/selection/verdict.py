@@ -26,7 +26,6 @@ from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import (
     degree,
     differ_only_in_a_function,
-    further_derivatives,
     is_higher_power,
     quotients,
     shares_a_field,
@@ -268,16 +267,14 @@ def _may_be_a_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:
 
 
 def _without_solver_terms(reduced: ReducedLibrary, estimate: Estimate, fit: Fit) -> Fit:
-    """Set apart small terms of the form and size of a solver's truncation error on this grid."""
+    """Set apart small terms of the form and size of a solver's or an instrument's error."""
     terms = [reduced.library.terms[number] for number in fit.terms]
     physical = abs(fit.coefficients) / reduced.scales[list(fit.terms)]
-    time_step, space_step = reduced.steps
     kept = np.ones(len(terms), bool)
     for own, parent in permutations(range(len(terms)), 2):
-        orders = further_derivatives(terms[own], terms[parent], reduced.vocabulary)
-        if orders and estimate.sizes[own] < limits.MOST_UNEXPLAINED * estimate.sizes.max():
-            truncation = physical[parent] * time_step ** orders[0] * space_step ** orders[1]
-            kept[own] &= physical[own] > truncation
+        if estimate.sizes[own] < limits.MOST_UNEXPLAINED * estimate.sizes.max():
+            artefact = physical[parent] * reduced.most_artefact(terms[own], terms[parent])
+            kept[own] &= not artefact or physical[own] > artefact
     doubtful = estimate.own_sizes < min(
         estimate.most_excess, limits.SOLVER_ERROR * estimate.sizes.max()
     )

@@ -30,9 +30,9 @@ def shape_of(term: Term, vocabulary: Vocabulary) -> str:
 
 
 def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tuple[int, int] | None:
-    """Those in time and in space, if `term` could be a solver's truncation error in `parent`.
+    """Those in time and in space, if `term` has the fields of `parent` and more derivatives.
 
-    It then has the same fields, and more derivatives: any number in time, or an even one in space.
+    Errors of a solver or an instrument have that form, with an even number in space.
     """
     own, theirs = (list(_shapes(each, vocabulary).elements()) for each in (term, parent))
     if sorted(name for name, *_ in own) != sorted(name for name, *_ in theirs):
@@ -41,9 +41,8 @@ def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tup
         sum(f[1] for f in own) - sum(f[1] for f in theirs),
         sum(f[2] for f in own) - sum(f[2] for f in theirs),
     )
-    has_derivative = parent.written.complexity > parent.most_factors
     is_higher = min(time, space) >= 0 and time + space > 0 and space % 2 == 0
-    return (time, space) if has_derivative and is_higher else None
+    return (time, space) if is_higher else None
 
 
 def shares_a_field(terms: Sequence[Term], vocabulary: Vocabulary) -> bool:

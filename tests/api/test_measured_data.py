@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
 
 import spider_dask as sd
 from tests import manufactured
@@ -29,12 +30,13 @@ def vortices():
     return manufactured.vortices()
 
 
-def test_noise_that_is_correlated_in_space_is_measured():
+@pytest.mark.parametrize("level", [0.05, 0.001])
+def test_noise_that_is_correlated_in_space_is_measured(level):
     data = heat()
-    result = holding(with_noise(data, 0.05, smooth=blurred))
+    result = holding(with_noise(data, level, smooth=blurred))
     assert summary(result)["noise"] == {
         "kind": "correlated",
-        "levels": {"c": pytest.approx(0.05 * float(data.c.std()), rel=0.05)},
+        "levels": {"c": pytest.approx(level * float(data.c.std()), rel=0.05)},
         "correlations": pytest.approx({"t": 0, "y": 0.78, "x": 0.78}, abs=0.03),
     }
     assert laws(result) == {"dt c": pytest.approx(HEAT, rel=0.01)} and not result.warnings
@@ -95,6 +97,40 @@ def test_frames_that_share_an_image(sign):
     result = holding(with_noise(heat(frames=80), 0.05, smooth=shared))
     assert "only every second frame" in result.warnings[0]
     assert laws(result) == {"dt c": pytest.approx(HEAT, rel=0.01)}
+
+
+def lingering(noise):
+    return lfilter([1], [1, -0.8], noise, axis=0)
+
+
+def test_noise_that_lingers_for_many_frames_is_measured_along_space():
+    result = holding(with_noise(heat(frames=80), 0.05, smooth=lingering))
+    correlations = summary(result)["noise"]["correlations"]
+    assert correlations == pytest.approx({"t": 0.8, "y": 0, "x": 0}, abs=0.05)
+    assert laws(result) == {"dt c": pytest.approx(HEAT, rel=0.01)} and not result.warnings
+
+
+def test_noise_that_lingers_is_not_taken_for_independent():
+    data = with_noise(heat(frames=80), 0.05, smooth=lambda noise: blurred(lingering(noise)))
+    result = sd.discover(data, grow=False)
+    assert any("correlated along every axis" in each for each in result.warnings)
+
+
+def test_noise_that_is_smooth_along_every_axis_is_named_as_a_possible_cause():
+    smoothed = with_noise(burgers(), 0.3, smooth=lambda noise: gaussian_filter(noise, 2))
+    result = sd.discover(smoothed, grow=False)
+    assert result.relations == () and "use the raw record" in str(result)
+
+
+def test_what_a_window_adds_to_a_product_is_no_part_of_the_law():
+    def window(values):
+        return gaussian_filter(values, (0, 1.5), mode="wrap")
+
+    data = burgers(frames=200, step=0.01)
+    (law,) = holding(with_noise(data.map(window), 0.0005, smooth=window)).relations
+    assert law.coefficients == pytest.approx({"dt u": 1, "u dx u": 1, "dx dx u": -0.1}, rel=0.02)
+    small = {term.name: term.coefficient for term in law.small_terms}
+    assert small == pytest.approx({"(dx dx u) dx u": (1.5 * float(data.x[1])) ** 2}, rel=0.2)
 
 
 def test_scattered_holes_are_bridged_and_counted():
