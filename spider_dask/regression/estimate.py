@@ -242,7 +242,9 @@ class Estimate:
         others = np.repeat(own[:, None], len(free), axis=1)
         others[free] -= self._inverse * own[free] / self._inverse.diagonal()
         squares = (others * (self._noise @ others)).sum(axis=0)
-        return np.asarray(np.sqrt(abs(squares) / (own @ self._noise @ own + 1e-300)))
+        # If the noise cancels in the relation, rounding may leave less than nothing of it.
+        least = self.weighted.ridge[self._terms] @ own**2
+        return np.asarray(np.sqrt(abs(squares) / max(own @ self._noise @ own, least)))
 
     def _influence(self, sums: Floats) -> Floats:
         """(sum, draw): independent contributions to the error of coefficients @ `sums`."""

@@ -88,6 +88,14 @@ def test_a_term_gains_no_significance_by_shrinking_the_relation(design):
     assert max(sigmas(seed) for seed in range(1, 101)) < 3.9
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_relation_in_which_the_noise_cancels_is_significant(design, seed):
+    """As when one recorded field was computed from two others."""
+    parts = np.random.default_rng(seed).standard_normal((2, 2, 1532)) * [[[1]], [[0.3]]]
+    series = np.concatenate([parts.sum(axis=1, keepdims=True), parts], axis=1)
+    assert (fit_to(design, series).significance() > 10).all()
+
+
 def test_errors_allow_for_noise_that_is_strongest_where_a_term_lives(design):
     burst = 1 + 5 * np.exp(-(np.linspace(-12, 12, 1532) ** 2))
     signal = np.random.default_rng(0).standard_normal(1532) * burst**2
