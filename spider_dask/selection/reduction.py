@@ -15,7 +15,7 @@ from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.problems import Problems
 from spider_dask.selection.stand_ins import evaluate
 from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
-from spider_dask.terms.kinship import further_derivatives
+from spider_dask.terms.kinship import further_derivatives, is_left_by_averaging
 from spider_dask.terms.polynomial import Jet, Monomial, Polynomial
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Library, Term, Vocabulary
@@ -53,7 +53,7 @@ class ReducedLibrary:
         steps = np.median(rows.upper - rows.lower, axis=0) / np.maximum(rows.size - 1, 1)
         has_derivative = parent.written.complexity > parent.most_factors
         truncation = has_derivative * steps[0] ** orders[0] * steps[1:].max() ** orders[1]
-        if orders != (0, 2) or not self.q.noise_correlations:
+        if not (self.q.noise_correlations and is_left_by_averaging(term, parent, self.vocabulary)):
             return float(truncation)
         # The window that correlates the noise may also average the signal. That adds the window's
         # variance, taken as a Gaussian's, for each pair of factors in a product.

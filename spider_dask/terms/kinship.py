@@ -45,6 +45,14 @@ def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tup
     return (time, space) if is_higher else None
 
 
+def is_left_by_averaging(term: Term, parent: Term, vocabulary: Vocabulary) -> bool:
+    """Whether `term` is `parent` with one more derivative in space on each of two factors."""
+    if further_derivatives(term, parent, vocabulary) != (0, 2):
+        return False
+    own, theirs = (sorted(_shapes(each, vocabulary).elements()) for each in (term, parent))
+    return all(ours[2] - other[2] in (0, 1) for ours, other in zip(own, theirs, strict=True))
+
+
 def shares_a_field(terms: Sequence[Term], vocabulary: Vocabulary) -> bool:
     """Whether all hold one field with the same derivatives, however it is contracted."""
     common = reduce(Counter.__and__, (_shapes(term, vocabulary) for term in terms))
