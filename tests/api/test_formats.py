@@ -75,15 +75,22 @@ def test_a_later_format_or_a_damaged_q_is_named(tmp_path):
         sd.regress(run)
 
 
-def test_format_1_fingerprints_and_digests_with_noise_walls_and_packing(tmp_path, monkeypatch):
-    run = shutil.copytree(SAMPLES / "unfinished-noisy-run-v1", tmp_path / "run")
-    data = in_memory("line-v1.npz", missing_value=-99.0)
+def resumed(name, data, tmp_path, monkeypatch):
+    """The result from the unfinished sample's checkpoints alone, and the saved one. Q is equal."""
+    run = shutil.copytree(SAMPLES / f"unfinished-{name}", tmp_path / "run")
     monkeypatch.setattr(execute, "integrate_pieces", lambda *_: pytest.fail("work was redone"))
     settings = json.loads((run / "run.json").read_text())["settings"]
-    result, saved = sd.discover(data, out=run, **settings), sd.load_result(SAMPLES / "noisy-run-v1")
-    assert result.Q.keys() == saved.Q.keys() == {"scalar", "x-min normal"}
-    for name, matrix in saved.Q.items():
-        xr.testing.assert_allclose(result.Q[name], matrix)
+    result, saved = sd.discover(data, out=run, **settings), sd.load_result(SAMPLES / name)
+    assert result.Q.keys() == saved.Q.keys()
+    for library, matrix in saved.Q.items():
+        xr.testing.assert_allclose(result.Q[library], matrix)
+    return result, saved
+
+
+def test_format_1_fingerprints_and_digests_with_noise_walls_and_packing(tmp_path, monkeypatch):
+    data = in_memory("line-v1.npz", missing_value=-99.0)
+    result, _ = resumed("noisy-run-v1", data, tmp_path, monkeypatch)
+    assert result.Q.keys() == {"scalar", "x-min normal"}
 
 
 @pytest.mark.parametrize(("name", "has_half_grid"), [("noisy-run-v1", False), ("run-v2", True)])
@@ -126,14 +133,9 @@ def test_a_run_on_measured_data_opens_whole():
 
 
 def test_checkpoints_of_measured_data_are_taken_up(tmp_path, monkeypatch):
-    run = shutil.copytree(SAMPLES / "unfinished-measured-run-v2", tmp_path / "run")
-    settings = json.loads((run / "run.json").read_text())["settings"]
-    monkeypatch.setattr(execute, "integrate_pieces", lambda *_: pytest.fail("work was redone"))
-    result = sd.discover(in_memory("measured-line.npz"), out=run, **settings)
-    saved = sd.load_result(SAMPLES / "measured-run-v2")
-    assert result.Q.keys() == saved.Q.keys() and result.warnings == saved.warnings
-    for name, matrix in saved.Q.items():
-        xr.testing.assert_allclose(result.Q[name], matrix)
+    data = in_memory("measured-line.npz")
+    result, saved = resumed("measured-run-v2", data, tmp_path, monkeypatch)
+    assert result.warnings == saved.warnings
 
 
 def test_the_blocks_of_a_check_are_taken_up(tmp_path, monkeypatch):
