@@ -19,18 +19,26 @@ from spider_dask.terms.term import Library, Term, Vocabulary
 _SHARE = 0.1
 _SIGMAS = 4
 
+Products = set[frozenset[object]]
+
 
 @dataclass(frozen=True)
 class Score:
-    # "exact", "partial", "nothing" or "false". A trap that gives no false law is "exact".
-    outcome: str
-    found: int
-    wanted: int
-    # Untrue relations: those said to hold, and those shown with a weaker verdict.
+    # The laws that were wanted: said to hold, listed with a weaker verdict, and not listed.
+    held: int
+    hedged: int
+    missed: int
+    # Untrue relations: those said to hold, and those listed with a weaker verdict.
     false: list[str]
-    hedged: list[str]
+    untrue: list[str]
     # Whether the 95 % interval of each fitted coefficient of the laws found covers the truth.
     covered: list[bool]
+
+    @property
+    def outcome(self) -> str:
+        """The worst that happened: "false", "untrue", "missed", "hedged", or else "right"."""
+        faults = ("false", "untrue", "missed", "hedged")
+        return next((name for name in faults if getattr(self, name)), "right")
 
 
 def score(
@@ -41,26 +49,30 @@ def score(
     names = [*setup.layout.components, *(f.name for f in setup.functions if f.slope is None)]
     numbers = {k: (names + list(q.variables)).index(name) for k, name in enumerate(q.variables)}
     truth = [_law(form, vocabulary) for e in (*laws, *also) for form in getattr(e, "forms", [e])]
-    true, false, hedged = [], [], []
+    true, false, untrue = [], [], []
     for relation in (each for each in result.relations if each.kind == "bulk"):
         fitted, errors = _fitted(relation, q.vocabulary, numbers)
+        holds = relation.verdict.startswith("holds")
         if (nearest := _nearest(fitted, errors, truth, vocabulary)) is None:
-            (false if relation.verdict.startswith("holds") else hedged).append(relation.text)
+            (false if holds else untrue).append(relation.text)
         else:
-            true.append((fitted, abs(nearest - fitted.coefficients)[1:] <= 1.96 * errors[1:]))
-    found, covered = 0, []
+            covers = abs(nearest - fitted.coefficients)[1:] <= 1.96 * errors[1:]
+            true.append((_products(fitted), holds, covers.tolist()))
+    held, found, covered = 0, 0, []
     for equation in laws:
-        is_found = False
-        for law in (_law(each, vocabulary) for each in getattr(equation, "forms", [equation])):
-            same = [(own, flags) for own, flags in true if _products(own) <= _products(law)]
-            is_found |= set().union(*(_products(own) for own, _ in same)) == _products(law)
-            covered += [bool(flag) for _, flags in same for flag in flags]
-        found += is_found
-    outcome = "exact" if found == len(laws) else "partial" if found or hedged else "nothing"
-    return Score("false" if false else outcome, found, len(laws), false, hedged, covered)
+        forms = [_products(_law(e, vocabulary)) for e in getattr(equation, "forms", [equation])]
+        covered += [flag for own, _, flags in true for f in forms if own <= f for flag in flags]
+        found += _is_among(forms, [own for own, _, _ in true])
+        held += _is_among(forms, [own for own, holds, _ in true if holds])
+    return Score(held, found - held, len(laws) - found, false, untrue, covered)
 
 
-def _products(law: Law) -> set[frozenset[object]]:
+def _is_among(forms: Sequence[Products], relations: Sequence[Products]) -> bool:
+    """Whether the relations give every component of some form of a law."""
+    return any(set().union(*(own for own in relations if own <= form)) == form for form in forms)
+
+
+def _products(law: Law) -> Products:
     """Those of each component, which are the same however the terms are spelt or grouped."""
     return {frozenset(component) for component in law.components}
 
