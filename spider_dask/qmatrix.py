@@ -1,14 +1,15 @@
 """Q: all that one reading of the data yields, and enough to find the laws without the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from spider_dask.grid import AXES, Floats, Integers, Wall
 from spider_dask.settings import Settings
+from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Vocabulary
 
@@ -49,6 +50,37 @@ class Table:
 
     def divided_by(self, scales: Floats) -> "Table":
         return self.map(lambda columns: columns / scales)
+
+
+@dataclass(frozen=True, eq=False)
+class FurtherColumns:
+    """Columns of the bulk that no library holds, such as a solver's error terms, in the data's units.
+
+    They are integrated when selection first asks for them, and are then saved with Q.
+    """
+
+    known: dict[Part, Table] = field(default_factory=dict)
+    # None once the data is out of reach.
+    integrate: Callable[[Sequence[Part]], Table | None] | None = None
+
+    def of(self, parts: Sequence[Part]) -> Table | None:
+        """The (row, part) table, or None if some of it is unknown and cannot be integrated."""
+        if missing := sorted(set(parts) - self.known.keys()):
+            if not (self.integrate and (table := self.integrate(missing))):
+                return None
+            for number, part in enumerate(missing):
+                self.known[part] = table.map(partial(np.take, indices=number, axis=1))
+        columns = [self.known[part] for part in parts]
+        twins = [each.twin for each in columns if each.twin is not None]
+        values = np.array([each.values for each in columns]).T
+        return Table(values, np.array(twins).T if twins else None)
+
+    def on_rows(self, rows: Integers) -> "FurtherColumns":
+        def integrate(parts: Sequence[Part]) -> Table | None:
+            table = self.of(parts)
+            return table and table.map(lambda columns: columns[rows])
+
+        return FurtherColumns(integrate=integrate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +149,9 @@ class QMatrix:
     noise_correlations: tuple[float, ...] | None = None
     # Warnings that matter only if some field is left without an equation.
     suspicions: tuple[str, ...] = ()
+    further: FurtherColumns = field(default_factory=FurtherColumns)
+    # The axes along which the grid is too coarse for the fields.
+    coarse_axes: tuple[str, ...] = ()
 
     def asks_for(self, library: Library) -> bool:
         """False for a lower rank that is searched only so that deduction can build on it."""
@@ -130,21 +165,6 @@ class QMatrix:
         bare = [(jet.component, k) for k, jet in enumerate(self.jets) if not any(jet.orders)]
         sizes = abs(self.jet_table.values).max(axis=0)
         return frozenset(c for c, k in bare if 0 < self.spreads[c] < _NEARLY_CONSTANT * sizes[k])
-
-    @cached_property
-    def variations(self) -> dict[int, float]:
-        """By scalar field, its spread over its mean. That of a pressure has no meaning."""
-        scalars = (s for s in self.vocabulary.unknowns if s != self.vocabulary.pressure)
-        numbers = {
-            s.components[0] for s in scalars if len(s.components) == 1
-        } - self.nearly_constant
-        ones = self.rows[None].ones
-        means = dict(zip(self.jets, ones @ self.jet_table.values / (ones @ ones), strict=True))
-        return {
-            number: float(self.spreads[number] / abs(mean))
-            for number in sorted(numbers)
-            if self.spreads[number] and (mean := means.get(Jet(number)))
-        }
 
     def without_twins(self) -> "QMatrix":
         tables = {name: Table(table.values, None) for name, table in self.tables.items()}
@@ -169,6 +189,7 @@ class QMatrix:
             rows={None: self.rows[None].take(rows)},
             jet_table=jet_table,
             spreads=spreads,
+            further=self.further.on_rows(rows),
         )
 
     def labelled(self, library: Library) -> xr.DataArray:

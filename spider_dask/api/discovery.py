@@ -241,8 +241,8 @@ def setup_of(data: Data, data_options: DataOptions | None, keywords: Mapping[str
 
 def _found(
     setup: Setup, cluster: Cluster, checkpoints: Path | None
-) -> tuple[QMatrix, Selection | None]:
-    """Q, and its laws if it took those to choose the library."""
+) -> tuple[QMatrix, Selection]:
+    """Q and its laws, which are chosen while the data can still be read for further columns."""
     with runner_for(cluster, setup.paths, setup.values) as client:
         warm_up(client, setup.sources)
         started = time.perf_counter()
@@ -251,9 +251,11 @@ def _found(
         if setup.settings.grow and not setup.is_format_1:
             q, selection = grow(client, setup, outlook, checkpoints)
         else:
-            q, selection = integrate_q(client, setup, checkpoints, outlook), None
+            q = integrate_q(client, setup, checkpoints, outlook)
+            selection = select_laws(q, q.settings.method, q.settings.gamma)
         snapshot = take_snapshot(client, outlook.opened, q.rows[None])
-        return replace(q, snapshot=snapshot, seconds=seconds + q.seconds), selection
+        further = replace(q.further, integrate=None)
+        return replace(q, snapshot=snapshot, further=further, seconds=seconds + q.seconds), selection
 
 
 def _result_from(

@@ -69,7 +69,7 @@ def regress_matrix(
     while active:
         weighted = WeightedProblem(whole.combined(active, np.eye(len(names))[:, active]))
         fit = paper.single_term(weighted, 0) or paper.several_terms(weighted, gamma, seed)
-        if fit is None or fit.verdict is None:
+        if fit is None or fit.status is None:
             break
         kept = [names[column] for column in active]
         labels = Labels(

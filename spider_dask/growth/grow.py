@@ -2,14 +2,14 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from spider_dask.cluster.progress import quietly
 from spider_dask.cluster.runner import Runner
-from spider_dask.growth.gains import Standings, is_as_good, is_better
+from spider_dask.growth.cost import Standings, cost
 from spider_dask.growth.scouted import Scouted
 from spider_dask.growth.steps import Options, Step, as_flags, built, steps
 from spider_dask.growth.walls import constant_faces
@@ -20,9 +20,8 @@ from spider_dask.integrals.probes import probe_range
 from spider_dask.integrals.setup import Setup, prepare
 from spider_dask.noise.functions import UndefinedError
 from spider_dask.qmatrix import Growth, QMatrix, Trial
-from spider_dask.regression import limits
 from spider_dask.selection.select import Selection, select_laws, standings_in
-from spider_dask.selection.standing import Standing, Status
+from spider_dask.selection.standing import Standing
 from spider_dask.spelling import inform
 from spider_dask.weak.weights import least_size
 
@@ -63,13 +62,11 @@ def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | Non
         except UndefinedError as error:
             found = found._replace(q=replace(found.q, warnings=(*found.q.warnings, error.args[0])))
         else:
-            if is_better(again.standings, found.standings):
+            if cost(again.standings, step.options) < cost(found.standings, {}):
                 found, options = again, dict(step.options)
     first = Trial("", Step({}, setup).terms, search.first_lacking)
     growth = Growth((first, *search.trials), as_flags({**options, **walls}))
-    warnings = (*found.q.warnings, *search.about_loose_fits(found))
-    q = replace(found.q, growth=growth, seconds=search.seconds, warnings=warnings)
-    return found._replace(q=q)
+    return found._replace(q=replace(found.q, growth=growth, seconds=search.seconds))
 
 
 class _Search:
@@ -85,8 +82,6 @@ class _Search:
         # One such as div u = 0 shows that u and v are no two scalars.
         self._has_vector_law = False
         self.trials: list[Trial] = []
-        # By component: the score and the options of its best equation within the errors.
-        self._loose_fits: dict[int, tuple[float, str]] = {}
         self.first_lacking: tuple[str, ...] = ()
         self.terms_tried = Step({}, first).terms
         # Spent on integration.
@@ -111,7 +106,7 @@ class _Search:
         jets = (jet for law in laws for term in law.terms for jet in term.jets)
         self._has_vector_law = any(jet.component in vectors for jet in jets)
         self._best, self.first_lacking = standings, _lacking(standings, self._first)
-        if self._worst is Status.GOVERNED:
+        if self._is_done:
             return None
         ranges = probe_range(
             self._client, self._small.opened, self._small.accesses, self._small.regions
@@ -121,59 +116,35 @@ class _Search:
                 break
             self._try(step)
         # The usual forms of terms are preferred wherever they do as well.
-        best = self._best_step.options if self._best_step else {}
-        usual = {name: value for name, value in best.items() if name != "library"}
-        if usual and usual != best and (plainer := built(self._first, usual, ranges)):
-            self._try(plainer, on_a_tie=True)
+        usual = {name: value for name, value in self._options.items() if name != "library"}
+        if usual and usual != self._options and (plainer := built(self._first, usual, ranges)):
+            self._try(plainer)
         return self._best_step
 
-    def about_loose_fits(self, found: Grown) -> Iterator[str]:
-        """For a field that is left with nothing, although some trial gave it an equation."""
-        for symbol in found.q.vocabulary.unknowns:
-            number = symbol.components[0]
-            fit = self._loose_fits.get(number)
-            if (
-                fit
-                and found.standings[number].status is self._best[number].status is Status.NOTHING
-            ):
-                yield (
-                    f"A trial with {fit[1]} gave an equation for {symbol.name} that fits within "
-                    "the errors, too doubtfully to be chosen; run with that to see it."
-                )
+    @property
+    def _options(self) -> Options:
+        return self._best_step.options if self._best_step else {}
 
     @property
-    def _worst(self) -> Status:
-        return min(each.status for each in self._best.values())
-
-    @property
-    def _is_nearly_done(self) -> bool:
-        return all(e.status and e.bound < limits.MOST_UNEXPLAINED for e in self._best.values())
+    def _is_done(self) -> bool:
+        return all(each.holds and not each.is_partial for each in self._best.values())
 
     @property
     def _bound(self) -> int:
-        polished = self._terms_at_best + _TERMS_TO_POLISH
-        return min(polished, MOST_TERMS_TRIED) if self._is_nearly_done else MOST_TERMS_TRIED
+        if any(each.is_lacking for each in self._best.values()):
+            return MOST_TERMS_TRIED
+        return min(self._terms_at_best + _TERMS_TO_POLISH, MOST_TERMS_TRIED)
 
     def _is_wanted(self, options: Options) -> bool:
-        """Once every field has an equation that holds, only a plainer one is."""
-        best = self._best_step.options if self._best_step else {}
-        if options.get("symmetry") == "scalars" and self._has_vector_law:
+        """Once every field has an equation that holds, only a library that is no wider is."""
+        if self._is_done or (options.get("symmetry") == "scalars" and self._has_vector_law):
             return False
-        if self._worst is Status.UNCERTAIN and self._is_nearly_done:
-            # What has brought every field within its errors stays, and nothing more is latent.
-            kept = [name for name in ("symmetry", "direction") if name in best]
-            kept += ["latent"] if "latent" in options else []
-            return all(options.get(name) == best.get(name) for name in kept)
-        if self._worst <= Status.UNCERTAIN:
+        if not all(each.holds for each in self._best.values()):
             return True
-        is_as_simple = options.get("complexity", 0) <= best.get("complexity", 0)
-        if self._worst is Status.RUN_BY_RUN:
-            return is_as_simple and options.keys() - best.keys() == {"given"}
-        is_plainer = "latent" not in options or self._worst is Status.DIFFERENTIATED
-        is_short = len(options) <= max(len(best), 1)
-        return is_as_simple and is_plainer and is_short and self._worst is not Status.GOVERNED
+        is_as_simple = options.get("complexity", 0) <= self._options.get("complexity", 0)
+        return is_as_simple and len(options) <= max(len(self._options), 1)
 
-    def _try(self, step: Step, on_a_tie: bool = False) -> None:
+    def _try(self, step: Step) -> None:
         flags = as_flags(step.options)
         if (standings := self._scouted.get(flags)) is None:
             try:
@@ -186,17 +157,10 @@ class _Search:
         self.terms_tried += step.terms
         lacking = _lacking(standings, step.setup)
         self.trials.append(Trial(flags, step.terms, lacking))
-        for number, each in standings.items():
-            if each.status >= Status.UNCERTAIN and each.time_order:
-                fit = each.score, flags
-                self._loose_fits[number] = min(fit, self._loose_fits.get(number, fit))
         outcome = f"no equation for {', '.join(lacking)}" if lacking else "every field has one"
         spent = f"{self.terms_tried / self._bound:.0%} of the search's bound"
         inform(log, f"Tried {flags} ({step.terms} terms, {spent}): {outcome}.")
-        # Equations without a function are in a narrower library too, and did not win there.
-        is_idle = "functions" in step.options and not any(e.functions for e in standings.values())
-        is_enough = is_as_good if on_a_tie else is_better
-        if not is_idle and is_enough(standings, self._best):
+        if cost(standings, step.options) < cost(self._best, self._options):
             self._best, self._best_step = standings, step
             self._terms_at_best = self.terms_tried
 

@@ -6,13 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from spider_dask.files import write_atomically
-from spider_dask.selection.standing import Standing, Status
+from spider_dask.selection.standing import Standing
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Scouted:
-    """With no folder, nothing is kept. A file that cannot be read costs only its trials."""
+    """With no folder, nothing is kept. Trials in an older or damaged file are run again."""
 
     def __init__(self, folder: Path | None) -> None:
         self._path = folder and folder / "trials.json"
@@ -20,7 +20,7 @@ class Scouted:
         with suppress(OSError, ValueError, KeyError, TypeError):
             saved = json.loads(self._path.read_bytes()) if self._path else {}
             self._trials = {
-                options: {number: Standing(Status[name], *rest) for number, name, *rest in rows}
+                options: {number: Standing(*rest) for number, *rest in rows}
                 for options, rows in saved["trials"].items()
                 if saved["format"] == FORMAT
             }
@@ -31,7 +31,7 @@ class Scouted:
     def keep(self, options: str, standings: Mapping[int, Standing]) -> None:
         self._trials[options] = dict(standings)
         trials = {
-            flags: [(number, each.status.name, *each[1:]) for number, each in own.items()]
+            flags: [(number, *each) for number, each in own.items()]
             for flags, own in self._trials.items()
         }
         if self._path:

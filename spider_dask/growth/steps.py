@@ -22,6 +22,8 @@ from spider_dask.terms.term import Symbol, Vocabulary
 MOST_TERMS = 200
 # Beyond this a sine has so many turns, and an exponential such a range, that neither is likely.
 _LARGEST_ARGUMENT = 20.0
+# The inverse of a field that comes this close to zero would be all peak.
+_WIDEST_RANGE = 1e3
 
 # Two chemicals that turn into each other can pass for a rotating vector, so scalars go first.
 _HANDEDNESS = 0.25
@@ -165,26 +167,28 @@ def _symmetries(first: Setup) -> Iterator[Options]:
 
 
 def _factors(first: Setup) -> Iterator[Options]:
-    """Inputs, all together and then one by one; or functions of the fields."""
+    """Inputs, all together and then one by one; functions of the fields; or the coordinate."""
     inputs = [] if first.opened[0].are_fields_named else varying_inputs(first.sources)
     for names in dict.fromkeys([tuple(inputs), *((name,) for name in inputs)]):
         if names:
             yield {"given": (*first.asked.given, *names)}
     yield {"functions": ()}
+    # The coordinate of a line may be a radius.
+    if len(space := first.layout.space) == 1 and first.layout.coords[space[0]].min() >= 0:
+        yield {"given": (*first.asked.given, *space)}
 
 
 def _latents(first: Setup) -> Iterator[Options]:
     vocabulary = first.vocabulary
     sources = [("steady",), ("uniform",)] if vocabulary.has_time else []
     has_vector = any(symbol.rank == 1 for symbol in vocabulary.unknowns)
-    if has_vector and not vocabulary.pressure and len(vocabulary.space) > 1:
+    if has_vector and len(vocabulary.space) > 1:
         yield from ({"latent": ("gradient", *source)} for source in [(), *sources[:1]])
     yield from ({"latent": source} for source in sources)
 
 
 def _functions(vocabulary: Vocabulary, lows: Floats, highs: Floats) -> Iterator[str]:
-    # Only differences of a pressure have a meaning.
-    for symbol in (each for each in vocabulary.unknowns if each != vocabulary.pressure):
+    for symbol in vocabulary.unknowns:
         for function in _functions_for(symbol, lows, highs):
             yield FUNCTIONS[function].format(symbol.name)
 
@@ -196,7 +200,7 @@ def _functions_for(symbol: Symbol, lows: Floats, highs: Floats) -> Iterator[str]
     low, high = lows[symbol.components[0]], highs[symbol.components[0]]
     if np.fmax(-low, high) < _LARGEST_ARGUMENT:
         yield from ("sin", "cos", "exp")
-    if low > 0:
+    if low > high / _WIDEST_RANGE > 0:
         yield from ("log", "inverse")
     elif high > 0 > low:
         yield "abs"

@@ -17,6 +17,7 @@ from spider_dask.data.hints import about_cells
 from spider_dask.errors import SpiderError
 from spider_dask.integrals.assemble import assemble_q, noise_variances, with_half_grid
 from spider_dask.integrals.execute import Totals, execute
+from spider_dask.integrals.further import FurtherPass
 from spider_dask.integrals.half_grid import half_grid_pass
 from spider_dask.integrals.mending import about_mending
 from spider_dask.integrals.outlook import Outlook, look_ahead, plain_outlook
@@ -24,7 +25,7 @@ from spider_dask.integrals.passes import Pass, design_passes, suited_size
 from spider_dask.integrals.plan import Plan, plan_tasks
 from spider_dask.integrals.setup import Setup
 from spider_dask.noise.detect import DetectedNoise
-from spider_dask.qmatrix import QMatrix
+from spider_dask.qmatrix import FurtherColumns, QMatrix
 from spider_dask.spelling import warn
 from spider_dask.terms.libraries import about_lone_terms
 
@@ -65,13 +66,20 @@ def integrate_q(
     warnings += _noise_warnings(setup, noise, passes[0])
     q = assemble_q(setup, list(zip(passes, sums, strict=True)), noise, warnings)
     if setup.settings.method == "auto" and not setup.is_format_1:
+
+        def run(again: Pass) -> Totals:
+            plan = plan_tasks(again.job, again.sample, budget)
+            return execute(client, again.job, plan, setup.sources, checkpoints)
+
         again, chosen = half_grid_pass(passes[0], sums[0].whole)
-        plan = plan_tasks(again.job, again.sample, budget)
-        totals = execute(client, again.job, plan, setup.sources, checkpoints)
+        totals, variances = run(again), noise_variances(sums[0], noise)
         # The subdomains of Q count only those without holes.
         numbers = (np.cumsum(sums[0].whole) - 1)[chosen[totals.whole]]
-        q = with_half_grid(q, again, totals, numbers, noise_variances(sums[0], noise))
-    return replace(q, suspicions=outlook.suspicions, seconds=time.perf_counter() - started)
+        q = with_half_grid(q, again, totals, numbers, variances)
+        further = FurtherPass(setup, outlook, passes[0], sums[0].whole, variances, run)
+        q = replace(q, further=FurtherColumns(integrate=further))
+    q = replace(q, suspicions=outlook.suspicions, coarse_axes=outlook.coarse_axes)
+    return replace(q, seconds=time.perf_counter() - started)
 
 
 def outline(setup: Setup, budget: int) -> str:

@@ -16,10 +16,15 @@ from spider_dask.integrals.probes import block_at, probe_first_looks, probe_spre
 from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import FEWEST_POINTS, Setup
 from spider_dask.noise.detect import DetectedNoise, detect_noise
+from spider_dask.noise.resolution import coarse_axes
 from spider_dask.noise.roughness import mean_roughness
 from spider_dask.weak.weights import least_size
 
 _THINNED = "Neighbouring frames share noise, so only every second frame is used."
+_COARSE = (
+    "The data is too coarse along {0}: the fields change too much between neighbouring {1} for "
+    "a law to be told from its rivals. Use data whose {1} are closer together."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Outlook:
     is_noise_throughout: bool = False
     # By component.
     variances: tuple[float, ...] = ()
+    coarse_axes: tuple[str, ...] = ()
 
 
 def plain_outlook(setup: Setup) -> Outlook:
@@ -99,7 +105,11 @@ def _measured(client: Runner, setup: Setup, outlook: Outlook) -> Outlook:
         noise=noise,
         is_noise_throughout=all(detect_noise(each).kind != "none" for each in blocks),
         variances=tuple(np.nan_to_num(roughness.variance).tolist()),
-        suspicions=tuple(about_plateaus(plateaus, sources[0].layout.components)),
+        coarse_axes=(coarse := coarse_axes(roughness, noise, is_short.tolist())),
+        suspicions=(
+            *about_plateaus(plateaus, sources[0].layout.components),
+            *(_COARSE.format(axis, "frames" if axis == "t" else "points") for axis in coarse),
+        ),
     )
 
 

@@ -98,8 +98,8 @@ class Estimate:
         observed, noise = block(weighted.observed, self._terms), block(weighted.noise, self._terms)
         self._noise = noise
         self._share = _noise_share(observed, noise, weighted.independent)
-        self._signal = observed - self._share * noise
-        self._inverse = _inverse(block(self._signal, self._free))
+        self.signal = observed - self._share * noise
+        self._inverse = _inverse(block(self.signal, self._free))
         self._solution = self._best_solution()
         self.coefficients = self._solution.coefficients
 
@@ -131,7 +131,7 @@ class Estimate:
     @cached_property
     def sizes(self) -> Floats:
         """Of each term's signal."""
-        return np.asarray(abs(self.coefficients) * np.sqrt(np.maximum(self._signal.diagonal(), 0)))
+        return np.asarray(abs(self.coefficients) * np.sqrt(np.maximum(self.signal.diagonal(), 0)))
 
     @cached_property
     def own_sizes(self) -> Floats:
@@ -151,6 +151,13 @@ class Estimate:
     def noise_ratio(self) -> float | None:
         noise = np.linalg.norm(self._solution.noise)
         return float(np.linalg.norm(self._solution.residual) / noise) if noise else None
+
+    @cached_property
+    def noise_per_mode(self) -> float:
+        """The standard deviation of the noise along a smooth column of unit length, at most."""
+        solution = self._solution
+        power = self.weighted.by_scale(solution.squares[1]) / self.weighted.scales
+        return math.sqrt(solution.padding * power.max())
 
     @property
     def least_excess(self) -> float:
@@ -186,7 +193,7 @@ class Estimate:
             noise = _mean_square(problem.twin.take(self._terms, -1), self.coefficients)
             change = max(change - limits.MARGIN * gain * noise, 0)
         relative = np.sqrt(change * self.weighted.rows) / self.yardstick
-        return float(min(relative, relative**2) * self.yardstick)
+        return float(relative * min(relative, 1) * self.yardstick)
 
     def significance(self, error: float = 0.0) -> Floats:
         """Of each term, in sigmas of a normal distribution; infinite if it is beyond question.
@@ -200,12 +207,16 @@ class Estimate:
         sigmas[[term == self.anchor or term in self.pinned for term in self.terms]] = np.inf
         return np.asarray(sigmas)
 
-    def normalised(self, leader: int) -> tuple[Floats, Floats]:
-        """The coefficients over that of the term `leader`, and their standard deviations."""
+    def normalised(self, leader: int, further: Floats | None = None) -> tuple[Floats, Floats]:
+        """The coefficients over that of the term `leader`, and their standard deviations.
+
+        `further` is a covariance of the coefficients from some other source of error.
+        """
         is_leader = np.array(self.terms) == leader
         ratios = self.coefficients / self.coefficients[is_leader]
-        jacobian = np.eye(len(ratios)) - np.outer(is_leader, ratios)
-        return ratios, self.errors_of(jacobian / self.coefficients[is_leader])
+        sums = (np.eye(len(ratios)) - np.outer(is_leader, ratios)) / self.coefficients[is_leader]
+        variances = 0 if further is None else abs((sums * (further @ sums)).sum(axis=0))
+        return ratios, np.sqrt(self.errors_of(sums) ** 2 + variances)
 
     def errors_of(self, sums: Floats) -> Floats:
         """The standard deviation of coefficients @ `sums`; the excess counts as systematic."""

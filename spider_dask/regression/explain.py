@@ -7,7 +7,7 @@ import numpy as np
 from spider_dask.grid import Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate
-from spider_dask.regression.fit import Fit, Reason, Rejection
+from spider_dask.regression.fit import Fit, Objection, Reason
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.validation import fitted_on
 from spider_dask.regression.weighted import WeightedProblem
@@ -82,8 +82,8 @@ def _validated(estimate: Estimate) -> Fit:
         coefficients=values,
         uncertainties=errors,
         unexplained=left**0.5,
-        verdict=None,
-        rejection=Rejection(Reason.BEST_MODEL, 1 - left, estimate.anchor),
+        status=None,
+        objection=Objection(Reason.BEST_MODEL, 1 - left, estimate.anchor),
         noise_ratio=estimate.noise_ratio,
         subject=estimate.anchor,
         variations=np.max([abs(each - values) for each, _ in fits], axis=0),

@@ -10,43 +10,69 @@ from spider_dask.grid import Floats
 from spider_dask.regression.problem import Problem, Terms, flat
 
 
-class Verdict(StrEnum):
-    WITHIN_NOISE = "holds within noise"
-    WITHIN_ACCURACY = "holds to the accuracy of the data"
-    AMBIGUOUS = "one of several relations that this data cannot tell apart"
-    DOMINANT_BALANCE = "a dominant balance; smaller terms are below the noise"
-    FAINT = (
-        "fits within noise, but its weakest term is not much larger than what the noise could hide"
-    )
-    HIDDEN_FACTOR = "fits within noise, which could hide a further field as a factor of some term"
-    SERIES = "approximate if its powers begin a series, which this data cannot rule out"
-    APPROXIMATE = "approximate; terms may be missing, or the data is inaccurate"
-    GAMMA_RULE = "chosen by the paper's rule; not tested against the noise"
+class Status(StrEnum):
+    """What is said of a relation that is listed."""
+
+    # The measured errors explain what it leaves over, and no rival does as well.
+    HOLDS = "holds"
+    # It leaves more than the errors explain, but explains most of the data.
+    APPROXIMATE = "approximate"
+    # The errors explain what it leaves over, but they could also hide another relation.
+    UNDECIDED = "undecided"
 
 
 class Reason(StrEnum):
-    """Why a fit is no relation. `Rejection` fills in the blanks."""
+    """Why a fit is undecided, or is not listed. `Objection` fills in the blanks."""
 
     UNEXPLAINED = "it leaves {share} unexplained"
-    NOISY = "the noise could hide a residual of {share}, too much to accept or reject it"
+    NOISY = "the noise could hide a residual of {share}"
     FEW_ROWS = "there are too few independent subdomains to test it"
-    LONG = "it leaves {share} unexplained, which as many terms could do without being a law"
-    SIMPLER = "a simpler equation fits within the noise, which is too strong to confirm either"
     NO_GAP = "what it leaves over could mimic {term}"
-    DRIFT = "the coefficient of {term} drifts by {share} with {split}"
-    COMMON_FACTOR = "its terms share a factor, and do not balance without it"
-    IDENTITY = "it only expresses one function of a field by others, whatever the data"
+    DRIFT = "the coefficient of {term} changes by {share} with {where}"
+    NOT_SIMPLEST = "it is a square, a multiple or a consequence of something simpler"
     MERELY_SMALL = "{term} is small, but off by {share}, which no measured error explains"
-    PADDED = "some of its terms balance by another law, so the rest only fit an error"
-    BEST_MODEL = "it is only the best model of {term} of its length"
+    BEATEN = "it fits better with a further field or power as a factor of one of its terms"
     SURPLUS = "it does not clearly hold, and its fields have their equations already"
+    SERIES = "its powers may be the start of a series, whose rest the errors could hide"
+    RIVAL = "other terms fit as well as {term}"
+    UPWINDING = "{term} could also be the error of a first-order solver"
+    FEW_SCALES = "the data has too few scales to tell {term} from a higher derivative"
+    SPECTRUM = "it has no time in it, and so says only which scales one field has"
+    PREMISE = "it follows from a relation that is undecided"
+    COARSE = "the data is too coarse along {where} to tell it from its rivals"
+    BEST_MODEL = "it is only the best model of {term} of its length"
+    UNTESTED = "chosen by the paper's rule; not tested against the noise"
 
 
-class Rejection(NamedTuple):
+class Objection(NamedTuple):
     reason: Reason
     share: float = 0.0
     term: int = 0
-    split: str = ""
+    where: str = ""
+
+
+class ErrorTerm(NamedTuple):
+    """One term of a solver's error, with its coefficient in the data's units."""
+
+    name: str
+    coefficient: float
+    uncertainty: float
+    # Over that of the relation's largest term.
+    magnitude: float
+
+
+class SolverError(NamedTuple):
+    """The truncation error that explains what a relation leaves over."""
+
+    # 0 for an axis that the data lacks.
+    order_in_space: int
+    order_in_time: int
+    # Over the relation's largest term.
+    magnitude: float
+    # Whether it leaves more than its next order would.
+    is_partial: bool
+    # The largest first.
+    terms: tuple[ErrorTerm, ...]
 
 
 class Alternative(NamedTuple):
@@ -65,9 +91,12 @@ class Fit:
     uncertainties: Floats
     # The residual beyond noise, over the size that it would have if no law held.
     unexplained: float
-    # One of these two is None.
-    verdict: Verdict | None
-    rejection: Rejection | None = None
+    # None if it is not listed. That, and being undecided, come with an objection.
+    status: Status | None
+    objection: Objection | None = None
+    solver_error: SolverError | None = None
+    # Whether noise alone explains what it leaves over.
+    is_within_noise: bool = False
     noise_ratio: float | None = None
     # The most that a missing term could add, over the largest term.
     bound: float | None = None
@@ -89,12 +118,12 @@ class Fit:
 
     @property
     def holds(self) -> bool:
-        return self.verdict in (Verdict.WITHIN_NOISE, Verdict.WITHIN_ACCURACY)
+        return self.status is Status.HOLDS
 
     @property
     def is_exact(self) -> bool:
-        """Whether it is accepted, and the measured errors explain what it leaves."""
-        return self.verdict not in (None, Verdict.APPROXIMATE)
+        """Whether it is listed, and the measured errors explain what it leaves."""
+        return self.status in (Status.HOLDS, Status.UNDECIDED)
 
 
 @dataclass(frozen=True, eq=False)

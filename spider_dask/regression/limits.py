@@ -22,3 +22,11 @@ PRICE = 0.25
 # A solver of low order errs by about this share. It excuses a lone term that is not quite zero,
 # and casts doubt on a smaller term, if noise could hide the rest of such an error.
 SOLVER_ERROR = 0.005
+# The spread of a scheme's error coefficients: this times step^p / p! for order p.
+TRUNCATION = 0.25
+# No scheme has a coefficient of more than so many spreads. Upwinding and Euler's method have two.
+MOST_TRUNCATION = 2.2
+# What a solver's error adds to a score: as much as a first derivative.
+SOLVER_PRICE = 0.5
+# What it adds to a score that a relation is not exact, or leaves a source open.
+DOUBT_PRICE = 1.5

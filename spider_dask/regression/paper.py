@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spider_dask.grid import Floats
-from spider_dask.regression.fit import Fit, Reason, Rejection, Verdict
+from spider_dask.regression.fit import Fit, Objection, Reason, Status
 from spider_dask.regression.greedy import pareto, smallest
 from spider_dask.regression.problem import Problem, Terms, flat, triangle
 from spider_dask.regression.weighted import WeightedProblem
@@ -31,7 +31,7 @@ def single_term(weighted: WeightedProblem, level: int) -> Fit | None:
     for term in np.flatnonzero((problem.levels <= level) & worth_trying).tolist():
         fit = _fit(weighted, (term,), seed=0)
         cancels = problem.lawless is not None and fit.unexplained < _CANCELLING
-        if fit.verdict and (sizes[term] < SINGLE_TERM_BOUND or cancels):
+        if fit.status and (sizes[term] < SINGLE_TERM_BOUND or cancels):
             return fit
     return None
 
@@ -49,10 +49,10 @@ def several_terms(weighted: WeightedProblem, gamma: float, seed: int) -> Fit | N
         terms = tuple(active[k] for k in steps[jumps[-1] + 1 if len(jumps) else 0].terms)
         fit = _fit(weighted, terms, seed)
         sizes = abs(fit.coefficients) * np.linalg.norm(square[:, terms], axis=0)
-        if fit.verdict and len(terms) > 1:
+        if fit.status and len(terms) > 1:
             return _without_specks(weighted, fit, sizes < _LEAST_MAGNITUDE * sizes.max(), seed)
-        rejection = Rejection(Reason.UNEXPLAINED, fit.unexplained)
-        rejected.append(replace(fit, verdict=None, rejection=rejection))
+        objection = Objection(Reason.UNEXPLAINED, fit.unexplained)
+        rejected.append(replace(fit, status=None, objection=objection))
         active.remove(terms[np.argmax(sizes)])
     return min(rejected, key=lambda fit: fit.unexplained, default=None)
 
@@ -84,7 +84,9 @@ def _fit(weighted: WeightedProblem, terms: Terms, seed: int, leader: int | None 
     if holds and len(terms) > 1:
         fits = half_sample_fits(weighted.problem, terms, seed)
         spread = np.std(fits / fits[:, [leader]], axis=0, ddof=1)
-    return Fit(terms, coefficients, spread, unexplained, Verdict.GAMMA_RULE if holds else None)
+    fit = Fit(terms, coefficients, spread, unexplained, None)
+    untested = Objection(Reason.UNTESTED)
+    return replace(fit, status=Status.UNDECIDED, objection=untested) if holds else fit
 
 
 def _without_specks(weighted: WeightedProblem, fit: Fit, tiny: NDArray[np.bool_], seed: int) -> Fit:

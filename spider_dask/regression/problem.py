@@ -83,6 +83,10 @@ class Problem:
     least_variation: float = 0.0
     # Terms of other libraries that had their chance to fit the same data.
     tried_elsewhere: int = 0
+    # (term,): what each costs to write down. By default, its level.
+    lengths: Floats | None = None
+    # The share of a relation that a solver's error terms leave to their next order.
+    remainder: float = 0.0
 
     @property
     def width(self) -> int:
@@ -115,11 +119,9 @@ class Problem:
         changes: dict[str, Any] = {
             n: each @ forms for n, each in columns.items() if each is not None
         }
-        if self.factor_counts is not None:
-            changes["factor_counts"] = self.factor_counts[list(terms)]
-        return replace(
-            self, levels=self.levels[list(terms)], lead=self.lead[list(terms)], **changes
-        )
+        by_term = {n: getattr(self, n) for n in ("levels", "lead", "factor_counts", "lengths")}
+        changes |= {n: each[list(terms)] for n, each in by_term.items() if each is not None}
+        return replace(self, **changes)
 
     @cached_property
     def square(self) -> Floats:
@@ -128,9 +130,8 @@ class Problem:
 
     @cached_property
     def prices(self) -> Floats:
-        """(term,): what each adds to a score, from the number of terms that are no more complex."""
-        choices = (self.levels[:, None] >= self.levels).sum(axis=1)
-        return np.asarray(limits.PRICE * np.log(1 + choices))
+        """(term,): what each adds to a score."""
+        return np.asarray(limits.PRICE * (self.levels if self.lengths is None else self.lengths))
 
     def leader(self, terms: Terms) -> int:
         """The position in `terms` of the one to normalise by."""

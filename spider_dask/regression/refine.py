@@ -27,12 +27,18 @@ def tuned(estimate: Estimate) -> Estimate:
 def negligible_error(estimate: Estimate) -> float:
     """The error that hides a term of negligible size, or one that is lost in rounding."""
     rounding = SINGLE_PRECISION * float(estimate.sizes.max())
-    return max(limits.NEGLIGIBLE * estimate.yardstick, rounding) / limits.MARGIN
+    share = max(limits.NEGLIGIBLE, estimate.weighted.problem.remainder)
+    return max(share * estimate.yardstick, rounding) / limits.MARGIN
 
 
 def measured_error(estimate: Estimate) -> float:
     """What the residual may hold beside noise, if the relation is exact."""
     return max(estimate.integration_error, negligible_error(estimate))
+
+
+def is_explained(estimate: Estimate) -> bool:
+    """Whether the measured errors account for what the fit leaves over."""
+    return estimate.least_excess <= limits.MARGIN * measured_error(estimate)
 
 
 def score_of(estimate: Estimate) -> float:

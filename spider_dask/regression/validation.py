@@ -56,6 +56,8 @@ def fitted_on(estimate: Estimate, rows: Booleans) -> Estimate:
     problem, terms = estimate.weighted.problem, list(estimate.terms)
     twin = None if problem.twin is None else problem.twin[..., terms]
     order = np.arange(len(terms))
-    own = Problem(problem.matrix[..., terms], problem.design, order, order, twin)
+    # No yardstick is needed here, and making one would take longer than the fit.
+    none = np.zeros((len(problem.matrix), 1, len(terms)))
+    own = Problem(problem.matrix[..., terms], problem.design, order, order, twin, lawless=none)
     weighted = WeightedProblem(own, estimate.weighted.weights * rows)
     return Estimate(weighted, tuple(order.tolist()), terms.index(estimate.anchor))

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_UP, Context
+from decimal import ROUND_UP, Context, Decimal
 
 import numpy as np
 
 from spider_dask.grid import Floats
 from spider_dask.qmatrix import QMatrix
-from spider_dask.regression.fit import Balance, Fit, Rejection, Verdict
+from spider_dask.regression.fit import Balance, Fit, Objection, Reason, SolverError, Status
 from spider_dask.regression.greedy import Step, pareto
 from spider_dask.regression.problem import Problem, flat, triangle
 from spider_dask.results.complex_terms import with_complex_coefficients
@@ -83,7 +83,8 @@ def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = Fals
         library=labels.library,
         wall=labels.wall,
         terms=tuple(fitted(fit.terms[k], fit.coefficients[k], fit.uncertainties[k]) for k in order),
-        verdict=_verdict_text(fit),
+        status=fit.status and str(fit.status),
+        verdict=_verdict_text(fit, labels.names),
         derived=derived,
         residual=balance.residual / float(np.linalg.norm(fit.coefficients)),
         relative_residual=balance.relative_residual,
@@ -99,7 +100,7 @@ def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = Fals
             OtherTerms(labels.names[term], tuple(labels.names[other] for other in instead))
             for term, instead in fit.alternatives
         ),
-        reason=_reason_text(fit.rejection, labels.names) if fit.rejection else None,
+        reason=_reason_text(fit.objection, labels.names) if fit.objection and not fit.status else None,
         explained=None if fit.subject is None else 1 - fit.unexplained**2,
     )
 
@@ -118,21 +119,50 @@ def _shown(finding: Finding, data_names: Sequence[str]) -> Relation:
     relation = replace(relation, latent=library.latent)
     if any(term.over_i for term in library.terms):
         relation = with_complex_coefficients(relation, library)
+    if solver := finding.fit.solver_error:
+        errors = (FittedTerm(name, rf"\text{{{name.replace('_', ' ')}}}", *rest) for name, *rest in solver.terms)
+        relation = replace(relation, small_terms=(*errors, *relation.small_terms))
     return relation if finding.run is None else replace(relation, run=data_names[finding.run])
 
 
-def _verdict_text(fit: Fit) -> str:
-    if fit.verdict is None or fit.bound is None:
-        return str(fit.verdict or REJECTED)
-    if fit.verdict is Verdict.APPROXIMATE:
-        return f"{fit.verdict}: up to {_share_text(fit.bound)} of the largest term is left over"
-    size = "the largest term" if len(fit.terms) > 1 else "its natural size"
-    return f"{fit.verdict}; anything missing is below {_share_text(fit.bound)} of {size}"
+def _verdict_text(fit: Fit, names: Sequence[str]) -> str:
+    """One sentence, which starts with the status."""
+    if fit.status is None:
+        return REJECTED
+    if fit.bound is None:
+        return str(Reason.UNTESTED)
+    size = "the largest term" if len(fit.terms) > 1 else "the size of its parts"
+    bound = f"{_share_text(fit.bound)} of {size}"
+    if fit.status is Status.APPROXIMATE:
+        return (
+            f"approximate: it explains {_explained_text(fit.unexplained)} of the variance of its "
+            f"terms, and leaves up to {bound}, which is more than the measured errors"
+        )
+    if fit.objection:
+        return f"undecided: it fits within the errors, but {_reason_text(fit.objection, names)}"
+    if fit.solver_error:
+        how = f", to the accuracy of a solver that is {_orders_text(fit.solver_error)}"
+    else:
+        how = " within noise" if fit.is_within_noise else " to the accuracy of the data"
+    return f"holds{how}; anything missing is below {bound}"
 
 
-def _reason_text(rejection: Rejection, names: Sequence[str]) -> str:
-    share = _share_text(rejection.share)
-    return rejection.reason.format(share=share, term=names[rejection.term], split=rejection.split)
+def _orders_text(error: SolverError) -> str:
+    words = {1: "first", 2: "second"}
+    orders = {"space": error.order_in_space, "time": error.order_in_time}
+    first, *second = [f"{words[order]} in {axis}" for axis, order in orders.items() if order]
+    return " and ".join([first.replace(" in ", " order in "), *second])
+
+
+def _explained_text(unexplained: float) -> str:
+    """Rounded down, with as many digits as it takes to differ from 100 %."""
+    left = Context(prec=1, rounding=ROUND_UP).create_decimal_from_float(100 * unexplained**2)
+    return f"{100 - max(left, Decimal('0.0001')):f} %"
+
+
+def _reason_text(objection: Objection, names: Sequence[str]) -> str:
+    share = _share_text(objection.share)
+    return objection.reason.format(share=share, term=names[objection.term], where=objection.where)
 
 
 def _share_text(share: float) -> str:
@@ -163,7 +193,7 @@ def _library_summary(
 def _sequence(problem: Problem, fit: Fit) -> list[Step]:
     """The paper's greedy sequence if it passes through the relation, else one that does."""
     square = problem.square
-    if square.shape[1] <= _PARETO_CANDIDATES and fit.verdict:
+    if square.shape[1] <= _PARETO_CANDIDATES and fit.status:
         steps = pareto(square)
         if steps[len(fit.terms) - 1].terms == tuple(sorted(fit.terms)):
             return steps

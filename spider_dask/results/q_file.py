@@ -7,6 +7,7 @@ import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,12 @@ import numpy as np
 
 from spider_dask.files import write_atomically
 from spider_dask.grid import Wall
-from spider_dask.qmatrix import Growth, QMatrix, RowGeometry, Snapshot, Table, Trial
+from spider_dask.qmatrix import FurtherColumns, Growth, QMatrix, RowGeometry, Snapshot, Table, Trial
 from spider_dask.settings import Settings
 from spider_dask.terms.factors import identities
 from spider_dask.terms.latent import without
 from spider_dask.terms.parse import parse_term
+from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Symbol, Vocabulary
 
@@ -40,7 +42,10 @@ _SNAPSHOT_ARRAYS = ("variable", "horizontal", "vertical", "across", "up", "value
 
 def save_q(q: QMatrix, path: Path) -> None:
     arrays: dict[str, Any] = {"spreads": q.spreads, "noise_levels": q.noise_levels}
-    for name, table in {**q.tables, "jets": q.jet_table}.items():
+    tables = {**q.tables, "jets": q.jet_table}
+    if q.further.known and (further := q.further.of(list(q.further.known))):
+        tables["further"] = further
+    for name, table in tables.items():
         arrays[f"{name}/Q"] = table.values
         arrays[f"{name}/twin"] = table.twin
         arrays[f"{name}/scales"] = q.scales.get(name)
@@ -91,6 +96,13 @@ def load_q(path: Path) -> QMatrix:
         terms_tried=header.get("terms_tried", 0),
         noise_correlations=tuple(header.get("noise_correlations") or ()) or None,
         suspicions=tuple(header.get("suspicions", ())),
+        further=FurtherColumns(
+            {
+                _part(*part): table("further").map(partial(np.take, indices=number, axis=1))
+                for number, part in enumerate(header.get("further", ()))
+            }
+        ),
+        coarse_axes=tuple(header.get("coarse_axes", ())),
         growth=_growth(header.get("growth")),
         snapshot=Snapshot(**group("snapshot", _SNAPSHOT_ARRAYS)) if has_snapshot else None,
         half_grid_changes={
@@ -132,6 +144,8 @@ def _header(q: QMatrix) -> dict[str, Any]:
         "terms_tried": q.terms_tried,
         "noise_correlations": q.noise_correlations,
         "suspicions": q.suspicions,
+        "further": list(q.further.known),
+        "coarse_axes": q.coarse_axes,
         "growth": q.growth
         and {
             "trials": [(each.options, each.terms, each.lacking) for each in q.growth.trials],
@@ -162,6 +176,10 @@ def _library(saved: Mapping[str, Any], vocabulary: Vocabulary) -> Library:
     terms = tuple(without(parse_term(name, there), latent, there) for name in saved["terms"])
     known = () if there.wall else identities(there)
     return Library(saved["name"], terms, there.wall, known, saved.get("is_closure", False))
+
+
+def _part(outer: Sequence[int], jets: Sequence[Any]) -> Part:
+    return tuple(outer), tuple(Jet(component, tuple(orders)) for component, orders in jets)
 
 
 def _growth(saved: Mapping[str, Any] | None) -> Growth | None:

@@ -55,9 +55,12 @@ class Relation:
     latent : tuple of str
         What the terms sum to, if not to zero: an unmeasured "gradient", such as that of a
         pressure, or a "steady" or "uniform" source.
+    status : {"holds", "approximate", "undecided"} or None
+        It holds if the measured errors explain the residual and no other terms fit as well. It is
+        approximate if it explains most of the data but leaves more than those errors, and
+        undecided if the errors could hide another relation. A candidate has None.
     verdict : str
-        How far the relation can be trusted. It starts with "holds" if the measured errors explain
-        the residual and no other terms fit as well.
+        The same as a sentence, with its figures. It starts with "holds" just when the status does.
     bound : float or None
         The most that a missing term could add, over the largest term.
     alternatives : tuple
@@ -86,7 +89,8 @@ class Relation:
     noise_ratio : float or None
         The residual over that of noise alone, where noise was measured.
     small_terms : tuple
-        Terms that lower the residual, but are too small or too doubtful to be part of the law.
+        Terms that lower the residual but are not part of the law: the largest of a solver's
+        error, in the first component, and any that are too small to count.
     pareto : tuple
         For each length, the best `terms` and their `residual`.
 
@@ -120,6 +124,7 @@ class Relation:
     reason: str | None = None
     latent: tuple[str, ...] = ()
     explained: float | None = None
+    status: str | None = None
 
     @property
     def coefficients(self) -> dict[str, Any]:
@@ -214,7 +219,14 @@ def _relation(saved: Mapping[str, Any]) -> Relation:
     alternatives = saved.get("alternatives", ())
     plain["alternatives"] = tuple(OtherTerms(a["term"], tuple(a["instead"])) for a in alternatives)
     plain["latent"] = tuple(saved.get("latent", ()))
+    plain.setdefault("status", _status_of(saved["verdict"]))
     return Relation(**plain)
+
+
+def _status_of(verdict: str) -> str | None:
+    """For a result that was saved without a status."""
+    starts = {"holds": "holds", "approximate;": "approximate", "not a relation": None}
+    return next((starts[each] for each in starts if verdict.startswith(each)), "undecided")
 
 
 def _equation(terms: Sequence[FittedTerm], latex: bool) -> str:

@@ -41,8 +41,8 @@ def _broken(q: QMatrix, laws: Sequence[Sequence[Term]]) -> Iterator[str]:
 
 
 def _advice(q: QMatrix, selection: Selection) -> Iterator[str]:
-    rejections = (each.fit.rejection for each in selection.candidates)
-    if any(each and each.reason is Reason.NOISY for each in rejections):
+    objections = (each.fit.objection for each in selection.candidates)
+    if any(each and each.reason is Reason.NOISY for each in objections):
         yield "use more data or a larger --size, since noise leaves a candidate undecided"
     if q.noise_kind == "none":
         yield "use the raw record if this one was smoothed, since smooth noise passes for signal"

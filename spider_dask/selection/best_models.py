@@ -62,7 +62,8 @@ def _models(findings: Findings, subject: Term, longest: int) -> Iterator[Finding
 def _may_explain(term: Term, subject: Term) -> bool:
     """Not if it holds the subject again: as many time derivatives, or a lone field itself."""
     if subject.time_order:
-        return term.time_order < subject.time_order
+        # A constant would explain the mean of any rate, and say nothing.
+        return term.time_order < subject.time_order and bool(term.jets)
     if subject.written.complexity == 1:
         own = {jet.component for jet in subject.written.jets}
         return own.isdisjoint(jet.component for jet in term.unknown_jets | term.written.jets)

@@ -1,14 +1,12 @@
 """The candidates of one library: proposed, refined and judged."""
 
-from collections.abc import Iterable
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
-from spider_dask.regression.fit import Fit, Reason, Rejection
+from spider_dask.regression.fit import Fit, Objection, Reason, Status
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.refine import (
     above_noise,
@@ -17,11 +15,17 @@ from spider_dask.regression.refine import (
     simplest_of_equals,
     tuned,
 )
-from spider_dask.selection.findings import Finding
 from spider_dask.selection.reduction import ReducedLibrary
+from spider_dask.selection.rivals import rival_parts
+from spider_dask.selection.solver_error import (
+    error_parts,
+    may_hold_an_error_term,
+    with_solver_error,
+)
 from spider_dask.selection.starts import Kind, explanations, starts
-from spider_dask.selection.verdict import judged, rivals, with_diagnostics
-from spider_dask.terms.polynomial import complexity
+from spider_dask.selection.verdict import judged, substitutes, with_diagnostics
+from spider_dask.terms.kinship import is_diffusion
+from spider_dask.terms.term import Term
 
 
 class Candidate(NamedTuple):
@@ -29,18 +33,28 @@ class Candidate(NamedTuple):
     estimate: Estimate
     # The terms that were searched for it.
     allowed: Booleans
-
-    def accepted(self, reduced: ReducedLibrary) -> Fit:
-        return with_diagnostics(reduced, self.fit, self.estimate, self.allowed)
+    reduced: ReducedLibrary
 
     @property
-    def rank(self) -> tuple[bool, bool, float]:
-        """Exact ones first, then approximate ones, then those rejected; each by its score."""
-        return not self.fit.verdict, not self.fit.is_exact, self.fit.score
+    def terms(self) -> list[Term]:
+        return [self.reduced.library.terms[number] for number in self.fit.terms]
+
+    @property
+    def evolving(self) -> frozenset[int]:
+        """The components whose time derivatives it holds."""
+        return frozenset().union(*(term.evolving for term in self.terms))
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Those that can be listed come first, and each by its score."""
+        return not self.fit.status, self.fit.score
+
+    def accepted(self) -> Fit:
+        return with_diagnostics(self.reduced, self.fit, self.estimate, self.allowed)
 
 
 def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
-    """Best first."""
+    """Best first, as far as the library alone can tell."""
     allowed = explanations(reduced, kind)
     supported: dict[Terms, tuple[Estimate, Booleans]] = {}
     begun = set()
@@ -57,15 +71,12 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
             if each.coefficients.all():
                 supported.setdefault(each.terms, (each, allowed[anchor]))
     tried = sorted((settled(reduced, *each) for each in supported.values()), key=lambda e: e.rank)
-    unique = {each.fit.terms: each for each in reversed(tried)}.values()
-    found = [each for each in unique if not _is_derivative(reduced, each, unique)]
-    if kind is Kind.EVOLUTION:
-        found = [_unless_simpler_fits(reduced, each, found) for each in found]
-    return sorted(found, key=lambda each: each.rank)
+    unique = {each.fit.terms: each for each in reversed(tried)}
+    return sorted(unique.values(), key=lambda each: each.rank)
 
 
 def start_from(reduced: ReducedLibrary, terms: Terms, pinned: Terms) -> Estimate:
-    """Those of `terms` that stand above the noise."""
+    """The fit of those of `terms` that stand above the noise."""
     sigmas = threshold(reduced.problem.width)
     return pruned(anchored(reduced.weighted, terms, pinned), sigmas, above_noise)
 
@@ -80,70 +91,70 @@ def refined(reduced: ReducedLibrary, start: Estimate, allowed: Booleans) -> list
 
     subjects = [reduced.library.terms[number] for number in pinned]
     is_first_rate = any(term.is_rate and term.time_order == 1 for term in subjects)
-    if _is_hopeless(start) and not is_first_rate:
+    if is_hopeless(start) and not is_first_rate:
         return [start]
     start = afresh(start.terms)
     fullest = grown(start, allowed)
     if fullest.terms != start.terms:
         fullest = grown(afresh(fullest.terms), allowed)
-    return [pruned(fullest, sigmas), pruned(start, sigmas), start]
+    found = [pruned(fullest, sigmas), pruned(start, sigmas), start]
+    # The pinned term may play no part in an equation that the others make by themselves.
+    free = pruned(anchored(fullest.weighted, found[0].terms), sigmas)
+    in_time = [number for number in free.terms if reduced.library.terms[number].time_order]
+    if in_time and not set(pinned) <= set(free.terms):
+        found.append(anchored(free.weighted, free.terms, (in_time[0],)))
+    return found
 
 
 def settled(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Candidate:
-    """Judged, after each term has had to beat its rivals."""
-    if not _is_hopeless(estimate):
-        estimate, _ = simplest_of_equals(estimate, rivals(reduced, estimate, allowed))
+    """Judged, after each term has had to beat those that could take its place."""
+    if not is_hopeless(estimate):
+        estimate, _ = simplest_of_equals(estimate, substitutes(reduced, estimate, allowed))
     unpinned = anchored(estimate.weighted, estimate.terms)
-    return Candidate(judged(reduced, unpinned, allowed), estimate, allowed)
+    return Candidate(judged(reduced, unpinned, allowed), estimate, allowed, reduced)
 
 
-def _is_hopeless(estimate: Estimate) -> bool:
+def examined(candidate: Candidate) -> Candidate:
+    """Judged again beside columns that no library holds: a solver's error, and further rivals."""
+    _, estimate, allowed, reduced = candidate
+    is_exact = estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick
+    if reduced.library.wall or (is_exact and not may_hold_an_error_term(reduced, estimate)):
+        return candidate
+    # One pass over the data serves both.
+    terms = estimate.terms
+    reduced.q.further.of([*error_parts(reduced, terms), *rival_parts(reduced, terms)])
+    unpinned = anchored(estimate.weighted, terms)
+    plain = candidate._replace(fit=judged(reduced, unpinned, allowed, with_rivals=not is_exact))
+    found: list[Candidate] = []
+    for solver in with_solver_error(reduced, estimate, allowed):
+        if plain.fit.is_exact and solver.estimate.terms == terms and not solver.is_evident:
+            continue
+        fit = judged(reduced, solver.estimate, allowed, solver, with_rivals=True)
+        found.append(Candidate(fit, solver.estimate, allowed, reduced))
+        if fit.holds and fit.terms == terms and not may_hold_an_error_term(reduced, solver.estimate):
+            break
+    exact = [each for each in found if each.fit.is_exact]
+    # Where the solver's error is evident, the same terms are biased without it.
+    if not any(each.fit.terms == terms for each in exact):
+        found.append(plain)
+    best = min(found, key=_rank_by_price)
+    lost = [term for term in plain.terms if term not in best.terms]
+    if not (plain.fit.is_exact and len(lost) == 1 and is_diffusion(lost[0], plain.evolving)):
+        return best
+    # Diffusion is as common in nature as in schemes, so only exact data can say which it is.
+    doubt = Objection(Reason.UPWINDING, term=reduced.library.terms.index(lost[0]))
+    undecided = replace(plain.fit, status=Status.UNDECIDED, objection=doubt)
+    return plain if is_exact else plain._replace(fit=undecided)
+
+
+def _rank_by_price(candidate: Candidate) -> tuple[bool, float]:
+    """What fits within the noise differs in its residual only by chance, so its price decides."""
+    fit, estimate = candidate.fit, candidate.estimate
+    if not (fit.is_exact and fit.is_within_noise):
+        return candidate.rank
+    by_chance = math.log(max(estimate.most_excess / estimate.yardstick / limits.NEGLIGIBLE, 1))
+    return False, fit.score - by_chance
+
+
+def is_hopeless(estimate: Estimate) -> bool:
     return estimate.least_excess > limits.MARGIN * limits.MOST_UNEXPLAINED * estimate.yardstick
-
-
-def _is_derivative(reduced: ReducedLibrary, own: Candidate, others: Iterable[Candidate]) -> bool:
-    """Whether it is a derivative of one that is accepted no less, and so adds nothing.
-
-    Noise may have cost it one term.
-    """
-    products = {m for part in Finding(own.fit, reduced).law.components[:1] for m in part}
-    ceiling = max(map(complexity, products), default=0) + 2
-    for other in others:
-        if other.fit.verdict and other.rank[:2] <= own.rank[:2]:
-            law = Finding(other.fit, reduced).law
-            for each in law.derivatives(ceiling):
-                is_new = each not in law.whole_components
-                if is_new and products <= each.keys() and len(each) <= len(products) + 1:
-                    return True
-    return False
-
-
-def _is_refuted_by(estimate: Estimate, terms: Terms) -> bool:
-    """Whether some of `terms` prove necessary when they are fitted beside its own."""
-    joint = estimate.with_terms((*estimate.terms, *terms))
-    is_new = ~np.isin(joint.terms, estimate.terms)
-    return bool((joint.significance()[is_new] >= limits.MARGIN).any())
-
-
-def _unless_simpler_fits(
-    reduced: ReducedLibrary, own: Candidate, others: Iterable[Candidate]
-) -> Candidate:
-    """If noise leaves a field's plain equation undecided, a more elaborate one only fits noise."""
-    terms, prices = reduced.library.terms, reduced.problem.prices
-    evolving = frozenset().union(*(terms[number].evolving for number in own.fit.terms))
-    for other in others if own.fit.verdict else ():
-        fit = other.fit
-        if (
-            fit.rejection
-            and fit.rejection.reason is Reason.NOISY
-            and any(
-                terms[k].is_rate and terms[k].time_order == 1 and terms[k].evolving <= evolving
-                for k in fit.terms
-            )
-            and 1 < len(fit.terms) < len(own.fit.terms)
-            and prices[list(fit.terms)].sum() < prices[list(own.fit.terms)].sum()
-            and not _is_refuted_by(other.estimate, own.fit.terms)
-        ):
-            rejected = replace(own.fit, verdict=None, rejection=Rejection(Reason.SIMPLER))
-            return own._replace(fit=rejected)
-    return own

@@ -7,19 +7,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spider_dask.terms.deduce import Law
+from spider_dask.terms.kinship import is_differentiated
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Vocabulary
 
 
-def is_surplus(law: Law, known: Sequence[Law], vocabulary: Vocabulary) -> bool:
-    """Whether the fields in `law` have all their equations among `known`."""
+def is_surplus(
+    law: Law, known: Sequence[Law], vocabulary: Vocabulary, is_doubted: bool = False
+) -> bool:
+    """Whether the fields in `law` have all their equations among `known`.
+
+    A constraint is never one too many, unless it `is_doubted` and has fitted coefficients.
+    """
     present = frozenset(jet.component for term in law.terms for jet in term.unknown_jets)
     if not present:
         return True
-    if is_constraint(law) or not equation_count(law):
+    if (is_constraint(law) and not (is_doubted and law.terms[1:])) or not equation_count(law):
         return False
     evolutions = [each for each in known if _evolving(each) and equation_count(each)]
+    # The derivative of a law must not stand in the way of the law itself.
+    if _evolving(law) and not is_differentiated(law.terms):
+        evolutions = [each for each in evolutions if not is_differentiated(each.terms)]
 
     def is_governed(components: frozenset[int]) -> bool:
         own = (each for each in evolutions if _evolving(each) & components)

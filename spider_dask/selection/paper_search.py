@@ -57,7 +57,7 @@ def _enter(findings: Findings, fit: Fit | None, reduced: ReducedLibrary) -> bool
     if fit is None:
         return False
     finding = Finding(fit, reduced)
-    if fit.verdict is None:
+    if fit.status is None:
         findings.rejected.append(finding)
         return False
     varying = [term for term in finding.law.terms if term.jets]

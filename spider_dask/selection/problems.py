@@ -73,6 +73,7 @@ class Problems:
             drifting=yardsticks[1],
             controls=controls,
             factor_counts=np.array([term.most_factors for term in terms]),
+            lengths=np.array([term.length for term in terms]),
             half_grid=q.half_grid_changes.get(library.name),
             least_variation=self._least_variation,
             tried_elsewhere=0 if library.wall else q.terms_tried,

@@ -1,6 +1,5 @@
 """A library as it stands once known laws have been taken out of it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,16 +8,16 @@ import numpy as np
 
 from spider_dask.grid import Floats
 from spider_dask.qmatrix import QMatrix
-from spider_dask.regression import limits
 from spider_dask.regression.problem import Problem
 from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.problems import Problems
 from spider_dask.selection.stand_ins import evaluate
 from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
-from spider_dask.terms.kinship import further_derivatives, is_left_by_averaging
-from spider_dask.terms.polynomial import Jet, Monomial, Polynomial
+from spider_dask.terms.parts import Part
+from spider_dask.terms.polynomial import Jet, Monomial, Polynomial, total_orders
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Library, Term, Vocabulary
+from spider_dask.weak.weights import least_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +44,11 @@ class ReducedLibrary:
         normal = self.library.wall.axis if self.library.wall else None
         return tuple(axis for axis in self.vocabulary.axes if axis != normal)
 
-    def most_artefact(self, term: Term, parent: Term) -> float:
-        """The coefficient that a solver or an instrument could give `term`, over its parent's."""
-        if not (orders := further_derivatives(term, parent, self.vocabulary)):
-            return 0.0
-        rows = self.q.rows[self.library.wall]
-        steps = np.median(rows.upper - rows.lower, axis=0) / np.maximum(rows.size - 1, 1)
-        has_derivative = parent.written.complexity > parent.most_factors
-        truncation = has_derivative * steps[0] ** orders[0] * steps[1:].max() ** orders[1]
-        if not (self.q.noise_correlations and is_left_by_averaging(term, parent, self.vocabulary)):
-            return float(truncation)
-        # The window that correlates the noise may also average the signal. That adds the window's
-        # variance, taken as a Gaussian's, for each pair of factors in a product.
-        between = zip(steps[1:], self.q.noise_correlations[1:], strict=True)
-        variance = max((h**2 / (-4 * np.log(min(r, 0.99))) for h, r in between if r > 0), default=0)
-        return float(max(truncation, limits.MARGIN * math.comb(parent.most_factors, 2) * variance))
+    def can_integrate(self, part: Part) -> bool:
+        """Whether the weight, or the few points of a short axis, can give all its derivatives."""
+        beta, size = self.q.settings.beta, self.q.rows[None].size
+        highest = np.where(size < least_size(beta), (size - 1) // 2, beta)
+        return bool((np.add(part[0], total_orders(part[1])) <= highest).all())
 
     def fluctuation(self, term: int) -> float:
         """The root mean square of a linear term in the bulk beyond its profile, over its scale."""

@@ -8,7 +8,7 @@ import numpy as np
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
 from spider_dask.regression.problem import Terms
-from spider_dask.selection.candidates import Candidate, candidates, refined, settled, start_from
+from spider_dask.selection.candidates import Candidate, candidates, examined, is_hopeless, refined, settled, start_from
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.starts import Kind, explanations
@@ -18,7 +18,7 @@ from spider_dask.terms.term import Library, Term
 def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Finding]] | None:
     """An evolution equation for each run, or None if some run has none or all agree.
 
-    The first run proposes the terms. Its candidate stands for all, with the worst verdict and a
+    The first run proposes the terms. Its candidate stands for all, with the worst status and a
     score that pays in every run for each coefficient that differs.
     """
     numbers = np.unique(findings.q.rows[None].source).tolist()
@@ -32,7 +32,7 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
             return None
         tried = _refitted(run, *chosen[0]) if chosen else candidates(run, Kind.EVOLUTION)
         best = min(tried, key=lambda each: each.rank, default=None)
-        if best is None or best.fit.verdict is None:
+        if best is None or is_hopeless(best.estimate) or not (best := examined(best)).fit.status:
             return None
         # What a field with a pooled equation obeys in one run follows from that equation.
         if not chosen and _evolving(Finding(best.fit, run).law.terms) <= governed:
@@ -45,10 +45,10 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
     worst = max((best for best, _ in chosen), key=lambda each: each.rank).fit
     price = differing * (len(numbers) - 1) * first_run.problem.prices[list(first.fit.terms)].mean()
     standing = first._replace(
-        fit=replace(first.fit, verdict=worst.verdict, score=worst.score + price)
+        fit=replace(first.fit, status=worst.status, objection=worst.objection, score=worst.score + price)
     )
     return standing, [
-        Finding(best.accepted(run), run, run=number, repeats=number != numbers[0])
+        Finding(best.accepted(), run, run=number, repeats=number != numbers[0])
         for number, (best, run) in zip(numbers, chosen, strict=True)
     ]
 

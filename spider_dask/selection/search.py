@@ -1,65 +1,44 @@
 """The search of `--method auto`: accept the best relation of any library, prune, and go on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spider_dask.grid import Wall
 from spider_dask.regression import limits
-from spider_dask.regression.fit import Reason, Rejection
+from spider_dask.regression.estimate import anchored
+from spider_dask.regression.fit import Fit, Objection, Reason
 from spider_dask.regression.problem import Terms
-from spider_dask.selection.candidates import Candidate, candidates
+from spider_dask.selection.candidates import Candidate, candidates, examined, is_hopeless
 from spider_dask.selection.counting import is_surplus
-from spider_dask.selection.findings import Finding, Findings, precedence
+from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.reduction import ReducedLibrary, keep_first
 from spider_dask.selection.runs import run_by_run
+from spider_dask.selection.solver_error import with_solver_error
 from spider_dask.selection.starts import Kind
-from spider_dask.selection.verdict import confirmed
+from spider_dask.selection.verdict import confirmed, supported_part
 from spider_dask.terms.deduce import Combination, implied
-from spider_dask.terms.term import Library, Term
+from spider_dask.terms.term import Library
+
+# Of the candidates for one field's equation. Each takes a pass over the data.
+_MOST_EXAMINED = 3
 
 
 class _Entry(NamedTuple):
     candidate: Candidate
-    reduced: ReducedLibrary
     # One for each run, if they disagree.
     by_run: Sequence[Finding] = ()
-
-    @property
-    def terms(self) -> list[Term]:
-        return [self.reduced.library.terms[number] for number in self.candidate.fit.terms]
-
-    @property
-    def level(self) -> int:
-        return max(term.level for term in self.terms)
-
-    @property
-    def evolving(self) -> frozenset[int]:
-        return frozenset().union(*(term.evolving for term in self.terms))
-
-    @property
-    def rank(self) -> tuple[Any, ...]:
-        """Scores of different libraries do not compare, so exact laws go by their simplicity."""
-        fit, library = self.candidate.fit, self.reduced.library
-        is_plain = any(term.is_rate for term in self.terms)
-        # Typed pseudo-terms stand in two libraries. What holds no others belongs in their own.
-        is_guest = not library.is_pseudo and all(term.is_pseudo for term in self.terms)
-        simplicity = len(library.latent), not is_plain, self.level, is_guest, *precedence(library)
-        order = simplicity if fit.is_exact else ()
-        return *self.candidate.rank[:2], order, fit.score
 
 
 def search(
     findings: Findings, libraries: Sequence[Library], is_enough: Callable[[], bool] = lambda: False
 ) -> None:
-    """An approximate relation is accepted only when no exact one is left, so it hides none."""
+    """Adds relations to `findings` until none is left, or those found are enough."""
     while not is_enough() and (accepted := _next_laws(findings, libraries)):
-        for entry in accepted:
-            findings.found += entry.by_run or [
-                Finding(entry.candidate.accepted(entry.reduced), entry.reduced)
-            ]
+        for candidate, by_run in accepted:
+            findings.found += by_run or [Finding(candidate.accepted(), candidate.reduced)]
     _mark_derived(findings, libraries[0].wall)
 
 
@@ -77,63 +56,93 @@ def _mark_derived(findings: Findings, wall: Wall | None) -> None:
             findings.found[place] = replace(finding, derived=True)
         elif following:
             del findings.found[place]
-            fit = replace(finding.fit, verdict=None, rejection=Rejection(Reason.PADDED))
+            fit = _rejected(finding.fit, Reason.NOT_SIMPLEST)
             findings.rejected.append(replace(finding, fit=fit))
 
 
 def _next_laws(findings: Findings, libraries: Sequence[Library]) -> list[_Entry]:
-    inexact: list[_Entry] = []
+    """The best relation of the first kind that has one; none once the rest are all rejected.
+
+    A constraint that is not exact waits for the evolution equations, one of which it could hide.
+    """
+    waiting: list[_Entry] = []
     for kind in Kind:
-        by_library = [_entries(findings, library, kind) for library in libraries]
-        leaders = [each[0] for each in by_library if each and each[0].candidate.fit.is_exact]
-        entries = [entry for each in by_library for entry in each]
-        if leaders:
-            return _with_other_fields(min(leaders, key=lambda each: each.rank), entries)
-        inexact += entries
-    inexact.sort(key=lambda each: each.rank)
-    if inexact and inexact[0].candidate.fit.verdict:
-        return inexact[:1]
-    rejected = {(e.reduced.library.name, e.candidate.fit.terms): e for e in reversed(inexact)}
-    findings.rejected += [Finding(e.candidate.fit, e.reduced) for e in rejected.values()]
+        waiting = sorted([*waiting, *_entries(findings, libraries, kind)], key=_rank)
+        best = waiting[0].candidate.fit if waiting else None
+        if best and (best.is_exact if kind is Kind.CONSTRAINT else best.status):
+            return _with_other_fields(waiting)
+    rejected = (each.candidate for each in reversed(waiting))
+    distinct = {(each.reduced.library.name, each.fit.terms): each for each in rejected}
+    findings.rejected += [Finding(each.fit, each.reduced) for each in distinct.values()]
     return []
 
 
-def _with_other_fields(best: _Entry, entries: Sequence[_Entry]) -> list[_Entry]:
-    """The plain equations of other fields need not wait for a search of their own."""
-    accepted, taken = [best], best.evolving
-    for entry in sorted(entries, key=lambda each: each.candidate.rank) if taken else ():
-        if entry.evolving and not entry.evolving & taken:
-            taken |= entry.evolving
-            is_plain = any(term.is_rate and term.time_order == 1 for term in entry.terms)
-            is_simple = entry.level <= best.level and not entry.reduced.library.latent
-            accepted += [entry] if entry.candidate.fit.is_exact and is_plain and is_simple else []
+def _rank(entry: _Entry) -> tuple[bool, float]:
+    return entry.candidate.rank
+
+
+def _with_other_fields(entries: Sequence[_Entry]) -> list[_Entry]:
+    """The first entry, and the best for each other field if that is an exact, explicit equation."""
+    accepted, taken = [entries[0]], entries[0].candidate.evolving
+    for entry in entries if taken else ():
+        own = entry.candidate
+        if own.evolving and not own.evolving & taken:
+            taken |= own.evolving
+            is_explicit = any(term.is_rate and term.time_order == 1 for term in own.terms)
+            if own.fit.is_exact and is_explicit and not own.reduced.library.latent:
+                accepted.append(entry)
     return accepted
 
 
-def _entries(findings: Findings, library: Library, kind: Kind) -> list[_Entry]:
-    """Best first."""
-    reduced = findings.reduced(library)
-    if reduced is None or (kind is Kind.OTHER and findings.is_full(library)):
-        return []
-    entries = [_Entry(each, reduced) for each in candidates(reduced, kind)]
-    if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
-        standing, by_run = separate
-        entries.append(_Entry(standing, by_run[0].reduced, by_run))
-    entries = [_unless_surplus(findings, entry) for entry in entries]
-    return sorted(entries, key=lambda entry: entry.candidate.rank)
+def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> Iterator[_Entry]:
+    by_fields: dict[frozenset[int], list[Candidate]] = {}
+    for library in libraries:
+        reduced = findings.reduced(library)
+        if reduced is None or (kind is Kind.OTHER and findings.is_full(library)):
+            continue
+        for each in candidates(reduced, kind):
+            by_fields.setdefault(each.evolving, []).append(each)
+        if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
+            yield _Entry(_unless_surplus(findings, separate[0]), separate[1])
+    for rivals in by_fields.values():
+        yield from (_Entry(_unless_surplus(findings, e)) for e in _examined(findings, rivals))
 
 
-def _unless_surplus(findings: Findings, entry: _Entry) -> _Entry:
+def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate]:
+    """The most promising of the candidates for the same fields, until one of them is exact."""
+
+    def is_promising(each: Candidate) -> bool:
+        if not each.fit.status and (objection := each.fit.objection) and objection.reason in _BEYOND_HELP:
+            return False
+        return each.fit.holds or not (is_hopeless(each.estimate) or _is_surplus(findings, each))
+
+    found = []
+    for each in sorted(filter(is_promising, rivals), key=lambda e: e.rank)[:_MOST_EXAMINED]:
+        found.append(examined(each))
+        if found[-1].fit.is_exact:
+            break
+    return found + [each for each in rivals if not each.fit.status]
+
+
+_BEYOND_HELP = (Reason.NOT_SIMPLEST, Reason.FEW_ROWS, Reason.MERELY_SMALL, Reason.COARSE, Reason.SPECTRUM, Reason.NOISY)
+
+
+def _is_surplus(findings: Findings, candidate: Candidate) -> bool:
+    library, law = candidate.reduced.library, Finding(candidate.fit, candidate.reduced).law
+    known = findings.laws(library)
+    return not library.wall and is_surplus(law, known, findings.q.vocabulary, is_doubted=True)
+
+
+def _unless_surplus(findings: Findings, candidate: Candidate) -> Candidate:
     """Beyond the equations that its fields need, a relation is listed only if it holds."""
-    fit, library = entry.candidate.fit, entry.reduced.library
-    if library.wall or fit.verdict is None or fit.holds:
-        return entry
-    if not is_surplus(
-        Finding(fit, entry.reduced).law, findings.laws(library), findings.q.vocabulary
-    ):
-        return entry
-    fit = replace(fit, verdict=None, rejection=Rejection(Reason.SURPLUS))
-    return entry._replace(candidate=entry.candidate._replace(fit=fit))
+    fit = candidate.fit
+    if fit.status and not fit.holds and _is_surplus(findings, candidate):
+        return candidate._replace(fit=_rejected(fit, Reason.SURPLUS))
+    return candidate
+
+
+def _rejected(fit: Fit, reason: Reason) -> Fit:
+    return replace(fit, status=None, objection=Objection(reason))
 
 
 def _fit_consequences(findings: Findings, library: Library) -> None:
@@ -150,20 +159,33 @@ def _fit_consequences(findings: Findings, library: Library) -> None:
     levels = {terms: reduced.problem.levels[list(terms)].max() for terms in sums}
     known = {each.law.terms for each in findings.found_in(library)}
     for terms in (terms for terms in levels if levels[terms] == min(levels.values())):
-        finding = Finding(confirmed(reduced.weighted, terms), reduced, derived=True)
-        if finding.fit.verdict and finding.law.terms not in known:
+        finding = Finding(_confirmed(findings, reduced, terms), reduced, derived=True)
+        if finding.fit.status and finding.law.terms not in known:
             findings.found.append(_no_surer_than_its_premises(findings, finding))
             known.add(finding.law.terms)
 
 
+def _confirmed(findings: Findings, reduced: ReducedLibrary, terms: Terms) -> Fit:
+    """The fit of a consequence, with a solver's error if the laws show one."""
+    estimate = supported_part(reduced, terms)
+    fits = [confirmed(estimate, terms)]
+    if any(each.fit.solver_error for each in findings.found) and not reduced.library.wall:
+        whole = anchored(estimate.weighted, terms)
+        solvers = with_solver_error(reduced, whole, np.zeros(reduced.problem.width, bool))
+        fits = [*(confirmed(each.estimate, terms, each) for each in solvers if each.is_evident), *fits]
+    return min(fits, key=lambda fit: (not fit.is_exact, not fit.status))
+
+
 def _no_surer_than_its_premises(findings: Findings, consequence: Finding) -> Finding:
-    """It was spared most tests, so it takes the verdict of any doubtful law that it needs."""
+    """It was spared most tests, so it takes the status of any doubtful law that it needs."""
     own = replace(consequence.library, terms=consequence.law.terms)
     laws = findings.laws(consequence.library)
     for doubtful in (each for each in findings.found if not each.fit.holds):
         laws = [law for law in laws if law is not doubtful.law]
         if consequence.fit.holds and not implied(own, laws, keep_first):
-            return replace(consequence, fit=replace(consequence.fit, verdict=doubtful.fit.verdict))
+            objection = Objection(Reason.PREMISE) if doubtful.fit.objection else None
+            fit = replace(consequence.fit, status=doubtful.fit.status, objection=objection)
+            return replace(consequence, fit=fit)
     return consequence
 
 

@@ -18,7 +18,7 @@ from spider_dask.selection.findings import Finding, Findings, precedence
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
 from spider_dask.selection.reduction import keep_first
 from spider_dask.selection.search import add_consequences, search
-from spider_dask.selection.standing import Standing, Status, standings
+from spider_dask.selection.standing import Standing, standings
 from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library, Term, Vocabulary
 
@@ -47,7 +47,7 @@ def select_laws(q: QMatrix, method: str, gamma: float) -> Selection:
 
 
 def standings_in(q: QMatrix) -> Mapping[str, Standing]:
-    """As `select_laws` finds them, but only until each field has an equation within the errors."""
+    """As `select_laws` finds them, but only until each field has an equation that fits closely."""
     findings = Findings(q, "auto")
 
     def so_far() -> Mapping[str, Standing]:
@@ -56,7 +56,7 @@ def standings_in(q: QMatrix) -> Mapping[str, Standing]:
         return standings([each for each in findings.found if each not in coincidences], q)
 
     def is_enough() -> bool:
-        return all(each.status >= Status.UNCERTAIN for each in so_far().values())
+        return not any(each.is_lacking for each in so_far().values())
 
     with threadpool_limits(1):
         search(findings, _searched(q, None), is_enough)
@@ -88,7 +88,7 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     laws, coincidences = split(shown, q.vocabulary)
     candidates = _best_rejected(findings)
     standing = standings([each for each in findings.found if each not in coincidences], q)
-    lacking = [name for name, each in standing.items() if each.status is Status.NOTHING]
+    lacking = [name for name, each in standing.items() if each.is_lacking]
     warnings = [*_warnings(findings, candidates)]
     warnings += q.suspicions if not all(each.holds for each in standing.values()) else ()
     redundant = {library.name: _redundant(findings, library) for library in q.libraries}
@@ -148,7 +148,7 @@ def _best_rejected(findings: Findings) -> list[Finding]:
 
 def _is_near_miss(fit: Fit) -> bool:
     """Whether it explains most of something, as far as noise lets that be seen."""
-    if fit.rejection and fit.rejection.reason is Reason.NOISY and len(fit.terms) > 1:
+    if fit.objection and fit.objection.reason is Reason.NOISY and len(fit.terms) > 1:
         return fit.unexplained < limits.MOST_HIDDEN
     return fit.unexplained < limits.MARGIN * limits.MOST_UNEXPLAINED
 
@@ -178,8 +178,8 @@ def _warnings(findings: Findings, candidates: Sequence[Finding]) -> Iterator[str
             "and the simplest are shown; richer data would tell them apart."
         )
     for library in q.libraries:
-        rejections = [e.fit.rejection for e in candidates if e.library.name == library.name]
-        is_undecided = any(each and each.reason is Reason.NOISY for each in rejections)
+        objections = [e.fit.objection for e in candidates if e.library.name == library.name]
+        is_undecided = any(each and each.reason is Reason.NOISY for each in objections)
         if is_undecided and not findings.found_in(library):
             yield (
                 "The noise is too strong to accept or reject the closest relation in the "

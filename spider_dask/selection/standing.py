@@ -1,104 +1,59 @@
 """How well each field is accounted for by the laws found."""
 
-from collections import Counter
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
 from spider_dask.qmatrix import QMatrix
 from spider_dask.regression import limits
-from spider_dask.regression.fit import Verdict
+from spider_dask.regression.fit import Reason
 from spider_dask.selection.counting import equation_count
 from spider_dask.selection.findings import Finding
 from spider_dask.terms.deduce import Law
-from spider_dask.terms.kinship import shape_of
-from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, raised
+from spider_dask.terms.kinship import is_differentiated
+from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, raised
 from spider_dask.terms.term import Symbol
 
 
-class Status(IntEnum):
-    """From worst to best."""
-
-    NOTHING = 0
-    # It leaves more than the errors explain.
-    APPROXIMATE = 1
-    # It fits within the errors, but these could hide a term, a series or a rival.
-    UNCERTAIN = 2
-    # Every term has a derivative in space, so it may be a simpler law with its source lost.
-    DIFFERENTIATED = 3
-    LATENT = 4
-    RUN_BY_RUN = 5
-    GOVERNED = 6
-
-
 class Standing(NamedTuple):
-    status: Status
-    # Of its equation: the share that could be missing, its score and its order.
-    bound: float = 0.0
+    """That of a field's equation. Lower tuples are better."""
+
+    # Whether it has none that fits closely enough to choose a library by.
+    is_lacking: bool = True
     score: float = 0.0
-    time_order: int = 0
-    terms: int = 0
-    functions: int = 0
-    # Whether it leaves something open: it holds up to a latent part, or may be a derivative.
+    holds: bool = False
+    # Whether a wider library could say more: it has a latent part, is a derivative, or is by run.
     is_partial: bool = False
-    shapes: Sequence[str] = ()
-
-    @property
-    def length(self) -> float:
-        """A function counts a half more, since it bends to fit almost as two terms do."""
-        return self.terms + self.functions / 2
-
-    @property
-    def is_close(self) -> bool:
-        return limits.MARGIN * self.bound < limits.MOST_UNEXPLAINED
-
-    @property
-    def holds(self) -> bool:
-        return self.status > Status.UNCERTAIN
-
-    @property
-    def merit(self) -> tuple[Status, float]:
-        return self.status, -self.score
 
 
 def standings(found: Sequence[Finding], q: QMatrix) -> dict[str, Standing]:
-    """A field without an evolution equation, such as a pressure, needs a constraint to spare."""
+    """By field. One without an evolution equation, such as a pressure, needs a constraint to spare."""
     laws = [each for each in found if not (each.library.wall or each.derived or each.repeats)]
-    spare = {e: equation_count(e.law) for e in laws if not any(t.time_order for t in e.law.terms)}
+    spare = {e: equation_count(e.law) for e in laws if not _evolved(e.law)}
     fields = {}
-    for symbol in sorted(q.vocabulary.unknowns, key=lambda s: (s != q.vocabulary.pressure, s.rank)):
+    for symbol in sorted(q.vocabulary.unknowns, key=lambda each: each.rank):
         own = _evolution(symbol, laws, q) or _constrained(symbol, laws, spare)
-        fields[symbol.name] = own or Standing(Status.NOTHING)
+        fields[symbol.name] = own or Standing()
     return {symbol.name: fields[symbol.name] for symbol in q.vocabulary.unknowns}
 
 
 def _evolution(symbol: Symbol, laws: Sequence[Finding], q: QMatrix) -> Standing | None:
     """That of the component that fares worst; None if one has no evolution equation."""
+    changing = {n for n in symbol.components if q.spreads[n] and not _seems_steady(n, q)}
+    # One equation for its energy does not govern a vector; one for its curl and a constraint do.
+    about = (e.law for e in laws if (_evolved(e.law) or _present(e.law)) & changing)
+    if sum(equation_count(law) or len(law.components) for law in about) < len(changing):
+        return None
     best = []
-    for number in (n for n in symbol.components if q.spreads[n] and not _seems_steady(n, q)):
+    for number in changing:
         own = [_standing(each) for each in laws if number in _evolved(each.law)]
         if not own:
             return None
-        best.append(max(own, key=lambda each: each.merit))
-    return min(best, key=lambda each: each.merit, default=Standing(Status.GOVERNED))
+        best.append(min(own))
+    return max(best, default=Standing(is_lacking=False, holds=True))
 
 
-def _evolved(law: Law) -> set[int]:
-    """The components whose time derivatives do not cancel between its terms."""
-    # With one in every term it says only that their sum is steady, as in any narrow band of waves.
-    if len(law.terms) > 1 and all(term.time_order for term in law.terms):
-        return set()
-    net: Counter[tuple[str, Monomial]] = Counter()
-    for term, coefficient in zip(law.terms, law.coefficients, strict=True):
-        net.update({key: coefficient * share for key, share in term.written.vector.items()})
-    return {
-        jet.component
-        for term, coefficient in zip(law.terms, law.coefficients, strict=True)
-        for key, share in term.written.vector.items()
-        if abs(net[key]) > limits.MOST_UNEXPLAINED * abs(coefficient * share)
-        for jet in key[1]
-        if jet.orders[0]
-    }
+def _evolved(law: Law) -> frozenset[int]:
+    return frozenset().union(*(term.evolving for term in law.terms))
 
 
 def _seems_steady(component: int, q: QMatrix) -> bool:
@@ -117,7 +72,10 @@ def _seems_steady(component: int, q: QMatrix) -> bool:
 def _constrained(
     symbol: Symbol, laws: Sequence[Finding], spare: dict[Finding, int]
 ) -> Standing | None:
-    """By relations that hold it, or that hold a field whose evolution it drives. Uses them up."""
+    """That of its best relation, if a constraint is left for each component; these are used up.
+
+    A constraint counts if it holds the field itself, or a field whose evolution this one drives.
+    """
     holding = [each for each in laws if _present(each.law) & set(symbol.components)]
     reach = set(symbol.components).union(*(_evolved(each.law) for each in holding))
     usable = [each for each in spare if spare[each] and _present(each.law) & reach]
@@ -125,7 +83,7 @@ def _constrained(
         return None
     for _ in symbol.components:
         spare[next(each for each in usable if spare[each])] -= 1
-    return max(map(_standing, holding), key=lambda each: each.merit)
+    return min(map(_standing, holding))
 
 
 def _present(law: Law) -> set[int]:
@@ -133,30 +91,15 @@ def _present(law: Law) -> set[int]:
 
 
 def _standing(finding: Finding) -> Standing:
-    fit, status = finding.fit, Status.GOVERNED
-    order = max(term.time_order for term in finding.law.terms)
-    counts = len(finding.law.terms), sum(term.functions for term in finding.law.terms)
-    bound = max(fit.bound or 0.0, fit.unexplained)
-    shapes = sorted({shape_of(term, finding.reduced.vocabulary) for term in finding.law.terms})
-    is_partial = bool(finding.library.latent) or _may_be_differentiated(finding)
-    standing = Standing(status, bound, fit.score, order, *counts, is_partial, shapes)
-    # No wider library can settle a tie between terms that fit closely.
-    is_tie = fit.verdict is Verdict.AMBIGUOUS and standing.is_close and order > 0
-    if fit.verdict is Verdict.APPROXIMATE:
-        status = Status.APPROXIMATE
-    elif not (fit.holds or is_tie or fit.verdict is Verdict.GAMMA_RULE):
-        status = Status.UNCERTAIN
-    elif finding.library.latent:
-        status = Status.LATENT
-    elif _may_be_differentiated(finding):
-        status = Status.DIFFERENTIATED
-    elif finding.run is not None:
-        status = Status.RUN_BY_RUN
-    return standing._replace(status=status)
-
-
-def _may_be_differentiated(finding: Finding) -> bool:
-    terms = finding.law.terms
-    if len(terms) < 2 or not any(term.time_order for term in terms):
-        return False
-    return all(any(any(jet.orders[1:]) for jet in term.unknown_jets) for term in terms)
+    fit, terms = finding.fit, finding.law.terms
+    is_close = max(fit.bound or 0.0, fit.unexplained) < limits.MOST_UNEXPLAINED
+    if is_close and fit.objection and fit.objection.reason is Reason.RIVAL:
+        # No wider library can settle a tie. If the data is exact, a wider one can only add more.
+        return Standing(not fit.is_within_noise, fit.score, holds=True)
+    # Without time, profiles fit almost anything, and a product vanishes where its factors lie apart.
+    is_lone_product = len(terms) == 1 and not terms[0].is_linear
+    if not (is_close or fit.holds if _evolved(finding.law) else fit.holds and not is_lone_product):
+        return Standing()
+    holds = fit.holds and not (fit.solver_error and fit.solver_error.is_partial)
+    is_partial = finding.library.latent or is_differentiated(terms) or finding.run is not None
+    return Standing(False, fit.score, holds, bool(is_partial))

@@ -45,7 +45,7 @@ def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
     real = [number for number, term in enumerate(terms) if term.over_i is None]
     order = sorted(real, key=lambda number: terms[number].level)
     if kind is Kind.CONSTRAINT:
-        orders = np.array([t.complexity if t.is_linear and not t.time_order else 0 for t in terms])
+        orders = np.array([t.complexity * (t.is_linear and not (t.time_order or t.functions)) for t in terms])
         return {number: (orders == orders[number]) & (orders > 0) for number in order}
     if kind is Kind.OTHER:
         return dict.fromkeys(order[:_MOST_ANCHORS], np.ones(len(terms), bool))

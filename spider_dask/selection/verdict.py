@@ -1,17 +1,17 @@
-"""The test that every relation must pass, and what is then said of it."""
+"""The test that every relation must pass, and the status that it then gets."""
 
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 
+from spider_dask.grid import AXES, Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
-from spider_dask.regression.fit import Fit, Reason, Rejection, Verdict
+from spider_dask.regression.fit import Fit, Objection, Reason, Status
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.refine import (
+    is_explained,
     measured_error,
-    negligible_error,
     pairs_in_place_of_one,
     pruned,
     score_of,
@@ -21,58 +21,60 @@ from spider_dask.regression.refine import (
     with_a_further_term,
 )
 from spider_dask.regression.validation import drifts
-from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.reduction import ReducedLibrary
+from spider_dask.selection.rivals import objection_from_rivals
+from spider_dask.selection.series import is_a_ratio_of_series, is_a_series, may_begin_a_series
+from spider_dask.selection.solver_error import Corrected
 from spider_dask.terms.kinship import (
-    degree,
     differ_only_in_a_function,
-    is_higher_power,
+    is_differentiated,
     quotients,
     shares_a_field,
 )
+from spider_dask.terms.polynomial import total_orders
 
 # Any k terms can be fitted to k - 1 rows.
 _ROWS_PER_TERM = 2
 
 
-def judged(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Fit:
-    """`allowed` marks the terms that were searched for this one."""
-    fit = _as_fit(estimate)
-    if rejection := _rejection(reduced, estimate):
-        return replace(fit, rejection=rejection)
-    error = measured_error(estimate)
-    drift = next(iter(drifts(estimate, error)), None)
-    may_be_a_series = _may_be_a_series(reduced, estimate)
-    # Each further power takes up most of the drift of a series, so less of it is needed.
-    if drift and drift.least > limits.MOST_DRIFT / (limits.MARGIN if may_be_a_series else 1):
-        return replace(fit, rejection=Rejection(Reason.DRIFT, drift.share, drift.term, drift.split))
-    longer = with_a_further_term(estimate, allowed, error)
-    if drift or longer or not _is_explained(estimate):
-        return _approximate(reduced, estimate, fit, has_structure=bool(drift or longer))
-    verdict = Verdict.SERIES if may_be_a_series else _how_it_holds(estimate)
-    if verdict is Verdict.WITHIN_NOISE and _has_a_faint_term(reduced, estimate):
-        verdict = Verdict.FAINT
-    if verdict is Verdict.WITHIN_NOISE and _shows_a_plain_term(reduced, estimate, allowed, error):
-        verdict = Verdict.DOMINANT_BALANCE
-    if verdict is Verdict.WITHIN_NOISE and _may_lack_a_factor(reduced, estimate):
-        verdict = Verdict.HIDDEN_FACTOR
-    return _without_solver_terms(reduced, estimate, replace(fit, verdict=verdict))
+def judged(
+    reduced: ReducedLibrary,
+    estimate: Estimate,
+    allowed: Booleans,
+    solver: Corrected | None = None,
+    with_rivals: bool = False,
+) -> Fit:
+    """The fit with its status and its score. `allowed` marks the terms that were searched for it.
+
+    `with_rivals` also fits the rivals that lie beyond the library, which takes a pass over the data.
+    """
+    status, objection = _status(reduced, estimate, allowed, with_rivals)
+    fit = replace(_as_fit(estimate, solver), status=status, objection=objection)
+    terms = [reduced.library.terms[number] for number in estimate.terms]
+    is_inexact = not fit.is_exact or bool(solver and solver.error.is_partial)
+    doubts = is_inexact + bool(reduced.library.latent or is_differentiated(terms))
+    return replace(fit, score=fit.score + limits.DOUBT_PRICE * doubts)
 
 
-def confirmed(weighted: WeightedProblem, terms: Terms) -> Fit:
-    """Fit terms that known laws call for. The data need only not contradict them."""
-    estimate = pruned(tuned(anchored(weighted, terms)), limits.MARGIN)
-    fit = _as_fit(estimate)
+def confirmed(estimate: Estimate, terms: Terms, solver: Corrected | None = None) -> Fit:
+    """The fit of `terms`, which known laws call for. The data need only not contradict them."""
+    fit = _as_fit(estimate, solver)
     left = estimate.least_excess / estimate.yardstick
     if len(estimate.terms) < min(2, len(terms)) or left > limits.MOST_UNEXPLAINED:
-        return replace(fit, rejection=Rejection(Reason.UNEXPLAINED, fit.unexplained))
-    if not _is_explained(estimate):
-        return replace(fit, verdict=Verdict.APPROXIMATE)
-    is_whole = estimate.terms == terms
-    return replace(fit, verdict=_how_it_holds(estimate) if is_whole else Verdict.DOMINANT_BALANCE)
+        return replace(fit, objection=Objection(Reason.UNEXPLAINED, fit.unexplained))
+    if not is_explained(estimate):
+        return replace(fit, status=Status.APPROXIMATE)
+    if estimate.terms == terms and not _is_loose(estimate):
+        return replace(fit, status=Status.HOLDS)
+    return replace(fit, status=Status.UNDECIDED, objection=_noisy(estimate))
 
 
-def rivals(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Booleans:
+def supported_part(reduced: ReducedLibrary, terms: Terms) -> Estimate:
+    """The fit of those of `terms` that stand out, where deduction has already chosen them."""
+    return pruned(tuned(anchored(reduced.weighted, terms)), limits.MARGIN)
+
+
+def substitutes(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Booleans:
     """The terms that may take another's place. An explicit evolution equation stays explicit."""
     in_time = np.array([term.time_order > 0 for term in reduced.library.terms])
     return allowed & ~in_time if in_time[list(estimate.terms)].sum() <= 1 else allowed
@@ -81,48 +83,80 @@ def rivals(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> Bo
 def with_diagnostics(
     reduced: ReducedLibrary, fit: Fit, estimate: Estimate, allowed: Booleans
 ) -> Fit:
-    """Add the terms that would fit as well, and those that are too small to be part of the law."""
-    others = rivals(reduced, estimate, allowed)
+    """The fit with the terms that would do as well, and those too small to be part of the law."""
+    others = substitutes(reduced, estimate, allowed)
     _, ties = simplest_of_equals(estimate, others)
     ties = [tie for tie in ties if tie.term in fit.terms]
-    tied = {tie.term for tie in ties} | (set(estimate.terms) - set(fit.terms))
+    tied = {tie.term for tie in ties}
     pairs = [each for each in pairs_in_place_of_one(estimate, others) if each.term not in tied]
-    verdict = Verdict.AMBIGUOUS if ties and fit.holds else fit.verdict
-    fit = replace(fit, verdict=verdict, alternatives=(*ties, *pairs))
+    fit = replace(fit, alternatives=(*ties, *pairs))
+    if ties and fit.is_exact:
+        objection = Objection(Reason.RIVAL, term=ties[0].term)
+        fit = replace(fit, status=Status.UNDECIDED, objection=objection)
     longer = with_a_further_term(estimate, allowed, estimate.least_excess / limits.MARGIN**2)
     if longer and limits.MARGIN * longer.most_excess < estimate.likely_excess:
         return replace(fit, extras=_extras(longer, fit.terms))
     return fit
 
 
-def _as_fit(estimate: Estimate) -> Fit:
-    problem = estimate.weighted.problem
-    values, errors = estimate.normalised(estimate.terms[problem.leader(estimate.terms)])
-    largest = estimate.sizes.max() if len(estimate.terms) > 1 else estimate.yardstick
+def _as_fit(estimate: Estimate, solver: Corrected | None) -> Fit:
+    problem, terms = estimate.weighted.problem, estimate.terms
+    doubt = solver.covariance[np.ix_(terms, terms)] if solver else None
+    values, errors = estimate.normalised(terms[problem.leader(terms)], doubt)
+    largest = estimate.sizes.max() if len(terms) > 1 else estimate.yardstick
     return Fit(
-        terms=estimate.terms,
+        terms=terms,
         coefficients=values,
         uncertainties=errors,
         unexplained=estimate.likely_excess / estimate.yardstick,
-        verdict=None,
+        status=None,
+        solver_error=solver.error if solver else None,
+        is_within_noise=estimate.noise_ratio is not None and not estimate.least_excess,
         noise_ratio=estimate.noise_ratio,
         bound=estimate.most_excess / max(float(largest), 1e-300),
-        score=score_of(estimate),
+        score=score_of(estimate) + limits.SOLVER_PRICE * bool(solver),
     )
 
 
-def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
+def _status(
+    reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans, with_rivals: bool
+) -> tuple[Status | None, Objection | None]:
+    if objection := _rejection(reduced, estimate):
+        return None, objection
+    error = measured_error(estimate)
+    drift = next(iter(drifts(estimate, error)), None)
+    if drift and drift.least > limits.MOST_DRIFT:
+        return None, Objection(Reason.DRIFT, drift.share, drift.term, drift.split)
+    rival = objection_from_rivals(reduced, estimate) if with_rivals else None
+    if rival and rival.reason is Reason.BEATEN:
+        return None, rival
+    has_structure = bool(drift or with_a_further_term(estimate, allowed, error))
+    if has_structure or not is_explained(estimate):
+        objection = _against_an_approximation(reduced, estimate)
+        return None if objection else Status.APPROXIMATE, objection
+    objection = _doubt(reduced, estimate) or rival
+    return Status.UNDECIDED if objection else Status.HOLDS, objection
+
+
+def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
+    """Why the terms are no relation at all, if there is a reason."""
     weighted, yardstick = estimate.weighted, estimate.yardstick
     terms = [reduced.library.terms[number] for number in estimate.terms]
-    if differ_only_in_a_function(terms, reduced.vocabulary):
-        return Rejection(Reason.IDENTITY)
-    if weighted.independent < _ROWS_PER_TERM * len(estimate.terms):
-        return Rejection(Reason.FEW_ROWS)
-    if _is_loose(estimate) and estimate.least_excess:
-        return Rejection(Reason.UNEXPLAINED, estimate.likely_excess / yardstick)
+    if weighted.independent < _ROWS_PER_TERM * len(terms):
+        return Objection(Reason.FEW_ROWS)
+    if estimate.least_excess > limits.MARGIN * limits.MOST_UNEXPLAINED * yardstick:
+        return Objection(Reason.UNEXPLAINED, estimate.likely_excess / yardstick)
+    if (
+        differ_only_in_a_function(terms, reduced.vocabulary)
+        or _is_a_square(reduced, estimate)
+        or _rests_on_a_common_factor(reduced, estimate)
+    ):
+        return Objection(Reason.NOT_SIMPLEST)
+    if is_a_ratio_of_series(reduced, estimate):
+        return Objection(Reason.SERIES)
     sigmas = support(estimate)
     if sigmas.min() < threshold(weighted.problem.tries):
-        return Rejection(Reason.NO_GAP, term=estimate.terms[int(sigmas.argmin())])
+        return Objection(Reason.NO_GAP, term=estimate.terms[int(sigmas.argmin())])
     # A rate beside further time derivatives may be mere oscillation, which needs no law.
     in_time = [term for term in terms if term.time_order]
     has_rate = (
@@ -130,17 +164,74 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
         and len({t.time_order for t in in_time}) == 1
         and any(t.is_rate for t in in_time)
     )
-    if (
-        estimate.most_excess
-        > (limits.MOST_HIDDEN if has_rate else limits.MOST_UNEXPLAINED) * yardstick
-    ):
-        return Rejection(Reason.NOISY, estimate.most_excess / yardstick)
-    if _rests_on_a_common_factor(reduced, estimate):
-        return Rejection(Reason.COMMON_FACTOR)
-    return _merely_small(reduced, estimate)
+    most = limits.MOST_HIDDEN if has_rate or estimate.least_excess else limits.MOST_UNEXPLAINED
+    if estimate.most_excess > most * yardstick:
+        return _noisy(estimate)
+    return _too_little_shown(reduced, estimate) or _merely_small(reduced, estimate)
 
 
-def _merely_small(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | None:
+def _too_little_shown(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
+    """Against three kinds of relation that fit almost any data well, and so must fit exactly."""
+    is_corrected = bool(estimate.weighted.problem.remainder)
+    if estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick and not is_corrected:
+        return None
+    if is_a_series(reduced, estimate):
+        return Objection(Reason.SERIES)
+    terms = [reduced.library.terms[number] for number in estimate.terms]
+    orders = np.max([total_orders(monomial) for t in terms for _, monomial in t.vector], axis=0)
+    if axes := [axis for axis in reduced.q.coarse_axes if orders[AXES.index(axis)]]:
+        return Objection(Reason.COARSE, where=" and ".join(axes))
+    is_timeless = reduced.vocabulary.has_time and not (orders[0] or reduced.library.wall)
+    has_one_field = len({jet.component for term in terms for jet in term.unknown_jets}) == 1
+    has_scales = len({term.complexity for term in terms if term.unknown_jets}) > 1
+    return Objection(Reason.SPECTRUM) if is_timeless and has_one_field and has_scales else None
+
+
+def _doubt(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
+    """Why a relation that fits within the errors is still undecided, if there is a reason."""
+    if _is_loose(estimate):
+        return _noisy(estimate)
+    return Objection(Reason.SERIES) if may_begin_a_series(reduced, estimate) else None
+
+
+def _noisy(estimate: Estimate) -> Objection:
+    return Objection(Reason.NOISY, estimate.most_excess / estimate.yardstick)
+
+
+def _is_loose(estimate: Estimate) -> bool:
+    return estimate.most_excess > limits.MOST_UNEXPLAINED * estimate.yardstick
+
+
+def _against_an_approximation(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
+    """No measured error vouches for it, so each fitted coefficient must pay its price."""
+    problem, terms = reduced.problem, estimate.terms
+    price = np.delete(problem.prices[list(terms)], problem.leader(terms)).sum()
+    share = estimate.most_excess / estimate.yardstick
+    if share * np.exp(price) > 0.5:
+        return Objection(Reason.UNEXPLAINED, share) if estimate.least_excess else _noisy(estimate)
+    if shares_a_field([reduced.library.terms[k] for k in terms], reduced.vocabulary):
+        return Objection(Reason.NOT_SIMPLEST)
+    return None
+
+
+def _is_a_square(reduced: ReducedLibrary, estimate: Estimate) -> bool:
+    """Whether it would hold as well if the clock ran at another rate, or without time, the ruler.
+
+    If a law leaves a share e, its square leaves e^2, and so fits far better. But that change
+    leaves a share e of a square, and all of the time derivative of a law.
+    """
+    terms = [reduced.library.terms[number].written for number in estimate.terms]
+    orders = [np.array([total_orders(monomial) for _, monomial in t.vector]) for t in terms]
+    in_time = np.array([each[:, 0].max() for each in orders])
+    in_space = np.array([each.sum(axis=1).max() for each in orders])
+    weights: Floats = estimate.coefficients * (
+        in_time if in_time.any() else in_space - in_space.min()
+    )
+    form = estimate.signal
+    return bool(weights.any() and limits.MARGIN**2 * weights @ form @ weights < form.diagonal() @ weights**2)
+
+
+def _merely_small(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     """In a lone term, or one that equals a constant, nothing cancels. So less error is excused."""
     terms = reduced.library.terms
     varying = [number for number in estimate.terms if terms[number].jets]
@@ -153,72 +244,7 @@ def _merely_small(reduced: ReducedLibrary, estimate: Estimate) -> Rejection | No
     if len(estimate.terms) > 1:
         size = min(size, float(estimate.sizes.max()))
     share = estimate.least_excess / max(size, limits.NEGLIGIBLE * estimate.yardstick)
-    return (
-        Rejection(Reason.MERELY_SMALL, share, varying[0]) if share > limits.SOLVER_ERROR else None
-    )
-
-
-def _is_explained(estimate: Estimate) -> bool:
-    return estimate.least_excess <= limits.MARGIN * measured_error(estimate)
-
-
-def _has_a_faint_term(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """A nearly steady balance holds with almost any small rate, so a rate must stand far out."""
-    in_time = [reduced.library.terms[number].time_order > 0 for number in estimate.terms]
-    rate = estimate.sizes[in_time].max(initial=0) or np.inf
-    least = min(estimate.own_sizes.min() / limits.MARGIN, limits.MOST_UNEXPLAINED * rate)
-    return len(estimate.terms) > 1 and least < estimate.most_excess
-
-
-def _shows_a_plain_term(
-    reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans, error: float
-) -> bool:
-    """Linear terms are few, so one of them is a sign well before it could be accepted."""
-    terms = reduced.library.terms
-    level = max(terms[number].level for number in estimate.terms)
-    plain = allowed & [t.is_linear and not t.time_order and t.level <= level for t in terms]
-    has_rate = any(terms[number].time_order for number in estimate.terms)
-    return has_rate and with_a_further_term(estimate, plain, error, limits.MARGIN) is not None
-
-
-def _may_lack_a_factor(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """A field with a large mean changes a term little. Such rivals may lie beyond the library."""
-    q, terms = reduced.q, [reduced.library.terms[number].written for number in estimate.terms]
-    if q.settings.library == "none" or reduced.library.wall or len(terms) < 2:
-        return False
-    return any(
-        variation * size < limits.MARGIN * estimate.most_excess
-        for component, variation in q.variations.items()
-        for term, size in zip(terms, estimate.sizes, strict=True)
-        if term.complexity == q.settings.complexity
-        and all(jet.component != component for jet in term.jets)
-    )
-
-
-def _is_loose(estimate: Estimate) -> bool:
-    return estimate.most_excess > limits.MOST_UNEXPLAINED * estimate.yardstick
-
-
-def _how_it_holds(estimate: Estimate) -> Verdict:
-    if _is_loose(estimate):
-        return Verdict.DOMINANT_BALANCE
-    if estimate.noise_ratio is None or estimate.least_excess:
-        return Verdict.WITHIN_ACCURACY
-    return Verdict.WITHIN_NOISE
-
-
-def _approximate(reduced: ReducedLibrary, estimate: Estimate, fit: Fit, has_structure: bool) -> Fit:
-    """No measured error vouches for it, so each fitted coefficient must pay its price."""
-    prices = np.sort(reduced.problem.prices[list(estimate.terms)])
-    excused = limits.MOST_UNEXPLAINED * (1 if has_structure else limits.MARGIN)
-    if _is_loose(estimate):
-        hidden = estimate.most_excess / estimate.yardstick
-        return replace(fit, rejection=Rejection(Reason.NOISY, hidden))
-    if fit.unexplained * np.exp(prices[1:].sum()) > excused:
-        return replace(fit, rejection=Rejection(Reason.LONG, fit.unexplained))
-    if shares_a_field([reduced.library.terms[k] for k in estimate.terms], reduced.vocabulary):
-        return replace(fit, rejection=Rejection(Reason.COMMON_FACTOR))
-    return _without_solver_terms(reduced, estimate, replace(fit, verdict=Verdict.APPROXIMATE))
+    return Objection(Reason.MERELY_SMALL, share, varying[0]) if share > limits.SOLVER_ERROR else None
 
 
 def _rests_on_a_common_factor(reduced: ReducedLibrary, estimate: Estimate) -> bool:
@@ -236,66 +262,6 @@ def _rests_on_a_common_factor(reduced: ReducedLibrary, estimate: Estimate) -> bo
     lawless = estimate.weighted.lawless[np.ix_(estimate.terms, estimate.terms)]
     values = estimate.coefficients
     return bool(limits.MARGIN**2 * (values @ lawless @ values) < np.diag(lawless) @ values**2)
-
-
-def _may_be_a_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """Whether the errors could hide the next power, were it to fall off as the last one did."""
-    terms = [reduced.library.terms[number] for number in estimate.terms]
-    steps = [
-        (high, low)
-        for high, low in permutations(range(len(terms)), 2)
-        if terms[low].written.jets and is_higher_power(terms[high], terms[low], reduced.vocabulary)
-    ]
-    if not steps:
-        return False
-    powers = {step: tuple(degree(terms[k], reduced.vocabulary) for k in step) for step in steps}
-    last_steps = [step for step in steps if powers[step] == max(powers.values())]
-    errors = estimate.noise_errors_of(np.eye(len(terms))) / abs(estimate.coefficients)
-    # An error of integration can hide no more than is left over.
-    error = max(min(estimate.integration_error, estimate.most_excess), negligible_error(estimate))
-    hidden = np.maximum(errors * estimate.own_sizes, error)
-    hidden = np.maximum(threshold(reduced.problem.tries) * hidden, estimate.least_excess)
-
-    def following(high: int, low: int) -> float:
-        size = float(estimate.own_sizes[high] ** 2 / estimate.sizes[low])
-        # A function beside a power of its argument bends to many curves, and may leave very little.
-        least = limits.SOLVER_ERROR * float(estimate.sizes[high])
-        return min(size, least) if terms[high].functions else size
-
-    # Factorials make the series of sin, cos and exp fall off up to six times faster than that.
-    return all(following(*step) < limits.MARGIN**2 * hidden[step[0]] for step in last_steps)
-
-
-def _without_solver_terms(reduced: ReducedLibrary, estimate: Estimate, fit: Fit) -> Fit:
-    """Set apart small terms of the form and size of a solver's or an instrument's error."""
-    terms = [reduced.library.terms[number] for number in fit.terms]
-    physical = abs(fit.coefficients) / reduced.scales[list(fit.terms)]
-    kept = np.ones(len(terms), bool)
-    for own, parent in permutations(range(len(terms)), 2):
-        if estimate.sizes[own] < limits.MOST_UNEXPLAINED * estimate.sizes.max():
-            artefact = physical[parent] * reduced.most_artefact(terms[own], terms[parent])
-            kept[own] &= not artefact or physical[own] > artefact
-    doubtful = estimate.own_sizes < min(
-        estimate.most_excess, limits.SOLVER_ERROR * estimate.sizes.max()
-    )
-    verdict = Verdict.WITHIN_ACCURACY if fit.verdict is Verdict.WITHIN_NOISE else fit.verdict
-    if fit.is_exact and (doubtful & kept).any() and (kept & ~doubtful).sum() > 1:
-        kept, verdict = kept & ~doubtful, Verdict.DOMINANT_BALANCE
-    if kept.all():
-        return fit
-    law = tuple(np.array(fit.terms)[kept].tolist())
-    if differ_only_in_a_function([reduced.library.terms[k] for k in law], reduced.vocabulary):
-        return replace(fit, verdict=None, rejection=Rejection(Reason.IDENTITY))
-    values, errors = estimate.normalised(law[reduced.problem.leader(law)])
-    return replace(
-        fit,
-        terms=law,
-        coefficients=values[kept],
-        uncertainties=errors[kept],
-        verdict=verdict,
-        bound=(estimate.most_excess + estimate.sizes[~kept].sum()) / estimate.sizes.max(),
-        extras=_extras(estimate, law),
-    )
 
 
 def _extras(fuller: Estimate, law: Terms) -> tuple[tuple[int, float, float], ...]:

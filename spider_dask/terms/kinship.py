@@ -22,35 +22,33 @@ def degree(term: Term, vocabulary: Vocabulary) -> int:
     return _shapes(term, vocabulary).total()
 
 
-def shape_of(term: Term, vocabulary: Vocabulary) -> str:
-    """Equal for terms with the same factors and as many derivatives, however they are written."""
-    shapes = list(_shapes(term, vocabulary).elements())
-    orders = sum(time for _, time, _ in shapes), sum(space for *_, space in shapes)
-    return " ".join([*sorted(name for name, *_ in shapes), *map(str, orders)])
-
-
-def further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> tuple[int, int] | None:
-    """Those in time and in space, if `term` has the fields of `parent` and more derivatives.
-
-    Errors of a solver or an instrument have that form, with an even number in space.
-    """
+def has_further_derivatives(term: Term, parent: Term, vocabulary: Vocabulary) -> bool:
+    """Whether `term` has the fields of `parent`, and more derivatives in time or in space."""
     own, theirs = (list(_shapes(each, vocabulary).elements()) for each in (term, parent))
     if sorted(name for name, *_ in own) != sorted(name for name, *_ in theirs):
-        return None
-    time, space = (
-        sum(f[1] for f in own) - sum(f[1] for f in theirs),
-        sum(f[2] for f in own) - sum(f[2] for f in theirs),
-    )
-    is_higher = min(time, space) >= 0 and time + space > 0 and space % 2 == 0
-    return (time, space) if is_higher else None
-
-
-def is_left_by_averaging(term: Term, parent: Term, vocabulary: Vocabulary) -> bool:
-    """Whether `term` is `parent` with one more derivative in space on each of two factors."""
-    if further_derivatives(term, parent, vocabulary) != (0, 2):
         return False
-    own, theirs = (sorted(_shapes(each, vocabulary).elements()) for each in (term, parent))
-    return all(ours[2] - other[2] in (0, 1) for ours, other in zip(own, theirs, strict=True))
+    time = sum(each[1] for each in own) - sum(each[1] for each in theirs)
+    space = sum(each[2] for each in own) - sum(each[2] for each in theirs)
+    return min(time, space) >= 0 and time + space > 0
+
+
+def is_diffusion(term: Term, components: frozenset[int]) -> bool:
+    """Whether it is a second derivative in space of these components."""
+    return term.is_linear and all(
+        jet.component in components and not jet.orders[0] and sum(jet.orders) == 2
+        for jet in term.written.jets
+    )
+
+
+def is_differentiated(terms: Sequence[Term]) -> bool:
+    """Whether an evolution equation has a derivative in space, or one in time, in every term.
+
+    It may then be the derivative of a simpler one, whose source it has lost.
+    """
+    if len(terms) < 2 or not any(term.time_order for term in terms):
+        return False
+    in_space = all(any(any(jet.orders[1:]) for jet in term.unknown_jets) for term in terms)
+    return in_space or all(term.time_order for term in terms)
 
 
 def shares_a_field(terms: Sequence[Term], vocabulary: Vocabulary) -> bool:
@@ -64,7 +62,8 @@ def differ_only_in_a_function(terms: Sequence[Term], vocabulary: Vocabulary) -> 
     shapes = [_shapes(term, vocabulary) for term in terms]
     common = reduce(Counter.__and__, shapes)
     (_, *orders), *others = {shape for each in shapes for shape in each - common} or [("", 1)]
-    return any(term.functions for term in terms) and not others and not any(orders)
+    is_nonlinear = any(term.functions or term.most_factors > 1 for term in terms)
+    return is_nonlinear and len(terms) > 1 and not others and not any(orders)
 
 
 def quotients(terms: Sequence[Term]) -> list[Polynomial]:

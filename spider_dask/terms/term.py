@@ -132,6 +132,15 @@ class Term:
         return own.complexity + self.directions + self.functions + 2 * max(in_time - 1, 0)
 
     @cached_property
+    def length(self) -> float:
+        """What it costs to write down: about the log of the number of terms that are as simple.
+
+        That number grows about twofold with each level. A function costs more than a cube, but
+        less than the first two terms of its series.
+        """
+        return 0.8 * (0.5 + self.level + bool(self.time_order) + 2 * self.functions)
+
+    @cached_property
     def jets(self) -> frozenset[Jet]:
         return frozenset(jet for _, monomial in self.vector for jet in monomial)
 

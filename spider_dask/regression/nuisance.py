@@ -1,0 +1,213 @@
+"""A fit with nuisance columns, whose coefficients a Gaussian prior holds near zero.
+
+It minimises |Q c + N a|^2 + sigma^2 sum((a / prior)^2), less what noise adds to the first sum.
+sigma is the error along any one direction: that of the noise, and a share of what is left over.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spider_dask.grid import Floats, Integers
+from spider_dask.regression import limits
+from spider_dask.regression.estimate import Estimate
+from spider_dask.regression.problem import Terms, block
+from spider_dask.regression.weighted import RIDGE, WeightedProblem
+
+# sigma and the priors depend on the fit, and settle within so many rounds.
+_ROUNDS = 4
+
+
+class Columns(NamedTuple):
+    """Columns beside those of a library. Each lies in the rows of one component."""
+
+    # (row, column)
+    values: Floats
+    twin: Floats | None
+    # (column,)
+    components: Integers
+
+
+class Extended:
+    """The sums of squares of a fit's library, followed by further columns."""
+
+    def __init__(self, estimate: Estimate, columns: Columns) -> None:
+        self.estimate, self.columns, self.weighted = estimate, columns, estimate.weighted
+        problem = self.weighted.problem
+        self.observed = self._form(self.weighted.observed, problem.matrix, columns.values)
+        self.noise = np.zeros_like(self.observed)
+        if problem.twin is not None and columns.twin is not None:
+            self.noise = self._form(self.weighted.noise, problem.twin, columns.twin)
+
+    @cached_property
+    def signal(self) -> Floats:
+        """The sums of squares without noise, but for what the further columns add that is all noise.
+
+        The twin is only one draw of it, so taking it off there would leave nothing to hold them.
+        """
+        form, width = self.observed - self.noise, self.weighted.problem.width
+        if self.noise.any():
+            terms = np.array([k for k in self.estimate.terms if k != self.estimate.anchor], int)
+            unit = np.sqrt(self.observed.diagonal()[width:]) + 1e-300
+            # (column, further column): each, less what the fitted terms can supply of it.
+            own = np.eye(len(form))[:, width:]
+            own[terms] = -np.linalg.solve(block(self.observed, terms), self.observed[terms, width:])
+            observed, noise = ((own / unit).T @ e @ (own / unit) for e in (self.observed, self.noise))
+            kept = noise @ np.linalg.solve(observed + noise + 1e-10 * np.eye(len(unit)), 2 * noise)
+            form[width:, width:] += kept * unit * unit[:, None]
+        return np.asarray(form)
+
+    def _form(self, known: Floats, matrix: Floats, further: Floats) -> Floats:
+        width = len(known)
+        form = np.zeros((width + further.shape[1],) * 2)
+        form[:width, :width] = known
+        for component, weights in enumerate(self.weighted.weights):
+            own = np.flatnonzero(self.columns.components == component)
+            weighted = further[:, own].T * weights**2
+            form[width + own, :width] = weighted @ matrix[component]
+            form[np.ix_(width + own, width + own)] = weighted @ further[:, own]
+        form[:width, width:] = form[width:, :width].T
+        return form
+
+    def fit(self, terms: Terms, priors: Floats) -> "NuisanceFit":
+        """`priors` (column, term of the library) times the coefficients give each column's prior."""
+        estimate, width = self.estimate, self.weighted.problem.width
+        coefficients = np.zeros(width)
+        coefficients[list(estimate.terms)] = estimate.coefficients
+        coefficients[np.setdiff1d(np.arange(width), terms)] = 0
+        least = limits.NEGLIGIBLE * estimate.yardstick / limits.MARGIN
+        left = estimate.least_excess / limits.MARGIN**2
+        for _ in range(_ROUNDS):
+            sigma = math.hypot(estimate.noise_per_mode, max(left, least) / limits.MARGIN)
+            fit = NuisanceFit(self, terms, abs(priors @ coefficients), sigma)
+            coefficients, left = fit.solution[:width], fit.left
+        return fit
+
+
+@dataclass(frozen=True, eq=False)
+class NuisanceFit:
+    """Arrays run over the library's terms and then the further columns."""
+
+    extended: Extended
+    terms: Terms
+    # (further column,): the standard deviation of its coefficient; 0 leaves it out.
+    priors: Floats
+    sigma: float
+
+    @cached_property
+    def _nuisance(self) -> Integers:
+        return self.extended.weighted.problem.width + np.flatnonzero(self.priors)
+
+    @cached_property
+    def _solved(self) -> tuple[Floats, Integers, Floats]:
+        """The solution, the columns that are free in it, and the inverse of their form.
+
+        A nuisance coefficient that would pass its bound is held there, the worst first.
+        """
+        form, anchor = self._form, self.extended.estimate.anchor
+        free = np.array([*(k for k in self.terms if k != anchor), *self._nuisance], dtype=np.int64)
+        bounds = np.full(len(form), np.inf)
+        bounds[self._nuisance] = limits.MOST_TRUNCATION * self.priors[self.priors > 0]
+        unit = np.sqrt(abs(form.diagonal()[free])) + 1e-300
+        inverse = np.linalg.inv(block(form, free) / unit / unit[:, None]) / unit / unit[:, None]
+        values = np.eye(1, len(form), anchor)[0]
+        values[free] = -inverse @ form[free, anchor]
+        while (excess := abs(values[free]) / bounds[free]).max(initial=0) > 1:
+            worst = int(excess.argmax())
+            step = inverse[worst] / inverse[worst, worst]
+            values[free] -= step * values[free[worst]] * (1 - 1 / excess[worst])
+            kept = np.delete(np.arange(len(free)), worst)
+            free, inverse = free[kept], block(inverse - np.outer(step, inverse[worst]), kept)
+        return values, free, inverse
+
+    @cached_property
+    def _form(self) -> Floats:
+        """The objective, as a quadratic form."""
+        form = self.extended.signal.copy()
+        form[self._nuisance, self._nuisance] *= 1 + RIDGE
+        form[self._nuisance, self._nuisance] += (self.sigma / self.priors[self.priors > 0]) ** 2
+        return np.asarray(form)
+
+    @property
+    def solution(self) -> Floats:
+        return self._solved[0]
+
+    @cached_property
+    def covariance(self) -> Floats:
+        _, free, inverse = self._solved
+        covariance = np.zeros_like(self._form)
+        covariance[np.ix_(free, free)] = self.sigma**2 * inverse
+        return covariance
+
+    @cached_property
+    def objective(self) -> float:
+        return float(self.solution @ self._form @ self.solution)
+
+    @cached_property
+    def freedom(self) -> float:
+        """How many of the nuisance coefficients the data decides, and not their priors."""
+        variances = self.covariance.diagonal()[self._nuisance]
+        return float(np.clip(1 - variances / self.priors[self.priors > 0] ** 2, 0, 1).sum())
+
+    @property
+    def strains(self) -> Floats:
+        """(further column,): the size of its coefficient, in standard deviations of its prior."""
+        return np.asarray(abs(self.solution[-len(self.priors) :]) / (self.priors + 1e-300))
+
+    @cached_property
+    def left(self) -> float:
+        """The residual that is certain to be more than noise, on rows that it was not fitted to."""
+        extended, values = self.extended, self.solution
+        noise = float(values @ extended.noise @ values)
+        scatter = 4 / math.sqrt(extended.weighted.independent) * noise
+        excess = float(values @ extended.observed @ values) - noise - scatter
+        unused = 1 - self.freedom / extended.weighted.rows_that_count
+        return math.sqrt(max(excess, 0)) / max(unused, 1e-3)
+
+    @cached_property
+    def correction(self) -> float:
+        """The size of the signal that the nuisance columns add."""
+        own, extended = self._nuisance, self.extended
+        signal = block(extended.observed - extended.noise, own)
+        return math.sqrt(max(float(self.solution[own] @ signal @ self.solution[own]), 0))
+
+    @cached_property
+    def gains(self) -> tuple[Floats, Floats]:
+        """(term,) twice: what each further term would explain, and that in sigmas of the noise."""
+        extended, width = self.extended, self.extended.weighted.problem.width
+        _, free, inverse = self._solved
+        # (column, term): each term, less what the fitted columns can supply of it.
+        own = np.eye(len(self._form), width)
+        own[free] -= inverse @ self._form[free, :width]
+        signal, noise = ((own * (form @ own)).sum(axis=0) for form in (self._form, extended.noise))
+        doubt = abs(noise) / math.sqrt(extended.weighted.independent)
+        signal = np.maximum(signal, doubt) + 1e3 * extended.weighted.ridge
+        pulls = abs(self._form[:width] @ self.solution)
+        pulls[list(self.terms)] = 0
+        spreads = np.sqrt(signal + 2 * abs(noise)) * extended.estimate.noise_per_mode
+        return pulls / np.sqrt(signal), pulls / (spreads + 1e-100)
+
+    def corrected(self, remainder: float) -> Estimate:
+        """The fit of the same terms, with the nuisance terms added to the column of the anchor."""
+        extended, anchor = self.extended, self.extended.estimate.anchor
+        problem, columns = extended.weighted.problem, extended.columns
+        shares = np.zeros((len(problem.matrix), len(self.priors)))
+        shares[columns.components, np.arange(len(self.priors))] = self.solution[problem.width :]
+
+        def added(matrix: Floats, further: Floats) -> Floats:
+            total = matrix.copy()
+            total[..., anchor] += shares @ further.T
+            return total
+
+        twin = problem.twin
+        problem = replace(
+            problem,
+            matrix=added(problem.matrix, columns.values),
+            twin=twin if twin is None or columns.twin is None else added(twin, columns.twin),
+            remainder=remainder,
+        )
+        weighted = WeightedProblem(problem, extended.weighted.weights)
+        return Estimate(weighted, self.terms, anchor, extended.estimate.pinned)

@@ -1,0 +1,91 @@
+"""The terms that a solver's truncation error adds to a law.
+
+A scheme of order p solves a modified equation: the law, plus each of its products with p further
+derivatives along one axis, times the p-th power of the step (Warming and Hyett 1974).
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+from spider_dask.grid import AXES
+from spider_dask.terms.parts import Part
+from spider_dask.terms.polynomial import (
+    NO_DERIVATIVE,
+    Jet,
+    Monomial,
+    Orders,
+    Polynomial,
+    differentiate,
+    raised,
+    total_orders,
+)
+
+
+class Truncation(NamedTuple):
+    """One error term of one product."""
+
+    part: Part
+    axis: str
+    order: int
+    # How often the product rule gives it, or 1.
+    multiplicity: int = 1
+    # Whether two factors gain a derivative each, as they also do when the data is averaged.
+    is_mixed: bool = False
+
+
+@cache
+def truncations(monomial: Monomial, axes: tuple[str, ...]) -> tuple[Truncation, ...]:
+    """The error terms up to third order that schemes give a product."""
+    found: list[Truncation] = []
+    for axis in axes if monomial else ():
+        if axis == "t":
+            found += [Truncation((raised(NO_DERIVATIVE, "t", k), monomial), "t", k) for k in (1, 2, 3)]
+            continue
+        found += _in_space(monomial, axis, 2)
+        # Odd orders come from upwinding, which only first derivatives get.
+        if total_orders(monomial)[AXES.index(axis)] == 1:
+            found += _in_space(monomial, axis, 1)
+            found.append(Truncation((raised(NO_DERIVATIVE, axis, 3), monomial), axis, 3))
+    return tuple(found)
+
+
+def expanded(part: Part) -> Polynomial:
+    """The derivative of a product as a sum of products."""
+    outer, monomial = part
+    value: Polynomial = {monomial: 1}
+    for axis, order in zip(AXES, outer, strict=True):
+        for _ in range(order):
+            value = differentiate(value, axis)
+    return value
+
+
+def _in_space(monomial: Monomial, axis: str, order: int) -> Iterator[Truncation]:
+    """Schemes share the derivatives out among the factors in many ways, so each way is a term."""
+    own = [jet.orders[AXES.index(axis)] for jet in monomial]
+    derivative, total = expanded((raised(NO_DERIVATIVE, axis, order), monomial)), sum(own) + order
+    ways: dict[Monomial, bool] = {}
+    for counts in product(range(total + 1), repeat=len(monomial)):
+        if sum(counts) == total:
+            gains = [count - had for count, had in zip(counts, own, strict=True)]
+            jets = zip(monomial, gains, strict=True)
+            way = tuple(sorted(Jet(j.component, raised(j.orders, axis, gain)) for j, gain in jets))
+            ways[way] = ways.get(way, False) or gains.count(1) == 2
+    for way, is_mixed in ways.items():
+        yield Truncation((NO_DERIVATIVE, way), axis, order, int(derivative.get(way, 1)), is_mixed)
+
+
+def part_name(part: Part, variables: Sequence[str]) -> str:
+    """Such as `dt (u dx u)`, in the names of the components."""
+
+    def derivative(orders: Orders, operand: str) -> str:
+        operators = [f"d{axis}" for axis, k in zip(AXES, orders, strict=True) for _ in range(k)]
+        return " ".join([*operators, operand])
+
+    outer, monomial = part
+    factors = [derivative(jet.orders, variables[jet.component]) for jet in monomial]
+    if len(factors) == 1:
+        return derivative(outer, factors[0])
+    text = " ".join(f"({each})" if " " in each else each for each in factors)
+    return derivative(outer, f"({text})") if any(outer) else text
