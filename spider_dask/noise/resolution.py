@@ -14,12 +14,11 @@ _MOST_UNRESOLVED, _MOST_UNRESOLVED_IF_SHORT = 0.02, 1e-3
 def coarse_axes(
     roughness: Roughness, noise: DetectedNoise, is_short: list[bool]
 ) -> tuple[str, ...]:
-    """Those with more at the grid scale than noise, or a correlation length of under one step."""
+    """Those along which some field has much more at the grid scale than its noise."""
     live = roughness.variance > 0
     rough = np.where(is_short, roughness.rough_with_fronts, roughness.rough)[live]
     quiet = [AXES.index(axis) for axis in noise.quiet_axes]
     level = roughness.rough_with_fronts[live][:, quiet[:1]].sum(axis=1, keepdims=True)
     most = np.where(is_short, _MOST_UNRESOLVED_IF_SHORT, _MOST_UNRESOLVED)
     is_coarse = (rough > 2 * level + most * roughness.variance[live, None]).any(axis=0)
-    is_coarse |= np.array(noise.lengths) < 1
     return tuple(axis for axis, coarse in zip(AXES, is_coarse, strict=True) if coarse)

@@ -12,6 +12,8 @@ NEGLIGIBLE = 1e-4
 MOST_UNEXPLAINED = 0.1
 # Every field is likely to have an evolution equation, so there noise may hide half the variance.
 MOST_HIDDEN = 0.7
+# An approximate relation leaves at most this share, after paying the price of its terms.
+MOST_LEFT_OVER = 0.5
 # A coefficient that differs by more than this share between halves of the data is no constant.
 MOST_DRIFT = 0.1
 # An error of unknown form can mimic a term of its own size. A term must be this much larger, and

@@ -4,6 +4,9 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+from scipy import special
+
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
 from spider_dask.regression.fit import Fit, Objection, Reason, Status
@@ -18,6 +21,7 @@ from spider_dask.regression.refine import (
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.rivals import rival_parts
 from spider_dask.selection.solver_error import (
+    Corrected,
     error_parts,
     may_hold_an_error_term,
     with_solver_error,
@@ -38,6 +42,10 @@ class Candidate(NamedTuple):
     @property
     def terms(self) -> list[Term]:
         return [self.reduced.library.terms[number] for number in self.fit.terms]
+
+    @property
+    def level(self) -> int:
+        return max(term.level for term in self.terms)
 
     @property
     def evolving(self) -> frozenset[int]:
@@ -128,6 +136,7 @@ def examined(candidate: Candidate) -> Candidate:
     found: list[Candidate] = []
     for solver in with_solver_error(reduced, estimate, allowed):
         if plain.fit.is_exact and solver.estimate.terms == terms and not solver.is_evident:
+            plain = plain._replace(fit=_allowing_for(solver, plain))
             continue
         fit = judged(reduced, solver.estimate, allowed, solver, with_rivals=True)
         found.append(Candidate(fit, solver.estimate, allowed, reduced))
@@ -145,6 +154,14 @@ def examined(candidate: Candidate) -> Candidate:
     doubt = Objection(Reason.UPWINDING, term=reduced.library.terms.index(lost[0]))
     undecided = replace(plain.fit, status=Status.UNDECIDED, objection=doubt)
     return plain if is_exact else plain._replace(fit=undecided)
+
+
+def _allowing_for(solver: Corrected, plain: Candidate) -> Fit:
+    """The plain fit, with error bars that reach to what a solver's error would make of it."""
+    fit = plain.fit
+    values, _ = solver.estimate.normalised(fit.terms[fit.leader(plain.reduced.problem)])
+    shifts = abs(values - fit.coefficients) / special.ndtri(0.975)
+    return replace(fit, uncertainties=np.hypot(fit.uncertainties, shifts))
 
 
 def _rank_by_price(candidate: Candidate) -> tuple[bool, float]:

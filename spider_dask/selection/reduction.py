@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spider_dask.grid import Floats
+from spider_dask.grid import AXES, Floats
 from spider_dask.qmatrix import QMatrix
 from spider_dask.regression.problem import Problem
 from spider_dask.regression.weighted import WeightedProblem
@@ -14,7 +14,7 @@ from spider_dask.selection.problems import Problems
 from spider_dask.selection.stand_ins import evaluate
 from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
 from spider_dask.terms.parts import Part
-from spider_dask.terms.polynomial import Jet, Monomial, Polynomial, total_orders
+from spider_dask.terms.polynomial import Jet, Monomial, Number, Polynomial, total_orders
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Library, Term, Vocabulary
 from spider_dask.weak.weights import least_size
@@ -43,6 +43,15 @@ class ReducedLibrary:
         """Those along which a law of this library may be differentiated."""
         normal = self.library.wall.axis if self.library.wall else None
         return tuple(axis for axis in self.vocabulary.axes if axis != normal)
+
+    def products(self, term: int) -> dict[tuple[str, Monomial], Number]:
+        """Those of a term, in the components that have rows."""
+        vector, indices = self.library.terms[term].vector, self.library.indices
+        return {key: share for key, share in vector.items() if key[0] in indices}
+
+    def is_short(self, axis: str) -> bool:
+        """Whether it has too few points for quadrature."""
+        return bool(self.q.rows[None].size[AXES.index(axis)] < least_size(self.q.settings.beta))
 
     def can_integrate(self, part: Part) -> bool:
         """Whether the weight, or the few points of a short axis, can give all its derivatives."""

@@ -5,6 +5,7 @@ smooth function, and a few derivatives fit any signal that has only a few wavele
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from spider_dask.regression.refine import measured_error, with_a_further_term
 from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.generate import MAX_COMPLEXITY
+from spider_dask.terms.latent import without
 from spider_dask.terms.parts import Part
-from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Number, raised
+from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, Number, multiply, raised
+from spider_dask.terms.term import Term, Vocabulary
 
 
 class _Rival(NamedTuple):
@@ -62,7 +65,8 @@ def _beside(reduced: ReducedLibrary, estimate: Estimate, rivals: list[_Rival]) -
     shares = np.zeros((len(indices), len(parts), len(rivals)))
     for column, rival in enumerate(rivals):
         for (index, part), share in rival.shares.items():
-            shares[indices.index(index), parts.index(part), column] = share
+            if index in indices:
+                shares[indices.index(index), parts.index(part), column] = share
     shares /= np.linalg.norm(table.values @ shares, axis=(0, 1)) + 1e-300
     matrix, twin = np.concatenate([problem.matrix[..., own], table.values @ shares], -1), None
     if problem.twin is not None and table.twin is not None:
@@ -76,7 +80,7 @@ def _beside(reduced: ReducedLibrary, estimate: Estimate, rivals: list[_Rival]) -
 def _rivals(reduced: ReducedLibrary, terms: Terms) -> Iterator[_Rival]:
     """Each term times a scalar field or its square; and the highest derivative, two orders up."""
     q, library = reduced.q, reduced.library
-    if library.latent or q.settings.library == "none" or len(terms) < 2:
+    if q.settings.library == "none" or len(terms) < 2:
         return
     scalars = [s.components[0] for s in q.vocabulary.unknowns if len(s.components) == 1]
     for number in (k for k in terms if not library.terms[k].functions):
@@ -85,12 +89,7 @@ def _rivals(reduced: ReducedLibrary, terms: Terms) -> Iterator[_Rival]:
             # The series of an odd or even function skips a power.
             for power in (1, 2) if any(jet.component == field for jet in term.jets) else (1,):
                 if term.complexity + power <= MAX_COMPLEXITY:
-                    factor = (Jet(field),) * power
-                    times = {
-                        (index, (NO_DERIVATIVE, tuple(sorted(monomial + factor)))): share
-                        for (index, monomial), share in term.vector.items()
-                    }
-                    yield _Rival(number, times)
+                    yield _Rival(number, _times(term, (Jet(field),) * power, q.vocabulary))
     linear = [k for k in terms if library.terms[k].is_linear and not library.terms[k].time_order]
     if len(linear) > 1 and all(library.terms[k].most_factors < 2 for k in terms):
         number = max(linear, key=lambda k: library.terms[k].complexity)
@@ -101,3 +100,9 @@ def _rivals(reduced: ReducedLibrary, terms: Terms) -> Iterator[_Rival]:
         }
         if all(reduced.can_integrate(part) for _, part in higher):
             yield _Rival(number, higher, replaces=True)
+
+
+def _times(term: Term, factor: Monomial, vocabulary: Vocabulary) -> dict[tuple[str, Part], Number]:
+    components = {k: multiply({factor: 1}, part) for k, part in term.written.components.items()}
+    product = without(replace(term.written, components=components), term.latent, vocabulary)
+    return {(index, (NO_DERIVATIVE, m)): share for (index, m), share in product.vector.items()}

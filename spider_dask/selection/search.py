@@ -116,12 +116,22 @@ def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate
             return False
         return each.fit.holds or not (is_hopeless(each.estimate) or _is_surplus(findings, each))
 
-    found = []
-    for each in sorted(filter(is_promising, rivals), key=lambda e: e.rank)[:_MOST_EXAMINED]:
-        found.append(examined(each))
-        if found[-1].fit.is_exact:
-            break
+    waiting = sorted(filter(is_promising, rivals), key=lambda each: each.rank)
+    found: list[Candidate] = []
+    while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.is_exact for e in found):
+        # However well a consequence fits, what it follows from goes first.
+        place = next((k for k, each in enumerate(waiting) if _implies(each, waiting[0])), 0)
+        found.append(examined(waiting.pop(place)))
     return found + [each for each in rivals if not each.fit.status]
+
+
+def _implies(simpler: Candidate, other: Candidate) -> bool:
+    """Whether the terms of `other` are those of a derivative or a multiple of `simpler`."""
+    if not simpler.fit.status or simpler.level >= other.level:
+        return False
+    own = replace(other.reduced.library, terms=tuple(other.terms))
+    zeros = implied(own, [Finding(simpler.fit, simpler.reduced).law], keep_first)
+    return len({term for zero in zeros.values() for term in zero}) == len(own.terms)
 
 
 _BEYOND_HELP = (Reason.NOT_SIMPLEST, Reason.FEW_ROWS, Reason.MERELY_SMALL, Reason.COARSE, Reason.SPECTRUM, Reason.NOISY)

@@ -15,18 +15,26 @@ _Step = tuple[int, int]
 
 
 def is_a_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """Whether several powers end in a small one, or a function stands beside a power."""
+    """Whether three powers end in a small one, or a function stands beside a power."""
     steps, last = _steps(reduced, estimate)
     has_function = any(reduced.library.terms[estimate.terms[high]].functions for high, _ in steps)
-    falls_off = any(2 * estimate.sizes[high] < estimate.sizes[low] for high, low in last)
-    return has_function or (len(steps) > 1 and falls_off)
+    higher = {high for high, _ in steps}
+    falls_off = any(2 * estimate.sizes[k] < estimate.sizes[low] for k, low in last if low in higher)
+    return has_function or falls_off
 
 
-def is_a_ratio_of_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """Whether powers of the only field multiply both its time derivative and another term."""
+def is_a_fitted_curve(reduced: ReducedLibrary, estimate: Estimate) -> bool:
+    """Whether it is so flexible in its only field that it could follow any function exactly.
+
+    It is if powers multiply the time derivative as well as other terms, as in a ratio of
+    polynomials, or if a function stands among several powers.
+    """
     terms = [reduced.library.terms[number] for number in estimate.terms]
-    in_time = {terms[high].time_order > 0 for high, _ in _steps(reduced, estimate)[0]}
-    return len(in_time) > 1 and len({jet.component for t in terms for jet in t.unknown_jets}) == 1
+    higher = [terms[high] for high, _ in _steps(reduced, estimate)[0]]
+    is_a_ratio = len({term.time_order > 0 for term in higher}) > 1
+    is_a_mix = len(higher) > 1 and any(term.functions for term in higher)
+    fields = {jet.component for term in terms for jet in term.unknown_jets}
+    return len(fields) == 1 and (is_a_ratio or is_a_mix)
 
 
 def may_begin_a_series(reduced: ReducedLibrary, estimate: Estimate) -> bool:

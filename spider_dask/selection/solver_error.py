@@ -89,7 +89,7 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     q, library = reduced.q, reduced.library
     shares: dict[tuple[int, Truncation], Floats] = {}
     for number in terms:
-        for (index, monomial), share in library.terms[number].vector.items():
+        for (index, monomial), share in reduced.products(number).items():
             for each in truncations(monomial, q.vocabulary.axes):
                 if reduced.can_integrate(each.part):
                     key = library.indices.index(index), each
@@ -191,9 +191,9 @@ class _Errors:
     def is_plausible(self, fit: NuisanceFit) -> bool:
         """Whether a scheme of this order has such coefficients, and rows are left to test them."""
         has_rows = 2 * (fit.freedom + len(fit.terms)) < self.extended.weighted.rows_that_count
-        # A one-sided difference errs by half a step, and never by much less.
+        # A one-sided difference errs by two spreads, of which the step in time may cancel most.
         one_sided = fit.strains[self._of_first_order(in_time=False)].max(initial=0)
-        return bool(has_rows and (self.order_in_space > 1 or one_sided > 1))
+        return bool(has_rows and (self.order_in_space > 1 or one_sided > 0.5))
 
     def corrected(self, fit: NuisanceFit) -> Corrected:
         yardstick, width = self.extended.estimate.yardstick, self.reduced.problem.width
@@ -213,7 +213,8 @@ class _Errors:
             is_partial=is_partial,
             terms=self._largest_terms(fit, largest),
         )
-        by_chance = special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
+        # The columns are noisy too, which can double what they gain by chance.
+        by_chance = 2 * special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
         gain = replace(fit, priors=0 * fit.priors).objective - fit.objective
         is_evident = gain > by_chance * self.extended.estimate.noise_per_mode**2
         return Corrected(estimate, fit.covariance[:width, :width], error, bool(is_evident))

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spider_dask.grid import AXES, Floats
+from spider_dask.grid import Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
-from spider_dask.regression.fit import Fit, Objection, Reason, Status
+from spider_dask.regression.fit import Alternative, Fit, Objection, Reason, Status
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.refine import (
     is_explained,
@@ -23,7 +23,7 @@ from spider_dask.regression.refine import (
 from spider_dask.regression.validation import drifts
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.rivals import objection_from_rivals
-from spider_dask.selection.series import is_a_ratio_of_series, is_a_series, may_begin_a_series
+from spider_dask.selection.series import is_a_fitted_curve, is_a_series, may_begin_a_series
 from spider_dask.selection.solver_error import Corrected
 from spider_dask.terms.kinship import (
     differ_only_in_a_function,
@@ -52,7 +52,7 @@ def judged(
     fit = replace(_as_fit(estimate, solver), status=status, objection=objection)
     terms = [reduced.library.terms[number] for number in estimate.terms]
     is_inexact = not fit.is_exact or bool(solver and solver.error.is_partial)
-    doubts = is_inexact + bool(reduced.library.latent or is_differentiated(terms))
+    doubts = is_inexact + (len(reduced.library.latent) or is_differentiated(terms))
     return replace(fit, score=fit.score + limits.DOUBT_PRICE * doubts)
 
 
@@ -90,8 +90,16 @@ def with_diagnostics(
     tied = {tie.term for tie in ties}
     pairs = [each for each in pairs_in_place_of_one(estimate, others) if each.term not in tied]
     fit = replace(fit, alternatives=(*ties, *pairs))
-    if ties and fit.is_exact:
-        objection = Objection(Reason.RIVAL, term=ties[0].term)
+    # That a force has one wavelength, and so equals its own derivatives, casts no doubt on a law.
+    terms = reduced.library.terms
+    evolving = frozenset().union(*(terms[number].evolving for number in fit.terms))
+
+    def is_about_a_force(tie: Alternative) -> bool:
+        own, other = ({jet.component for jet in terms[k].jets} for k in (tie.term, *tie.instead))
+        return own == other and bool(evolving) and evolving.isdisjoint(own)
+
+    if fit.is_exact and (doubts := [tie for tie in ties if not is_about_a_force(tie)]):
+        objection = Objection(Reason.RIVAL, term=doubts[0].term)
         fit = replace(fit, status=Status.UNDECIDED, objection=objection)
     longer = with_a_further_term(estimate, allowed, estimate.least_excess / limits.MARGIN**2)
     if longer and limits.MARGIN * longer.most_excess < estimate.likely_excess:
@@ -152,7 +160,7 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
         or _rests_on_a_common_factor(reduced, estimate)
     ):
         return Objection(Reason.NOT_SIMPLEST)
-    if is_a_ratio_of_series(reduced, estimate):
+    if is_a_fitted_curve(reduced, estimate):
         return Objection(Reason.SERIES)
     sigmas = support(estimate)
     if sigmas.min() < threshold(weighted.problem.tries):
@@ -173,15 +181,22 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
 def _too_little_shown(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     """Against three kinds of relation that fit almost any data well, and so must fit exactly."""
     is_corrected = bool(estimate.weighted.problem.remainder)
-    if estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick and not is_corrected:
+    is_exact = estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick and not is_corrected
+    terms = [reduced.library.terms[number] for number in estimate.terms]
+    in_time, in_bulk = any(term.time_order for term in terms), not reduced.library.wall
+    # A few points along an axis can be fitted exactly by the wrong terms, too.
+    axes = [
+        axis
+        for axis in reduced.q.coarse_axes
+        if (in_time or axis != "t") and (not is_exact or reduced.is_short(axis))
+    ]
+    if axes and in_bulk:
+        return Objection(Reason.COARSE, where=" and ".join(axes))
+    if is_exact:
         return None
     if is_a_series(reduced, estimate):
         return Objection(Reason.SERIES)
-    terms = [reduced.library.terms[number] for number in estimate.terms]
-    orders = np.max([total_orders(monomial) for t in terms for _, monomial in t.vector], axis=0)
-    if axes := [axis for axis in reduced.q.coarse_axes if orders[AXES.index(axis)]]:
-        return Objection(Reason.COARSE, where=" and ".join(axes))
-    is_timeless = reduced.vocabulary.has_time and not (orders[0] or reduced.library.wall)
+    is_timeless = reduced.vocabulary.has_time and in_bulk and not in_time
     has_one_field = len({jet.component for term in terms for jet in term.unknown_jets}) == 1
     has_scales = len({term.complexity for term in terms if term.unknown_jets}) > 1
     return Objection(Reason.SPECTRUM) if is_timeless and has_one_field and has_scales else None
@@ -204,10 +219,13 @@ def _is_loose(estimate: Estimate) -> bool:
 
 def _against_an_approximation(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     """No measured error vouches for it, so each fitted coefficient must pay its price."""
-    problem, terms = reduced.problem, estimate.terms
-    price = np.delete(problem.prices[list(terms)], problem.leader(terms)).sum()
+    terms = estimate.terms
+    prices = reduced.problem.prices[list(terms)]
+    # That a field has a rate to be explained is known beforehand, so the rate is free.
+    in_time = [reduced.library.terms[number].time_order > 0 for number in terms]
+    price = prices.sum() - min(prices[in_time], default=0)
     share = estimate.most_excess / estimate.yardstick
-    if share * np.exp(price) > 0.5:
+    if share * np.exp(price) > limits.MOST_LEFT_OVER:
         return Objection(Reason.UNEXPLAINED, share) if estimate.least_excess else _noisy(estimate)
     if shares_a_field([reduced.library.terms[k] for k in terms], reduced.vocabulary):
         return Objection(Reason.NOT_SIMPLEST)

@@ -84,8 +84,8 @@ def part_name(part: Part, variables: Sequence[str]) -> str:
         return " ".join([*operators, operand])
 
     outer, monomial = part
-    factors = [derivative(jet.orders, variables[jet.component]) for jet in monomial]
-    if len(factors) == 1:
-        return derivative(outer, factors[0])
-    text = " ".join(f"({each})" if " " in each else each for each in factors)
-    return derivative(outer, f"({text})") if any(outer) else text
+    # Bare fields come first and then the highest derivatives, as in the names of terms.
+    jets = sorted(monomial, key=lambda jet: (any(jet.orders), -sum(jet.orders)))
+    *first, last = (derivative(jet.orders, variables[jet.component]) for jet in jets)
+    text = " ".join([*(f"({each})" if " " in each else each for each in first), last])
+    return derivative(outer, f"({text})" if first and any(outer) else text)

@@ -246,4 +246,5 @@ def test_a_field_without_an_equation_gets_its_best_models():
     result = sd.discover(heat(drift=0.05), grow=False)
     best = next(each for each in result.candidates if each.explained is not None)
     assert best.coefficients == pytest.approx(HEAT, rel=0.1) and 0.8 < best.explained < 0.999
-    assert result.relations == () and "not fitted to" in result.to_html()
+    assert [each.status for each in result.relations] == ["approximate"]
+    assert "not fitted to" in result.to_html()
