@@ -6,6 +6,9 @@ from numpy.polynomial import Polynomial
 from spider_dask.grid import Floats
 
 _FEWEST_CELLS = 6
+_BY_CHANCE = 1e-3
+# In a longer domain, nobody counts in multiples of pi.
+_MOST_TURNS = 65
 # How far from the middle of its cell a centre may lie, in widths of the cell.
 _OFF_MIDDLE = 0.125
 
@@ -36,25 +39,24 @@ def interleave(first: Floats, second: Floats) -> bool:
 def box_around(points: Floats) -> tuple[float, float] | None:
     """The ends of the domain, if ascending `points` are evidently the centres of its cells.
 
-    They are when half a cell further out lies a round number, and they do not end on one.
+    They are when half a cell beyond each end lies a number far rounder than the end itself. One
+    end is no evidence: half of a grid that starts on a wall ends half a cell short of the middle.
     """
-    if len(points) < _FEWEST_CELLS:
-        return None
     ends = points[[0, -1]]
-    # A stretched grid has its centres halfway between faces, or halfway in the index.
-    for faces in (faces_around(points)[[0, -1]], _half_an_index_beyond(points)):
-        gaps = (faces - ends) * (-1, 1)
-        if (gaps <= 0).any():
-            continue
-        tolerance = np.minimum(1e-2 * gaps + 2e-7 * abs(ends), gaps / 10)
-        unit = 10 ** np.floor(np.log10(1.001 * np.ptp(faces))) / 2
-        nearest = _nearest_round(faces, unit)
-        is_round = abs(nearest - faces) <= tolerance
-        ends_round = (abs(_nearest_round(ends, unit) - ends) <= tolerance).any()
-        if (is_round & (nearest == 0)).any() or (is_round.any() and not ends_round):
-            low, high = np.where(is_round, nearest, faces)
-            return float(low) + 0.0, float(high) + 0.0
+    for faces in outer_faces(points):
+        rounded, chances = zip(*(_nearest_round(face, faces) for face in faces), strict=True)
+        bounds = [min(_nearest_round(end, faces)[1] / 2, _BY_CHANCE) for end in ends]
+        if np.less(chances, bounds).all() and (abs(rounded - faces) < abs(faces - ends) / 10).all():
+            return rounded[0], rounded[1]
     return None
+
+
+def outer_faces(points: Floats) -> list[Floats]:
+    """Where the outermost cells end if the points lie halfway between faces, or so in the index."""
+    if len(points) < _FEWEST_CELLS:
+        return []
+    pairs = faces_around(points)[[0, -1]], _half_an_index_beyond(points)
+    return [faces for faces in pairs if faces[0] < points[0] and faces[1] > points[-1]]
 
 
 def _half_an_index_beyond(points: Floats) -> Floats:
@@ -63,6 +65,11 @@ def _half_an_index_beyond(points: Floats) -> Floats:
     return np.array([Polynomial.fit(index, line, _FEWEST_CELLS - 1)(-0.5) for line in lines])
 
 
-def _nearest_round(values: Floats, unit: float) -> Floats:
-    decimal, of_pi = (np.round(values / each) * each for each in (unit, np.pi))
-    return np.where(abs(decimal - values) <= abs(of_pi - values), decimal, of_pi)
+def _nearest_round(value: float, ends: Floats) -> tuple[float, float]:
+    """A round number, and the chance that any value lies as near to one that is as round."""
+    length, precision = float(np.ptp(ends)), 2e-7 * float(abs(ends).max())
+    units = [10 ** np.floor(np.log10(1.001 * length)) / part for part in (1, 2, 10, 100)]
+    units += [np.pi / part for part in (1, 2) if np.pi / 4 < length < _MOST_TURNS * np.pi]
+    near = ((round(value / unit) * unit + 0.0, unit) for unit in units)
+    chance, nearest = min((2 * max(abs(n - value), precision) / unit, n) for n, unit in near)
+    return float(nearest), float(chance)

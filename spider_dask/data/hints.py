@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from spider_dask.data.cells import outer_faces
 from spider_dask.data.source import Source
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats, Wall
@@ -24,13 +25,22 @@ def about_cells(sources: Sequence[Source], walls: Iterable[Wall] = ()) -> list[s
 
 def _about_wall(source: Source, wall: Wall) -> Iterator[str]:
     layout = source.layout
+    end, points = layout.end_point(wall), layout.coords[wall.axis]
     if layout.wall_gap(wall):
-        end = layout.end_point(wall)
         yield (
             f"The wall {wall} lies at {wall.axis} = {layout.wall_position(wall):.7g}, outside the "
             f"last point at {end:.7g}, and its conditions hold there; if it lies elsewhere, say "
             f"--wall-at {wall}=POSITION."
         )
+    elif wall not in (*layout.walls, *layout.stated_ends):
+        for faces in outer_faces(points):
+            if (abs(faces) < abs(faces - points[[0, -1]]) / 100).any():
+                face = round(faces[int(wall.is_upper)] / np.ptp(faces), 9) * np.ptp(faces) + 0.0
+                yield (
+                    f"The wall {wall} is taken to lie on the last point, at {end:.7g}; if the "
+                    f"points are the centres of cells, say --wall-at {wall}={face:.7g}."
+                )
+                return
 
 
 def _about_staggering(source: Source) -> Iterator[str]:

@@ -11,6 +11,9 @@ from spider_dask.integrals.zeros import Place, ZeroWatch
 # A spike lies this many ordinary ranges away, and gets there in one grid step.
 _FAR = 1000
 _SAMPLE = 1024
+_ROUNDING = 1e-10
+# The last step to a spike grows this much faster than the step before it did.
+_SUDDEN = 100
 
 
 class Screen:
@@ -53,7 +56,11 @@ def _spikes(
         if not len(sample):
             continue
         low, high = sample[len(sample) // 20], sample[-1 - len(sample) // 20]
-        middle, reach = (low + high) / 2, _FAR * (high - low)
+        middle, usual = (low + high) / 2, high - low
+        # A level that varies by rounding alone says nothing of how far the field may go.
+        if 0 < usual < max(_ROUNDING, 8 * np.finfo(part.dtype).eps) * abs(middle):
+            usual = abs(middle)
+        reach = _FAR * usual
         if not reach or max(np.fmax.reduce(flat) - middle, middle - np.fmin.reduce(flat)) <= reach:
             continue
         distance = np.nan_to_num(abs(part.astype(np.float64) - middle), posinf=0)
@@ -67,6 +74,13 @@ def _spikes(
 
 
 def _is_abrupt(distance: Values, part: Values) -> bool:
-    with np.errstate(over="ignore", invalid="ignore"):
-        steps = (abs(np.diff(part, axis=axis)) for axis in range(part.ndim) if part.shape[axis] > 1)
-        return any(np.fmax.reduce(step, axis=None) > 0.9 * distance.max() for step in steps)
+    """The tail of a pulse may grow many times a step too, but its growth does not speed up."""
+    scaled = part.astype(np.float64) / distance.max()
+    with np.errstate(invalid="ignore"):
+        for axis in range(part.ndim):
+            steps = np.moveaxis(abs(np.diff(scaled, axis=axis)), axis, 0)
+            for way in (steps, steps[::-1]):
+                last, before, first = way[2:], way[1:-1], way[:-2]
+                if ((last > 0.9) & (last * first >= _SUDDEN * before**2)).any():
+                    return True
+    return False

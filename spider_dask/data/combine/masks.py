@@ -12,8 +12,8 @@ from spider_dask.data.options import DataOptions, named_fields
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 
-# Fewer points than this may hold one value by chance.
-_FEWEST_POINTS = 4
+# Fewer points may hold one value by chance, as may any number if it is common elsewhere too.
+_FEWEST_POINTS, _COMMON = 16, 0.25
 
 
 def find_masks(
@@ -61,7 +61,7 @@ def _blank_side(cutout: Cutout, mask: str, suspects: Collection[str]) -> tuple[b
                 values[(is_set == s) & np.isfinite(values)] for s in (side, not side)
             )
             is_blank = len(inside) >= _FEWEST_POINTS and not np.ptp(inside)
-            if is_blank and len(np.unique(outside)) > _FEWEST_POINTS:
+            if is_blank and len(np.unique(outside)) > 4 and np.mean(outside == inside[0]) < _COMMON:
                 blank[side] = name
     return blank.popitem() if len(blank) == 1 else None
 

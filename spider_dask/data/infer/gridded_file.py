@@ -30,7 +30,8 @@ from spider_dask.grid import AXES
 _COMPONENT_DIMENSION = re.compile(r"(comp|dir|vec|dim|ax[ie]s|val|coord|xyz|row|col).*|[cijk]\d?")
 _MASK = re.compile(r"(.*_)?mask(_.*)?", re.IGNORECASE)
 _PERHAPS_MASK = re.compile(
-    r".*mask.*|(is_?)?(land|sea|ocean|wet|dry|solid|fluid|obstacle|(in)?valid|flags?)",
+    r".*mask.*|(is_?)?(land|sea|ocean|wet|dry|solid|fluid|obstacle|(in)?valid|flags?)"
+    r"|(peripheral|inactive)_nodes_ccc",
     re.IGNORECASE,
 )
 _SAVED_DT = (
