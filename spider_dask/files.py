@@ -21,3 +21,8 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             f"Cannot write {path} ({error.strerror or error}); "
             "fix that and run the same command again to go on from here."
         ) from error
+
+
+def in_home(name: str | os.PathLike[str]) -> Path:
+    """With a leading ~ expanded, unless that names nobody's home."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111

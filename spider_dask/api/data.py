@@ -10,9 +10,10 @@ from distributed import Client
 from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.data.description import announce, describe_sources
-from spider_dask.data.open import Data, open_sources
+from spider_dask.data.open import Data, Earlier, began, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.data.source import Source
+from spider_dask.data.store.draft import begun_from
 from spider_dask.data.store.writing import write_store
 from spider_dask.errors import SpiderError
 from spider_dask.spelling import in_python, warn
@@ -87,12 +88,13 @@ def ingest(
     >>> dict(xr.open_zarr(store).c.sizes)
     {'t': 20, 'x': 30}
     """
-    return write_store(only_source(files, with_keywords(data_options, keywords)), store, cluster)
+    source = only_source(files, with_keywords(data_options, keywords), began(begun_from(store)))
+    return write_store(source, store, cluster)
 
 
-def only_source(files: Data, options: DataOptions) -> Source:
+def only_source(files: Data, options: DataOptions, earlier: Earlier | None = None) -> Source:
     """For a store, which holds one cutout."""
-    source, *others = open_sources(files, options)
+    source, *others = open_sources(files, options, earlier)
     if others:
         reason = others[0].why_separate or f"{source.name} and {others[0].name} are separate"
         raise SpiderError(

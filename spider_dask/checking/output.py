@@ -11,6 +11,7 @@ from zipfile import BadZipFile
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.storage import LocalStore, MemoryStore
 
 from spider_dask.checking.block import Judged, Outcome
 from spider_dask.checking.claims import Claim
@@ -39,7 +40,7 @@ class Output:
         self._present = [k for k, side in enumerate(lattice.size) if side > 1]
         ends = np.cumsum([0, *(len(claim.summands) for claim in claims)]).tolist()
         self._terms = [slice(*pair) for pair in pairwise(ends)]
-        self._store: Any = folder / STORE if folder else zarr.storage.MemoryStore()
+        self._store: Any = LocalStore(folder / STORE) if folder else MemoryStore()
         with writing_to(folder or Path()):
             if not (folder and (folder / BLOCKS).is_dir()):
                 self._create(claims, centres)
@@ -89,11 +90,12 @@ class Output:
             write_atomically(self._file(outcome.block), buffer.getvalue())
 
     def read(self, index: Index) -> Outcome | None:
-        """None if the block has to be done."""
+        """None if the block has to be done, as one that met damage has: that may be repaired."""
         with suppress(OSError, ValueError, KeyError, EOFError, RuntimeError, BadZipFile):
             if self._folder:
                 with np.load(self._file(index), allow_pickle=False) as sums:
-                    return Outcome(index, self._judged(index, sums), sums["damage"].tolist())
+                    if not sums["damage"].size:
+                        return Outcome(index, self._judged(index, sums), [])
         return None
 
     def _judged(self, index: Index, sums: Any) -> list[Judged]:

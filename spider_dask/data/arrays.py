@@ -2,15 +2,18 @@
 
 import hashlib
 import math
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from pathlib import Path
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spider_dask.data.source import Box
+from spider_dask.data.stamps import SMALL_BYTES, Rigour, path_stamp
 
 Values = NDArray[Any]
 
@@ -41,10 +44,22 @@ class Array(ABC):
         """An array that reads the same inside `box` and carries no more than that needs."""
         return self
 
-    def stamp(self) -> str:
+    def stamp(self, rigour: Rigour) -> str:
         """Text that changes when the values do."""
         assert self.path is not None
-        return path_stamp(self.path)
+        return path_stamp(self.path, rigour)
+
+    def stamp_of_values(self, rigour: Rigour) -> str | None:
+        """A digest of all the values; None if they are too many, or cannot be read."""
+        if rigour is Rigour.CONTENT and math.prod(self.shape) * self.dtype.itemsize <= SMALL_BYTES:
+            with suppress(Exception):  # The task that needs them names the cause.
+                return MemoryArray(self.read_all()).stamp(rigour)
+        return None
+
+    @cached_property
+    def _unknown(self) -> str:
+        """A stamp that matches nothing that was saved, so that the work is done again."""
+        return uuid.uuid4().hex
 
     def read_all(self) -> Values:
         return self.read(tuple(slice(0, length) for length in self.shape))
@@ -77,8 +92,8 @@ class MemoryArray(Array):
         part.origin = tuple(each.start for each in box)
         return part
 
-    def stamp(self) -> str:
-        digest = hashlib.sha256()
+    def stamp(self, rigour: Rigour) -> str:
+        digest = hashlib.sha256(b"" if rigour is Rigour.FORMER else self.dtype.str.encode())
         for layer in np.atleast_2d(self.values):
             digest.update(layer.tobytes())
         return digest.hexdigest()
@@ -102,8 +117,10 @@ class Layer(Array):
     def part(self, box: Box) -> Array:
         return Layer(self.whole.part(self._widen(box)), self.dimension, self.index)
 
-    def stamp(self) -> str:
-        return f"{self.whole.stamp()} {self.dimension} {self.index}"
+    def stamp(self, rigour: Rigour) -> str:
+        # Of many runs in one array, each would otherwise hash them all.
+        own = self.stamp_of_values(rigour) if isinstance(self.whole, MemoryArray) else None
+        return own or f"{self.whole.stamp(rigour)} {self.dimension} {self.index}"
 
     def _widen(self, box: Box) -> Box:
         return (*box[: self.dimension], slice(self.index, self.index + 1), *box[self.dimension :])
@@ -123,8 +140,8 @@ class Window(Array):
     def part(self, box: Box) -> Array:
         return Window(self.whole.part(self._shift(box)), self.dimension, self.kept)
 
-    def stamp(self) -> str:
-        return f"{self.whole.stamp()} {self.dimension} {self.kept}"
+    def stamp(self, rigour: Rigour) -> str:
+        return f"{self.whole.stamp(rigour)} {self.dimension} {self.kept}"
 
     def _shift(self, box: Box) -> Box:
         kept = self.kept[box[self.dimension]]
@@ -145,8 +162,8 @@ class Stack(Array):
     def part(self, box: Box) -> Array:
         return Stack([layer.part(box[1:]) for layer in self._select(box[0])], box[0].start)
 
-    def stamp(self) -> str:
-        return " ".join(layer.stamp() for layer in self.layers)
+    def stamp(self, rigour: Rigour) -> str:
+        return " ".join(layer.stamp(rigour) for layer in self.layers)
 
     def _select(self, along: slice) -> Sequence[Array]:
         return self.layers[along.start - self.start : along.stop - self.start : along.step]
@@ -154,16 +171,3 @@ class Stack(Array):
 
 def with_slice(box: Box, dimension: int, along: slice) -> Box:
     return (*box[:dimension], along, *box[dimension + 1 :])
-
-
-def path_stamp(path: str) -> str:
-    """A digest of the sizes and modification times of a file, or of the files in a folder."""
-    root = Path(path)
-    digest = hashlib.sha256()
-    for file in sorted(root.rglob("[!.]*")) if root.is_dir() else [root]:
-        if file.is_file():
-            status = file.stat()
-            digest.update(
-                f"{file.relative_to(root)} {status.st_size} {status.st_mtime_ns}".encode()
-            )
-    return digest.hexdigest()

@@ -14,6 +14,8 @@ FORMATS = (1, 2)
 _ADDED_IN_2 = ("ends", "is_centred", "filter")
 FORMAT_KEY = "spider_dask_format"
 ATTRIBUTES_KEY = "spider_dask"
+ORIGIN_KEY = "spider_dask_origin"
+SAMPLES_KEY = "spider_dask_samples"
 COMPLEX_PARTS = ("re", "im")
 
 
@@ -85,6 +87,14 @@ def read_attributes(origin: str, attrs: Mapping[str, Any]) -> StoreAttributes:
         raise SpiderError(
             f"The attribute {ATTRIBUTES_KEY} of {origin} is damaged; ingest the data again."
         ) from None
+
+
+def origin_of(attrs: Mapping[str, Any]) -> str:
+    """The fingerprint of the data that a store was written from; empty if it is not recorded."""
+    try:
+        return str(json.loads(attrs[ORIGIN_KEY])["source"])
+    except (KeyError, TypeError, ValueError):
+        return ""
 
 
 def merge_attributes(origin: str, several: Sequence[StoreAttributes]) -> StoreAttributes:

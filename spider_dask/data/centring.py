@@ -12,8 +12,9 @@ from scipy.linalg import toeplitz
 from scipy.sparse import csr_array
 
 from spider_dask.data.arrays import Array, Values, with_slice
-from spider_dask.data.packing import Packing, physical_dtype, require_real, unpack
+from spider_dask.data.packing import Packing, packing_stamp, physical_dtype, require_real, unpack
 from spider_dask.data.source import Box
+from spider_dask.data.stamps import Rigour
 from spider_dask.grid import Floats, Integers
 
 _TAPS, _DEGREE = 16, 7
@@ -58,8 +59,9 @@ class Centred(Array):
         centred.whole = part
         return centred
 
-    def stamp(self) -> str:
-        return f"{self.whole.stamp()} {self.packing} {self.dimension} from {self.faces[0]:.9g}"
+    def stamp(self, rigour: Rigour) -> str:
+        whole, packing = self.whole.stamp(rigour), packing_stamp(self.packing, rigour)
+        return f"{whole} {packing} {self.dimension} from {self.faces[0]:.9g}"
 
     def _reach(self, box: Box) -> Box:
         columns, _ = _windows(self.faces, self.centres[box[self.dimension]])

@@ -67,12 +67,6 @@ def _lines(source: Source) -> Iterator[str]:
     layout = source.layout
     size = math.prod(layout.shape) * len(layout.components) * source.dtype.itemsize
     chunks = ", ".join(f"{axis} {n}" for axis, n in zip(layout.axes, source.chunks, strict=True))
-    corrections = [f"the grid moves at {v:g} in {axis}" for axis, v in layout.grid_velocity.items()]
-    corrections += [
-        f"{name} omits a mean gradient of {value:g} in {axis}"
-        for name, gradient in layout.mean_gradients.items()
-        for axis, value in gradient.items()
-    ]
     axes = [f"{axis}: {_axis(points)}" for axis, points in reversed(list(layout.coords.items()))]
     if "t" not in layout.axes:
         axes.append("t: none, so no terms with time derivatives")
@@ -89,7 +83,7 @@ def _lines(source: Source) -> Iterator[str]:
         "walls": [", ".join(layout.walls) or "none recorded"],
         "cells end": [", ".join(ends)] if ends else [],
         "filter": [_filter(layout.filter)] if layout.filter else [],
-        "corrections": corrections or ["none"],
+        "corrections": layout.corrections or ["none"],
         "warnings": [*layout.warnings, *about_cells([source])],
     }
     yield source.name

@@ -84,8 +84,9 @@ class _Together(Source):
     def reader(self, box: Box) -> Reader:
         return _Readers([each.reader(box) for each in self._parts])
 
-    def fingerprint(self) -> str:
-        return hashlib.sha256("".join(e.fingerprint() for e in self._parts).encode()).hexdigest()
+    def fingerprint(self, former: bool = False) -> str:
+        parts = "".join(each.fingerprint(former) for each in self._parts)
+        return hashlib.sha256(parts.encode()).hexdigest()
 
 
 class _Readers(Reader):

@@ -1,7 +1,7 @@
 """From whatever the user has to sources."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -19,21 +19,41 @@ from spider_dask.data.infer.numbered import split_numbered
 from spider_dask.data.infer.run_dimensions import split_runs
 from spider_dask.data.infer.staggering import on_common_points, split_by_points
 from spider_dask.data.infer.times import in_physical_time, split_at_restarts
-from spider_dask.data.options import DataOptions, named_variables
+from spider_dask.data.options import AsciiNames, DataOptions, named_variables
 from spider_dask.data.source import Source
 from spider_dask.errors import SpiderError
 
 Item = str | os.PathLike[str] | xr.Dataset | xr.DataArray | NDArray[Any] | Mapping[str, Any]
 Data = Item | Sequence[Item]
+# Whether sources fit work that was saved.
+Earlier = Callable[[Sequence[Source]], bool]
 
 
-def open_sources(data: Data, options: DataOptions | None = None) -> tuple[Source, ...]:
-    """One source for each separate cutout or trajectory, all with the same fields and axes."""
+def open_sources(
+    data: Data, options: DataOptions | None = None, earlier: Earlier | None = None
+) -> tuple[Source, ...]:
+    """One source for each separate cutout or trajectory, all with the same fields and axes.
+
+    Fields get the names that format 1 gave them if only those fit some `earlier` work.
+    """
     options = options or DataOptions()
     items = list(data) if isinstance(data, Sequence) and not isinstance(data, str) else [data]
     if not items:
         raise SpiderError("No data were given; name at least one file, store or Dataset.")
-    return sources_from(read_contents(items, options), options)
+    found = read_contents(items, options)
+    sources = sources_from(found, options)
+    stored = (name for names in sources[0].stored_as.values() for name in names)
+    if earlier and not "".join(stored).isascii() and not earlier(sources):
+        former = sources_from(found, AsciiNames(**vars(options)))
+        return former if earlier(former) else sources
+    return sources
+
+
+def began(fingerprints: Sequence[str]) -> Earlier | None:
+    """The test of whether sources are those for which an earlier release saved `fingerprints`."""
+    if not fingerprints:
+        return None
+    return lambda sources: [each.fingerprint(former=True) for each in sources] == list(fingerprints)
 
 
 def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Source, ...]:

@@ -124,6 +124,10 @@ class DataOptions:
                 raise SpiderError(f"Two fields are called {name}; give each its own name.")
 
 
+class AsciiNames(DataOptions):
+    """The same options, with fields named as in format 1: in ASCII alone, so that ρ is f."""
+
+
 def named_fields(options: DataOptions) -> list[tuple[str, int, tuple[str, ...]]]:
     """The name, rank and variables of each field that the user chose."""
     by_rank = (options.scalars, options.vectors, options.tensors)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spider_dask.data.arrays import Array, Values
+from spider_dask.data.stamps import Rigour
 from spider_dask.errors import SpiderError
 
 # Spectral solvers leave imaginary parts of up to about 1e-6 in real fields.
@@ -29,12 +30,12 @@ class Packing(NamedTuple):
     # For values that are truly complex, the part that is read: "re" or "im".
     part: str = ""
 
-    def __str__(self) -> str:
-        """This text goes into fingerprints that users have stored, so it must never change."""
-        if self.is_bounds_only:
-            return "None"
-        form = "Packing(missing={!r}, scale={!r}, offset={!r}, unsigned={!r}, magnitude={!r})"
-        return form.format(self.missing, self.scale, self.offset, self.unsigned, self.magnitude)
+
+def packing_stamp(packing: Packing | None, rigour: Rigour) -> str:
+    if rigour is not Rigour.FORMER:
+        return repr(packing and tuple(packing))
+    form = "Packing(missing={!r}, scale={!r}, offset={!r}, unsigned={!r}, magnitude={!r})"
+    return "None" if packing is None or packing.is_bounds_only else form.format(*packing[:5])
 
 
 _PLAIN = Packing((), 1.0, 0.0, False, 0.0)

@@ -75,6 +75,15 @@ class Layout:
         return abs(self.wall_position(wall) - self.end_point(wall))
 
     @property
+    def corrections(self) -> list[str]:
+        """In words."""
+        return [f"the grid moves at {v:g} in {axis}" for axis, v in self.grid_velocity.items()] + [
+            f"{name} omits a mean gradient of {value:g} in {axis}"
+            for name, gradient in self.mean_gradients.items()
+            for axis, value in gradient.items()
+        ]
+
+    @property
     def axes(self) -> tuple[str, ...]:
         return tuple(self.coords)
 
@@ -136,5 +145,8 @@ class Source(ABC):
         """A reader that is good for every box inside `box`."""
 
     @abstractmethod
-    def fingerprint(self) -> str:
-        """A digest that changes when the values or the layout do."""
+    def fingerprint(self, former: bool = False) -> str:
+        """A digest that changes when the values or the layout do.
+
+        The `former` one is what earlier releases saved, and serves only to recognise that.
+        """

@@ -21,8 +21,8 @@ class EverySecondFrame(Source):
     def reader(self, box: Box) -> Reader:
         return _Reader(self._whole.reader(_in_all_frames(box)))
 
-    def fingerprint(self) -> str:
-        return self._whole.fingerprint()
+    def fingerprint(self, former: bool = False) -> str:
+        return self._whole.fingerprint(former)
 
 
 class _Reader(Reader):

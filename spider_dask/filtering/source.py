@@ -68,10 +68,10 @@ class FilteredSource(Source):
         kernels = [own.of(s) for own, s in zip(self._kernels, box, strict=True)]
         return _FilteredReader(fine, shape, kernels, box, self._products)
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, former: bool = False) -> str:
         choice = self._choice
         chosen = choice.kind, sorted(choice.widths.items()), sorted(choice.every.items())
-        text = f"{self._fine.fingerprint()} {chosen} {sorted(choice.periodic)}"
+        text = f"{self._fine.fingerprint(former)} {chosen} {sorted(choice.periodic)}"
         return hashlib.sha256(text.encode()).hexdigest()
 
 

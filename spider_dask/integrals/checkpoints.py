@@ -39,15 +39,17 @@ class Checkpoints:
         write_atomically(self._folder / self._name(task), buffer.getvalue())
 
     def load(self, task: Task, number: int) -> Outcome | None:
-        """None if the task has to run: it never finished, or its file is damaged."""
+        """None if the task has to run: it never finished, or it or its file met damage."""
         if self._folder is None:
             return None
         try:
             with np.load(self._folder / self._name(task), allow_pickle=False) as saved:
+                if saved["damage"].size:  # The data may have been repaired since.
+                    return None
                 features = np.split(saved["features"], saved["ends"][:-1])
                 partials = list(map(Partial, features, saved["moments"], saved["magnitudes"]))
                 counts = json.loads(str(saved.get("counts", "{}")))
-                return Outcome(number, partials, saved["damage"].tolist(), counts)
+                return Outcome(number, partials, [], counts)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 

@@ -1,6 +1,7 @@
 """The folder that keeps a run: what it was asked, its checkpoints, Q and the result."""
 
 import json
+import os
 import platform
 import shutil
 import zipfile
@@ -35,6 +36,19 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
+def _fingerprints(setup: Setup, former: bool = False) -> dict[str, list[str]]:
+    sources, inputs = setup.sources, varying_inputs(setup.sources)
+    return {
+        "fingerprints": [source.fingerprint(former) for source in sources],
+        # The search may take up any of these.
+        "inputs": [each.inputs[name].fingerprint(former) for each in sources for name in inputs],
+    }
+
+
+def _is_on(saved: Mapping[str, Any], data: Mapping[str, Any]) -> bool:
+    return all(saved.get(key, data[key]) == data[key] for key in ("fingerprints", "inputs"))
+
+
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
@@ -61,13 +75,10 @@ class RunFolder:
 
         The folder of a check also records what is checked, and keeps no Q.
         """
-        sources, inputs = setup.sources, varying_inputs(setup.sources)
         record = {
             "format": FORMAT,
             "data": [source.name for source in setup.sources],
-            "fingerprints": [source.fingerprint() for source in setup.sources],
-            # The search may take up any of these.
-            "inputs": [source.inputs[name].fingerprint() for source in sources for name in inputs],
+            **_fingerprints(setup),
             "settings": setup.settings.as_json(),
             "versions": versions(),
             **({"check": check} if check else {}),
@@ -75,7 +86,7 @@ class RunFolder:
         self._make()
         with sole_writer(self.path):
             if (self.path / "run.json").exists():
-                self._require_same(record)
+                self._require_same(record, setup)
             else:
                 write_atomically(self.path / "run.json", json.dumps(record, indent=1))
             if not (self.has_q or check):
@@ -85,6 +96,12 @@ class RunFolder:
     @property
     def is_format_1(self) -> bool:
         return bool(self.record()["format"] == 1)
+
+    @property
+    def fingerprints(self) -> list[str]:
+        """Of the data that the run began on; none if it has not begun."""
+        has_begun = os.path.exists(self.path / "run.json")  # noqa: PTH110
+        return list(self.record().get("fingerprints", ())) if has_begun else []
 
     def record(self) -> dict[str, Any]:
         return self._json("run.json")
@@ -124,7 +141,7 @@ class RunFolder:
                 f"{self.path} holds other files and is not a run folder; choose another --out."
             )
 
-    def _require_same(self, wanted: Mapping[str, Any]) -> None:
+    def _require_same(self, wanted: Mapping[str, Any], setup: Setup) -> None:
         saved = self.record()
         if saved.get("check") != wanted.get("check"):
             kind = "a check of other relations or options" if "check" in saved else "no check"
@@ -137,7 +154,7 @@ class RunFolder:
                     f"{self.path} holds a run with other settings ({name} was {value}, and is now "
                     f"{wanted['settings'][name]}); repeat its settings or choose another --out."
                 )
-        if any(saved.get(key, wanted[key]) != wanted[key] for key in ("fingerprints", "inputs")):
+        if not (_is_on(saved, wanted) or _is_on(saved, _fingerprints(setup, former=True))):
             raise SpiderError(
                 f"{self.path} holds a run on other data, or the data or its options have changed "
                 "since; choose another --out."

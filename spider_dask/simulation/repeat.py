@@ -49,7 +49,7 @@ class RepeatedBox(Source):
     def reader(self, box: Box) -> Reader:
         return self._reader
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, former: bool = False) -> str:
         return self._fingerprint
 
 

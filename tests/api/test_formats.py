@@ -56,7 +56,7 @@ def test_format_1_checkpoints_are_taken_up(tmp_path, monkeypatch):
     record = json.loads((run / "run.json").read_text())
     setup = setup_of(SAMPLES / "line-v1.npz", None, record["settings"])
     # The fingerprint holds the file's time of change, which a checkout does not keep.
-    record["fingerprints"] = [setup.sources[0].fingerprint()]
+    record["fingerprints"] = [setup.sources[0].fingerprint(former=True)]
     (run / "run.json").write_text(json.dumps(record))
     with pytest.raises(sd.SpiderError, match="has not finished"):
         sd.regress(run)

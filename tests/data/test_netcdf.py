@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from spider_dask.data.packing import packing_stamp
+from spider_dask.data.stamps import Rigour
 from tests.data.flow import only, read, refused
 
 C = np.linspace(-3, 3, 30).reshape(6, 5)
@@ -55,9 +57,11 @@ def test_bytes_have_no_default_fill(tmp_path):
     assert (read(only(write(tmp_path / "a.nc", np.full((6, 5), 255), "u1"))) == 255).all()
 
 
-def test_a_default_fill_is_no_part_of_a_fingerprint(tmp_path):
+def test_a_default_fill_is_no_part_of_a_former_fingerprint(tmp_path):
     (placed, _), *_ = only(write(tmp_path / "a.nc", C, "i2")).arrays
-    assert placed.packing.valid[0] > -32767 and f"{placed.packing}" == "None"
+    assert (
+        placed.packing.valid[0] > -32767 and packing_stamp(placed.packing, Rigour.FORMER) == "None"
+    )
 
 
 def test_frames_that_were_never_written(tmp_path):

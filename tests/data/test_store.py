@@ -94,9 +94,9 @@ def test_shards_that_zarr_wrote_are_read_directly(store, tmp_path, flow):
     copy = shutil.copytree(store, tmp_path / "a.zarr")
     before = only(copy)
     fingerprint = before.fingerprint()
-    doubled[["p"]].drop_vars(AXES).to_zarr(copy, mode="r+")
+    doubled[["v"]].drop_vars(AXES).to_zarr(copy, mode="r+")
     assert only(copy).fingerprint() != fingerprint
-    np.testing.assert_array_equal(read(before)[0], 2 * flow.p)
+    np.testing.assert_array_equal(read(before)[2], 2 * flow.v)
 
 
 def test_the_preset_again_doubles_nothing(store, flow):

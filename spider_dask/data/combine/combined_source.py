@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 
 from spider_dask.data.attributes import layout_attrs
 from spider_dask.data.combine.placed_array import Picks, PlacedArray, extent
-from spider_dask.data.packing import physical_dtype
+from spider_dask.data.packing import packing_stamp, physical_dtype
 from spider_dask.data.source import Box, Layout, Reader, Source
+from spider_dask.data.stamps import SMALL_BYTES, Rigour
 
 
 class Mask(NamedTuple):
@@ -81,9 +83,12 @@ class CombinedSource(Source):
         ]
         return CombinedReader(arrays, masks, len(self.layout.components), self.dtype)
 
-    def fingerprint(self) -> str:
-        # What the files say of cells follows from their stamps, and stored fingerprints lack it.
-        layout = replace(self.layout, stated_ends={}, is_centred=False)
+    def fingerprint(self, former: bool = False) -> str:
+        layout = self.layout
+        size = math.prod(layout.shape) * len(layout.components) * self.dtype.itemsize
+        rigour = Rigour.CONTENT if size <= SMALL_BYTES else Rigour.SAMPLE
+        if former:
+            layout, rigour = replace(layout, stated_ends={}, is_centred=False), Rigour.FORMER
         digest = hashlib.sha256(json.dumps(layout_attrs(layout, warnings=False)).encode())
         for wall, position in sorted(self.wall_at.items()):
             digest.update(f"{wall} {float(position)}".encode())
@@ -92,7 +97,9 @@ class CombinedSource(Source):
         # Sorted, so that the order in which files are listed does not matter.
         uses = [*self.arrays, *((t, mask.marks_holes) for mask in self.masks for t in mask.arrays)]
         for line in sorted(
-            f"{t.name} {t.axes} {t.places} {t.packing} {use} {t.array.stamp()}" for t, use in uses
+            f"{t.name} {t.axes} {t.places} {packing_stamp(t.packing, rigour)} {use} "
+            + t.array.stamp(rigour)
+            for t, use in uses
         ):
             digest.update(line.encode())
         return digest.hexdigest()

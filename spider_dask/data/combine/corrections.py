@@ -10,6 +10,7 @@ import numpy as np
 
 from spider_dask.data.attributes import StoreAttributes
 from spider_dask.data.combine.join import Cutout
+from spider_dask.data.combine.staleness import changed_since_stored
 from spider_dask.data.infer.fields import is_pressure
 from spider_dask.data.infer.rounding import float32_error, matching_greville
 from spider_dask.data.jhtdb import channel
@@ -50,13 +51,33 @@ def with_corrections(
         ]
     ends = _stated_ends(layout, cutout, recorded, options)
     faces = {*_faces(walls, layout), *options.wall_at}
-    return replace(
+    layout = replace(
         layout,
         stated_ends=ends,
         grid_velocity=_on_grid(velocity, layout),
         mean_gradients={n: kept for n, g in gradients.items() if (kept := _on_grid(g, layout))},
         walls=tuple(wall for wall in Wall if wall in faces),
-        warnings=tuple(warnings),
+    )
+    if recorded.grid_velocity or recorded.mean_gradients or recorded.filter:
+        warnings += _check_record(layout, cutout, options)
+    return replace(layout, warnings=tuple(warnings))
+
+
+def _check_record(layout: Layout, cutout: Cutout, options: DataOptions) -> list[str]:
+    """Refuse corrections that were recorded for other values, unless the user repeats them."""
+    changed = changed_since_stored(cutout, layout)
+    if not (changed and (layout.corrections or layout.filter)):
+        return []
+    cause = f"{changed} in {cutout.name} was changed after it was stored"
+    if not layout.corrections:
+        return [f"{cause}, and the widths of its filter are still in the old units."]
+    cause += f", so its corrections ({'; '.join(layout.corrections)}) may no longer apply"
+    if options.preset:
+        return [f"{cause}; they are applied because of --preset {options.preset}."]
+    preset = f"say --preset {channel.PRESET} if they do, or " if layout.grid_velocity else ""
+    raise SpiderError(
+        f"{cause}; {preset}use the data as they were stored, or correct the values yourself and "
+        "remove the record with xarray's drop_attrs()."
     )
 
 

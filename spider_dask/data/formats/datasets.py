@@ -1,6 +1,7 @@
 """xarray Datasets, in memory, lazily indexed or backed by Dask; and plain arrays as Datasets."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -9,22 +10,56 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.base import is_dask_collection, optimize
+from dask.base import is_dask_collection, optimize, tokenize
 
-from spider_dask.data.arrays import Array, MemoryArray, Values, path_stamp
+from spider_dask.data.arrays import Array, MemoryArray, Values
 from spider_dask.data.contents import Contents, Variable
 from spider_dask.data.failures import first_line
 from spider_dask.data.formats.netcdf import default_fill
 from spider_dask.data.packing import DEFAULT_FILL, valid_span
 from spider_dask.data.source import Box
+from spider_dask.data.stamps import Rigour, path_stamp
 from spider_dask.errors import SpiderError
+
+log = logging.getLogger(__name__)
+
+# A chunk that needs so many others is worth computing once and for all.
+_MANY_CHUNKS = 8
 
 
 class LazyArray(MemoryArray):
     """An xarray variable that reads from its file when it is indexed."""
 
-    def stamp(self) -> str:
-        return hashlib.sha256(self.middle().tobytes()).hexdigest() + _file_stamp(self.path)
+    # The path or the URL that xarray opened.
+    location: str | None = None
+
+    def stamp(self, rigour: Rigour) -> str:
+        if whole := self.stamp_of_values(rigour):
+            return whole
+        middle, (name, keys) = self.middle(), _selection(self.values)
+        known = hashlib.sha256(middle.tobytes()).hexdigest() + _file_stamp(self.path, rigour)
+        if rigour is Rigour.FORMER:
+            # It told one index of a dimension from another by the middle alone.
+            is_member = any(isinstance(each, int) for key in keys for each in key)
+            return self._unknown if is_member and len(np.unique(middle)) < 3 else known
+        if not (name and keys and self.location):
+            return self._unknown
+        return known + tokenize(name, keys, None if self.path else self.location)
+
+
+def _selection(variable: xr.Variable) -> tuple[str | None, list[tuple[Any, ...]]]:
+    """The stored name of a lazy variable, and the indices that were applied to it.
+
+    xarray tells these only through the wrappers that it puts round the stored array.
+    """
+    inner: Any = variable._data
+    keys = []
+    while hasattr(inner, "array"):
+        keys += [inner.key.tuple] if hasattr(inner, "key") else []
+        inner = inner.array
+    if hasattr(inner, "variable_name"):
+        return f"{getattr(inner.datastore, '_group', '')}/{inner.variable_name}", keys
+    return getattr(getattr(inner, "_array", None), "path", None), keys
 
 
 class DaskArray(MemoryArray):
@@ -38,8 +73,8 @@ class DaskArray(MemoryArray):
         (part.values,) = optimize(part.values)
         return part
 
-    def stamp(self) -> str:
-        return str(self.values.name) + _file_stamp(self.path)
+    def stamp(self, rigour: Rigour) -> str:
+        return self.stamp_of_values(rigour) or self.values.name + _file_stamp(self.path, rigour)
 
 
 class PersistedArray(DaskArray):
@@ -72,6 +107,7 @@ def read(dataset: xr.Dataset, origin: str) -> Contents:
         )
         for name, variable in dataset.variables.items()
     }
+    _suggest_persisting(variables)
     return Contents(origin, variables, {str(key): value for key, value in dataset.attrs.items()})
 
 
@@ -92,6 +128,7 @@ def read_arrays(arrays: Mapping[Any, Any], origin: str) -> Contents:
             f"The entries of {origin} are not all arrays ({first_line(error)}); give one array for "
             "each field and coordinate."
         ) from error
+    _suggest_persisting({name: each for name, each in variables.items() if name not in named})
     return Contents(origin, variables)
 
 
@@ -108,6 +145,7 @@ def _attrs(variable: xr.Variable) -> dict[str, Any]:
 
 def _array(variable: xr.Variable, encoding: dict[Any, Any]) -> Array:
     array: Array
+    source = variable.encoding.get("source") or encoding.get("source")
     if variable.chunks is not None:
         from distributed import futures_of
 
@@ -117,13 +155,28 @@ def _array(variable: xr.Variable, encoding: dict[Any, Any]) -> Array:
         return MemoryArray(variable.to_numpy())
     else:
         array = LazyArray(variable)
+        array.location = source
         preferred = variable.encoding.get("preferred_chunks", {})
         array.chunks = tuple(preferred.get(dimension, 1) for dimension in variable.dims)
-    source = variable.encoding.get("source") or encoding.get("source")
     if isinstance(source, str) and Path(source).exists():
         array.path = str(Path(source).absolute())
     return array
 
 
-def _file_stamp(path: str | None) -> str:
-    return path_stamp(path) if path else ""
+def _suggest_persisting(variables: Mapping[str, Variable]) -> None:
+    """Tasks share nothing, so each computes afresh all that its own chunks depend on."""
+    for name, variable in variables.items():
+        if type(variable.array) is DaskArray and variable.array.values.npartitions > 1:
+            values = variable.array.values
+            graph = values.dask.cull({(values.name, *(0,) * values.ndim)})
+            if (needed := max(map(len, graph.layers.values()))) >= _MANY_CHUNKS:
+                log.warning(
+                    "Each chunk of %s is computed from about %d others, again for every task; "
+                    "call .persist() or .compute() on it first, or save it.",
+                    name,
+                    needed,
+                )
+
+
+def _file_stamp(path: str | None, rigour: Rigour) -> str:
+    return path_stamp(path, rigour) if path else ""

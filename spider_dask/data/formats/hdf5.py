@@ -10,13 +10,14 @@ import h5py
 import hdf5plugin
 import numpy as np
 
-from spider_dask.data.arrays import Array, MemoryArray, Values, path_stamp
+from spider_dask.data.arrays import Array, MemoryArray, Values
 from spider_dask.data.contents import Contents, Variable, by_short_name
 from spider_dask.data.failures import raise_unless_damage
 from spider_dask.data.names import tells_time
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box
+from spider_dask.data.stamps import Rigour, path_stamp
 from spider_dask.errors import SpiderError
 
 # Zstandard, Blosc, LZ4 and others. Unforced, h5py may load netCDF4's, built for another HDF5.
@@ -49,10 +50,10 @@ class Hdf5Array(Array):
         with open_file(str(self.path)) as file:
             return np.asarray(file[self.name][box])
 
-    def stamp(self) -> str:
+    def stamp(self, rigour: Rigour) -> str:
         with open_file(str(self.path)) as file:
             parts = [str(path) for path, _ in _virtual_parts(file[self.name])]
-        return " ".join([self.name, super().stamp(), *map(path_stamp, parts)])
+        return " ".join([self.name, super().stamp(rigour), *(path_stamp(p, rigour) for p in parts)])
 
 
 def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:

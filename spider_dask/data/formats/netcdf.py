@@ -18,6 +18,7 @@ from spider_dask.data.formats.netcdf_size import require_whole
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import DEFAULT_FILL
 from spider_dask.data.source import Box
+from spider_dask.data.stamps import Rigour
 
 # What NetCDF-4 puts before a variable that shares its name with a dimension and is not its scale.
 _CLASH = "_nc4_non_coord_"
@@ -40,8 +41,8 @@ class NetcdfArray(Array):
         with _opened(str(self.path)) as file:
             return np.asarray(file[self.name][box or ...])
 
-    def stamp(self) -> str:
-        return super().stamp() if self.is_classic else f"/{self.name} {super().stamp()}"
+    def stamp(self, rigour: Rigour) -> str:
+        return ("" if self.is_classic else f"/{self.name} ") + super().stamp(rigour)
 
 
 def is_netcdf4(file: Any) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from spider_dask.data.store import UNFINISHED
 from spider_dask.errors import SpiderError
+from spider_dask.files import in_home
 
 # A folder stands for all its archives, or else for its most common kind of other files.
 _ARCHIVES = (".h5", ".hdf5", ".nc", ".nc4", ".mat", ".npz")
@@ -18,7 +19,7 @@ def expand(name: str) -> tuple[list[str], list[str]]:
     name = name.removeprefix("file://")
     if "://" in name:
         return [name], []
-    path = Path(name).expanduser()
+    path = Path(name) if Path(name).exists() else in_home(name)
     matches = [str(path)] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
     if not matches:
         raise SpiderError(f"{name} does not exist; check the path.")

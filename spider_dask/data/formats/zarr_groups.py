@@ -7,6 +7,8 @@ import math
 import struct
 import time
 import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +17,14 @@ import numpy as np
 import zarr
 from zarr.core.sync import sync
 
-from spider_dask.data.arrays import Array, Values, path_stamp
-from spider_dask.data.attributes import FORMAT_KEY
+from spider_dask.data.arrays import Array, MemoryArray, Values
+from spider_dask.data.attributes import FORMAT_KEY, origin_of
 from spider_dask.data.contents import Contents, Variable
 from spider_dask.data.failures import first_line, is_passing, raise_unless_damage
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box, DamagedDataError
+from spider_dask.data.stamps import Rigour, path_stamp
 from spider_dask.data.store import UNFINISHED
 from spider_dask.data.store.metadata import has_own_codecs
 from spider_dask.data.store.shards import ShardedArray
@@ -57,9 +60,9 @@ class ZarrArray(Array):
             self._require_stored(array, box, values)
         return values
 
-    def stamp(self) -> str:
+    def stamp(self, rigour: Rigour) -> str:
         if self.path:
-            return path_stamp(f"{self.path}/{self.name}")
+            return path_stamp(f"{self.path}/{self.name}", rigour)
         system, root = fsspec.url_to_fs(self.location)
         try:
             listing = system.find(f"{root}/{self.name}", detail=True)
@@ -68,6 +71,13 @@ class ZarrArray(Array):
         except Exception as error:
             raise_unless_damage(self.location, error)
             raise
+        if not listing and rigour is not Rigour.FORMER:
+            # Only its values vouch for it, and a blank middle says nothing.
+            with suppress(Exception):  # The task that needs them names the cause.
+                if len(np.unique(middle := self.middle())) > 2:
+                    sample = f"{self.location} {MemoryArray(middle).stamp(rigour)}"
+                    return self.stamp_of_values(rigour) or sample
+            return self.stamp_of_values(rigour) or self._unknown
         marks = ("size", "mtime", "created", "ETag", "etag", "LastModified", "updated")
         lines = [[name, *(str(listing[name].get(m)) for m in marks)] for name in sorted(listing)]
         return hashlib.sha256(f"{self.location} {lines}".encode()).hexdigest()
@@ -120,7 +130,9 @@ def read(origin: str, options: DataOptions) -> Contents:
         arrays = dict(sorted(group.arrays()))
         inner = tuple(f"{name}/" for name in group.group_keys())
     variables = {
-        name: _variable(location, array, options, is_ours=is_ours and has_own_codecs(array))
+        name: _variable(
+            location, array, options, attrs if is_ours and has_own_codecs(array) else None
+        )
         for name, array in arrays.items()
     }
     return Contents(origin, variables, attrs, is_whole=is_ours, skipped=inner)
@@ -141,16 +153,20 @@ def _open_group(origin: str, location: str) -> Any:
         ) from error
 
 
-def _variable(location: str, array: Any, options: DataOptions, *, is_ours: bool) -> Variable:
+def _variable(
+    location: str, array: Any, options: DataOptions, ours: Mapping[str, Any] | None
+) -> Variable:
+    """`ours` are the attributes of the store, if `ingest` laid the array out."""
     attrs = dict(array.attrs)
     fill = array.fill_value
     dims = attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None)
     dims = tuple(dims) if dims and all(dims) else None
     # xarray adds this to the arrays that it copies, and leaves out the shards that are all hole.
     is_copy = "_FillValue" in attrs
-    if is_ours and "://" not in location:
+    if ours and "://" not in location:
         warning = _absent_chunk(location, array) if is_copy else None
-        return Variable(ShardedArray(location, array, is_copy), dims, attrs, warning=warning)
+        sharded = ShardedArray(location, array, origin_of(ours), is_copy)
+        return Variable(sharded, dims, attrs, warning=warning)
     if isinstance(attrs.get("_FillValue"), str) and array.dtype.kind in "iuf":
         attrs["_FillValue"] = _number_in(attrs["_FillValue"])
     elif array.dtype.kind not in "iuf":
@@ -162,7 +178,7 @@ def _variable(location: str, array: Any, options: DataOptions, *, is_ours: bool)
     is_hole = fill != fill or fill in listed(attrs, "_FillValue")
     # A lone coordinate of zero is left out by writers as a chunk of fill values.
     is_single = array.size == 1 or (array.ndim == 1 and array.chunks == (1,))
-    may_be_sparse = (options.sparse or is_hole or is_single) and (is_copy or not is_ours)
+    may_be_sparse = (options.sparse or is_hole or is_single) and (is_copy or not ours)
     stored = ZarrArray(location, array, may_be_sparse=may_be_sparse)
     warning = _absent_chunk(stored.path, array) if is_hole and stored.path else None
     return Variable(stored, dims, attrs, warning=warning)

@@ -10,7 +10,7 @@ import numpy as np
 from spider_dask.data.attributes import COMPLEX_PARTS, StoreAttributes, component_labels
 from spider_dask.data.contents import find_name, require_name
 from spider_dask.data.infer.gridded_file import GriddedVariable
-from spider_dask.data.options import RESERVED_NAMES, DataOptions, named_fields
+from spider_dask.data.options import RESERVED_NAMES, AsciiNames, DataOptions, named_fields
 from spider_dask.errors import SpiderError
 
 _OPTION = ("--scalar", "--vector", "--tensor")
@@ -47,7 +47,7 @@ def find_fields(
     recorded: StoreAttributes,
     options: DataOptions,
 ) -> list[FoundField]:
-    finder = _Finder(origin, variables, space, recorded)
+    finder = _Finder(origin, variables, space, recorded, isinstance(options, AsciiNames))
     return [finder.chosen(*each) for each in named_fields(options)] or finder.recognised()
 
 
@@ -57,6 +57,7 @@ class _Finder:
     variables: Mapping[str, GriddedVariable]
     space: str
     recorded: StoreAttributes
+    is_ascii: bool
 
     def chosen(self, name: str, rank: int, wanted: tuple[str, ...]) -> FoundField:
         if len(wanted) == 1:
@@ -95,7 +96,8 @@ class _Finder:
             tensors += list(grouping([n for n in plain if n not in _variables_of(tensors)]))
         grouped = _variables_of(tensors)
         tensors += [FoundField(name, {"": (name, ())}) for name in plain if name not in grouped]
-        return in_store + _conventionally_named(tensors, [each.name for each in in_store])
+        taken = [each.name for each in in_store]
+        return in_store + _conventionally_named(tensors, taken, self.is_ascii)
 
     def _with_dimensions(self, name: str) -> FoundField:
         placed = self.variables[name]
@@ -150,7 +152,9 @@ def _variables_of(tensors: Sequence[FoundField]) -> set[str]:
     return {variable for each in tensors for variable, _ in each.parts.values()}
 
 
-def _conventionally_named(tensors: list[FoundField], taken: list[str]) -> list[FoundField]:
+def _conventionally_named(
+    tensors: list[FoundField], taken: list[str], is_ascii: bool
+) -> list[FoundField]:
     """Call the velocity u and the pressure p, and make every name usable and distinct."""
     renamed: dict[int, str] = {}
     for name, rank, aliases in (
@@ -165,9 +169,10 @@ def _conventionally_named(tensors: list[FoundField], taken: list[str]) -> list[F
                 renamed[alike[0]] = name
     named = []
     for at, each in enumerate(tensors):
-        # Joins accents to their letters, and makes digits of subscripts.
-        name = unicodedata.normalize("NFKC", renamed.get(at, each.name))
-        name = re.sub(r"\W+", "_", name).strip("_")
+        name = renamed.get(at, each.name)
+        # NFKC joins accents to their letters, and makes digits of subscripts.
+        name = name if is_ascii else unicodedata.normalize("NFKC", name)
+        name = re.sub(r"\W+", "_", name, flags=re.ASCII * is_ascii).strip("_")
         name = unused_name(name if name[:1].isalpha() else f"f{name}", taken)
         taken = [*taken, name]
         named.append(replace(each, name=name))

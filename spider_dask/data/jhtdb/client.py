@@ -19,6 +19,7 @@ from spider_dask.data.arrays import Array, Values
 from spider_dask.data.combine.placed_array import extent
 from spider_dask.data.jhtdb.catalogue import Catalogue
 from spider_dask.data.source import Box
+from spider_dask.data.stamps import Rigour
 from spider_dask.data.store.geometry import cells, grow, whole
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
@@ -121,7 +122,7 @@ class ServiceArray(Array):
             values[part] = [frames[number].to_numpy() for number in indices["t"]]
         return values
 
-    def stamp(self) -> str:
+    def stamp(self, rigour: Rigour) -> str:
         return f"{self.service.dataset} {self.quantity} {self.indices}"
 
 

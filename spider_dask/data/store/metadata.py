@@ -1,5 +1,6 @@
 """The store's metadata. The group's own is written last, so only a whole store can be opened."""
 
+import json
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
@@ -11,7 +12,8 @@ from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, ShardingCodec
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.group import ConsolidatedMetadata, GroupMetadata
 
-from spider_dask.data.attributes import layout_attrs
+from spider_dask.data.attributes import SAMPLES_KEY, layout_attrs
+from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Layout
 from spider_dask.data.store.geometry import Geometry
 from spider_dask.errors import SpiderError
@@ -76,11 +78,35 @@ def write_group(
         name: zarr.open_array(path / name, mode="r").metadata
         for name in (*layout.axes, *layout.components, *inputs)
     }
+    if layout.grid_velocity or layout.mean_gradients or layout.filter:
+        attrs = {**attrs, SAMPLES_KEY: json.dumps(_samples(path, layout))}
     group = GroupMetadata(
         attributes={**layout_attrs(layout), **attrs},
         consolidated_metadata=ConsolidatedMetadata(metadata=arrays),
     )
     _write_metadata(path, group)
+
+
+def _samples(path: Path, layout: Layout) -> dict[str, Any]:
+    """Enough of the grid and the values to tell later whether the corrections still apply."""
+    coords = {a: p / ((a == "t" and layout.frame_time) or 1) for a, p in layout.coords.items()}
+    sloped = [f.components[0] for f in layout.fields if f.name in layout.mean_gradients]
+    moving = [f.components[0] for f in layout.fields if f.name == "u" and layout.grid_velocity]
+    blocks = []
+    for half in (0, 1):
+        box = tuple(slice(n // 2 * half, n // 2 * half + 3) for n in layout.shape)
+        values = {n: zarr.open_array(path / n, mode="r")[box] for n in (*sloped, *moving)}
+        blocks.append(
+            {
+                "at": {
+                    a: p[each].tolist() for (a, p), each in zip(coords.items(), box, strict=True)
+                },
+                "values": {name: np.asarray(each).tolist() for name, each in values.items()},
+                "may_shift": sloped,
+            }
+        )
+    steps = {a: (np.diff(p).mean(), np.ptp(p)) for a, p in coords.items() if is_uniform(p)}
+    return {"steps": steps, "blocks": blocks}
 
 
 def _write_metadata(folder: Path, metadata: Any) -> None:

@@ -17,7 +17,7 @@ from spider_dask.data.source import Box, Source
 from spider_dask.data.store import UNFINISHED, geometry
 from spider_dask.data.store.draft import Draft, drafting, writing_to
 from spider_dask.data.store.geometry import Shape, cells, grow, within_cell
-from spider_dask.data.store.shards import ShardWriter, shard_path
+from spider_dask.data.store.shards import ShardWriter, seal_of, shard_path
 from spider_dask.errors import SpiderError
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ class ShardTask:
 
     def __init__(self, source: Source, draft: Draft, index: Shape, box: Box, slab: Shape) -> None:
         self.reader, self.box, self.slab = source.reader(box), box, slab
-        self.store, self.geometry = draft.path, draft.geometry
+        self.store, self.geometry, self.origin = draft.path, draft.geometry, draft.origin
         self.targets = [shard_path(draft.path, name, index) for name in source.layout.components]
 
     def __call__(self) -> None:
@@ -46,7 +46,7 @@ class ShardTask:
             for _, part in cells(within_cell(self.box, self.geometry.shards), self.slab):
                 self._copy(part, writers)
             for writer, draft, target in zip(writers, drafts, self.targets, strict=True):
-                writer.finish()
+                writer.finish(seal_of(self.origin, self.store, target))
                 target.parent.mkdir(parents=True, exist_ok=True)
                 draft.replace(target)
 
