@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
 from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.description import announce
-from spider_dask.data.open import Data, open_sources
+from spider_dask.data.open import Data, Earlier, began, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
 from spider_dask.growth.grow import grow
@@ -146,7 +146,8 @@ def discover(
     >>> {name: round(value, 4) for name, value in law.coefficients.items()}
     {'dt c': 1.0, 'dx dx c': -0.1}
     """
-    setup = setup_of(data, data_options, keywords)
+    earlier = None if out is None else began(RunFolder(Path(out)).fingerprints)
+    setup = setup_of(data, data_options, keywords, earlier)
     names = [source.name for source in setup.sources]
     if out is None:
         return _result_from(*_found(setup, cluster, None), names)
@@ -232,9 +233,14 @@ def load_result(run: Folder) -> Result:
     return Result(model, summary, q)
 
 
-def setup_of(data: Data, data_options: DataOptions | None, keywords: Mapping[str, Any]) -> Setup:
+def setup_of(
+    data: Data,
+    data_options: DataOptions | None,
+    keywords: Mapping[str, Any],
+    earlier: Earlier | None = None,
+) -> Setup:
     settings, reading = split_keywords(keywords, data_options)
-    setup = prepare(open_sources(data, reading), settings)
+    setup = prepare(open_sources(data, reading, earlier), settings)
     announce(setup.sources)
     return setup
 
