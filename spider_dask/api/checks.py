@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
+from functools import partial
 from math import hypot, inf
 from numbers import Real
 from pathlib import Path
@@ -19,6 +20,7 @@ from spider_dask.checking.run import Checked, run_check, with_blunt_weight
 from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
+from spider_dask.data.source import Source
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 from spider_dask.integrals.execute import warm_up
@@ -130,9 +132,10 @@ def prepared(
         raise SpiderError(f"--tolerance cannot be {tolerance!r}; give a share, such as 0.01.")
     if isinstance(model, os.PathLike) or (isinstance(model, str) and _is_folder(model)):
         model = load_result(model)
-    symmetry, notes = None, []
+    symmetry, notes, earlier = None, [], None
     if isinstance(model, Result):
         symmetry = "scalars" if model._q.settings.symmetry == "scalars" else None
+        earlier = partial(_have_fields, set(model._q.variables))
         if any(each.wall for each in model.relations):
             notes.append("Boundary conditions are not checked.")
         model = [each for each in model.relations if not (each.wall or each.derived)]
@@ -142,12 +145,16 @@ def prepared(
         raise SpiderError("The model has no relation in the bulk; type one with --relation.")
     fixed = {"library": "none", "terms": term_names(claims), "symmetry": symmetry, "walls": ()}
     fixed |= {"legendre": 0, "damaged": "skip"}
-    setup = with_blunt_weight(setup_of(data, data_options, {**keywords, **fixed}))
+    setup = with_blunt_weight(setup_of(data, data_options, {**keywords, **fixed}, earlier))
     if len(setup.sources) > 1:
         raise SpiderError("These are several cutouts or runs; check one at a time.")
     for claim in claims:
         claim.parts(setup.vocabulary)
     return Prepared(setup, claims, notes)
+
+
+def _have_fields(components: set[str], sources: Sequence[Source]) -> bool:
+    return components <= set(sources[0].layout.components)
 
 
 def _is_folder(text: str) -> bool:
