@@ -4,12 +4,17 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 log = logging.getLogger(__name__)
 
+
+Item = TypeVar("Item")
+# Seconds of silence that nobody minds.
+PATIENCE = 2.0
 
 _is_quiet = ContextVar("is_quiet", default=False)
 
@@ -26,6 +31,16 @@ def quietly() -> Iterator[None]:
 
 def is_quiet() -> bool:
     return _is_quiet.get()
+
+
+def counted(items: Sequence[Item], label: str) -> Iterator[Item]:
+    """The items, with a line now and then if going through them takes long."""
+    start = shown = time.monotonic()
+    for done, item in enumerate(items):
+        if (now := time.monotonic()) - shown >= max(PATIENCE, (now - start) / 5):
+            log.info("%s: %d/%d", label, done, len(items))
+            shown = now
+        yield item
 
 
 def format_duration(seconds: float) -> str:

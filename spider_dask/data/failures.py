@@ -25,7 +25,7 @@ def is_passing(error: BaseException) -> bool:
     is_remote = any(c.__module__.partition(".")[0] in _REMOTE_PACKAGES for c in type(error).mro())
     is_lost = isinstance(error, ConnectionError | TimeoutError)
     is_busy = isinstance(error, OSError) and error.errno in _PASSING
-    return (is_remote or is_lost or is_busy) and not _is_denied(error)
+    return (is_remote or is_lost or is_busy) and not is_denied(error)
 
 
 def raise_unless_damage(subject: str, error: Exception) -> None:
@@ -33,7 +33,12 @@ def raise_unless_damage(subject: str, error: Exception) -> None:
     if isinstance(error, SpiderError | MemoryError):
         raise error
     said = first_line(error)
-    if _is_denied(error):
+    if "Credentials" in type(error).__name__:
+        reason = (
+            f"needs credentials ({said}); provide them, or for a public bucket set "
+            "FSSPEC_S3_ANON=true in the environment"
+        )
+    elif is_denied(error):
         reason = f"may not be read ({said}); check its permissions"
     elif any(sign in said.lower() for sign in _IN_USE):
         reason = f"is held open by a program that writes it ({said}); let that finish, or copy it"
@@ -51,5 +56,5 @@ def raise_unless_damage(subject: str, error: Exception) -> None:
     raise SpiderError(f"{subject} {reason}.") from error
 
 
-def _is_denied(error: BaseException) -> bool:
+def is_denied(error: BaseException) -> bool:
     return isinstance(error, PermissionError) or getattr(error, "status", None) in (401, 403)

@@ -5,8 +5,8 @@ import re
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
 SEPARATORS = "_-=. "
 
-_SPACE = re.compile(r"([xyz])(\1|s|_?(coor|coords?|coordinates?|grid))?")
-_TIME = re.compile(r"t|tt|ts|times?|sim_time|t_?(coor|coords?|grid)")
+_SPACE = re.compile(r"([xyz])(\1|s|[-_]?(coor|coords?|coordinates?|grid))?")
+_TIME = re.compile(r"t|tt|ts|times?|sim_time|t[-_]?(coor|coords?|coordinates?|grid)")
 _TIME_ATTRIBUTE = re.compile(r"t|(current|sim|simulation|solution|physical)?[_ ]?time(_?value)?")
 # As in MITgcm, Oceananigans, MicroHH, DALES and PALM.
 _CELL_POINTS = re.compile(
@@ -17,6 +17,10 @@ _RUN = re.compile(
     r"|sim|simulation|experiment)s?(_?(id|index|number))?|trajector(y|ies)"
 )
 _FRAME = re.compile(r"(time_?)?step|frame|snap(shot)?|time|iter(ation)?|dump|out(put)?|cycle")
+_DERIVED = re.compile(
+    r"(.*\b)?(vorticity|magnitude|divergence|shear|strain|swirl|direction|dcev|lic|q.criterion"
+    r"|correlation|uncertainty|peak.ratio|kinetic.energy)(\b.*)?|.*\|.*\||d[uvw]_?/?d[xyzt]"
+)
 
 
 def axis_called(name: str) -> str | None:
@@ -37,6 +41,17 @@ def tells_time(attribute: str) -> bool:
 def word_before(start: str) -> str:
     """The word that labels a number, from the start of a name up to that number."""
     return re.split(r"[\W\d_]", start.lower().rstrip(SEPARATORS))[-1]
+
+
+def is_derived(name: str) -> bool:
+    """Whether it is what software computes from a velocity."""
+    return bool(_DERIVED.fullmatch(name.lower()))
+
+
+def is_derivative(name: str, of: str) -> bool:
+    """As u_x, u_xx, dudt and du_dx are of u."""
+    stem = re.escape(of)
+    return bool(re.fullmatch(rf"{stem}_?[xyzt]{{1,4}}|d{stem}[_/]?d[xyzt]|d[xyzt]_?{stem}", name))
 
 
 def counts_runs(word: str) -> bool:

@@ -7,12 +7,13 @@ from typing import Any
 import xarray as xr
 from numpy.typing import NDArray
 
+from spider_dask.cluster.progress import counted
 from spider_dask.data.combine.assemble import assemble
 from spider_dask.data.combine.group import describe_separation, group_files
 from spider_dask.data.combine.runs import join_runs
 from spider_dask.data.contents import Contents, require_name
 from spider_dask.data.formats import read_contents
-from spider_dask.data.infer.dimensions import split_labelled
+from spider_dask.data.infer.dimensions import split_indexed, split_labelled
 from spider_dask.data.infer.frames import with_frame_times, with_shared_grid
 from spider_dask.data.infer.gridded_file import put_on_grid
 from spider_dask.data.infer.numbered import split_numbered
@@ -57,7 +58,9 @@ def began(fingerprints: Sequence[str]) -> Earlier | None:
 
 
 def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Source, ...]:
-    gridded = [put_on_grid(each, options) for each in _parts(found, options)]
+    gridded = [
+        put_on_grid(each, options) for each in counted(_parts(found, options), "Finding grids")
+    ]
     files = [file for file in gridded if file.variables]
     idle = [file for file in gridded if not file.variables]
     if not files and not named_variables(options):
@@ -91,7 +94,9 @@ def _parts(found: Sequence[Contents], options: DataOptions) -> list[Contents]:
     """What the files hold, in parts that each belong to one run and lie on one set of points."""
     parts = [part for each in found for part in split_numbered(each, options)]
     parts = [run for each in with_shared_grid(parts) for run in split_runs(each, options)]
-    parts = with_frame_times([split_labelled(each) for each in parts], options)
+    parts = with_frame_times(
+        [split_labelled(split_indexed(each, options)) for each in parts], options
+    )
     return [part for each in parts for part in split_by_points(each, options)]
 
 

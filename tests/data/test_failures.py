@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 import zarr
 
+import spider_dask as sd
+from spider_dask.data.failures import raise_unless_damage
 from spider_dask.data.formats import zarr_groups
 from spider_dask.data.source import DamagedDataError
 from spider_dask.errors import SpiderError
@@ -31,6 +33,8 @@ def served(tmp_path, monkeypatch):
         def do_GET(self):
             if statuses and self.path.endswith("p/0.0.0.0"):
                 self.send_error(statuses.pop())
+            elif self.path.startswith("/strict") and not (tmp_path / self.path[1:]).is_file():
+                self.send_error(403)
             else:
                 super().do_GET()
 
@@ -50,6 +54,19 @@ def test_http_errors_are_tried_again_and_then_named(served):
         with pytest.raises(SpiderError, match=cause) as caught:
             read(source)
         assert not isinstance(caught.value, DamagedDataError)
+
+
+def test_a_server_that_ignores_ranges_and_forbids_what_is_absent(served, client, tmp_path):
+    flow = make_flow(shape=(20, 4, 4, 40))
+    sd.ingest(flow, tmp_path / "strict")
+    source, box = only(served[0].removesuffix("a") + "strict"), np.s_[9:12, 0:4, 0:4, 33:40]
+    np.testing.assert_array_equal(read(source, box), values_of(flow)[:, *box])
+
+
+def test_missing_credentials_are_not_said_to_pass():
+    error = type("NoCredentialsError", (Exception,), {"__module__": "botocore.exceptions"})
+    with pytest.raises(SpiderError, match=r"needs credentials.*FSSPEC_S3_ANON=true"):
+        raise_unless_damage("s3://bucket/a.zarr", error("Unable to locate them"))
 
 
 @pytest.mark.parametrize("compression", [hdf5plugin.Zstd(), hdf5plugin.Blosc(), hdf5plugin.LZ4()])

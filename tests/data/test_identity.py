@@ -45,7 +45,7 @@ def members():
 @pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
 def test_slices_of_one_lazy_dataset(name, chunks, size, tmp_path):
     path = tmp_path / name
-    members().to_zarr(path) if name == "a.zarr" else members().to_netcdf(path)
+    members().to_zarr(path, zarr_format=2) if name == "a.zarr" else members().to_netcdf(path)
 
     def case(number):
         return xr.open_dataset(path, chunks=chunks).isel(case=number)

@@ -7,7 +7,12 @@ import numpy as np
 
 from spider_dask.data.attributes import COMPLEX_PARTS, merge_attributes
 from spider_dask.data.centring import Centred
-from spider_dask.data.combine.cautions import about_leading_components, about_spacing, about_units
+from spider_dask.data.combine.cautions import (
+    about_doubtful_fields,
+    about_leading_components,
+    about_spacing,
+    about_units,
+)
 from spider_dask.data.combine.combined_source import CombinedSource, Mask
 from spider_dask.data.combine.components import (
     fitted_to_space,
@@ -62,6 +67,8 @@ def assemble(
             raise SpiderError(
                 f"{cutout.name} has no vector; name one with --vector, or drop --staggered."
             )
+    scalars = {each.name: each.parts[""][0] for each in tensors if "" in each.parts}
+    guessed = [] if named_fields(options) else used
     layout = Layout(
         coords,
         fields,
@@ -71,7 +78,8 @@ def assemble(
             *extras,
             *about_masks,
             *_reported_by_readers(cutout, used),
-            *(() if named_fields(options) else about_leading_components(cutout, used)),
+            *about_leading_components(cutout, guessed),
+            *about_doubtful_fields([name for name in scalars.values() if name in guessed], used),
             *about_spacing(coords),
             *about_units(cutout, used, options.coords),
             *([f"These variables are not used: {', '.join(sorted(unused))}."] if unused else []),
@@ -80,7 +88,6 @@ def assemble(
         is_centred=bool(moved) or recorded.is_centred,
         filter=Filter(**recorded.filter) if recorded.filter else None,
     )
-    scalars = {each.name: each.parts[""][0] for each in tensors if "" in each.parts}
     layout = with_corrections(layout, cutout, recorded, scalars, options)
     source = CombinedSource(
         cutout.name,

@@ -1,14 +1,16 @@
 """Warnings about data that can be read, and may still mislead."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from spider_dask.data.combine.join import Cutout
 from spider_dask.data.infer.rounding import Points, is_uniform, looks_rounded
+from spider_dask.data.names import is_derivative, is_derived
 
 _ANGLES = re.compile(r"(?i)deg.*|°.*|lon|lat|longitude|latitude")
+_FLAG = re.compile(r"(?i)(.*[\W_])?(flags?|status|quality|qc|type|is_?(nan|valid))([\W_].*)?")
 _LENGTH = re.compile(r"(?i)([µumck]?m|px|pixel)s?(?:(?:/| )([mµu]?s).*)?")
 # Steps within this share of a whole number of the usual step are that many.
 _WHOLE_STEPS = 1e-2
@@ -41,6 +43,23 @@ def about_leading_components(cutout: Cutout, used: list[str]) -> Iterator[str]:
             yield (
                 f"The first dimension of {name} is taken to hold components; if it counts runs, "
                 "say --runs 0."
+            )
+
+
+def about_doubtful_fields(scalars: Collection[str], used: list[str]) -> Iterator[str]:
+    """`scalars` are the variables that became scalar fields, with nobody asking for them."""
+    derived = [
+        name
+        for name in scalars
+        if (is_derived(name) and len(scalars) < len(used))
+        or any(is_derivative(name, other) for other in used)
+    ]
+    flags = [name for name in scalars if _FLAG.fullmatch(name)]
+    for names, kind in ((derived, "computed from other fields"), (flags, "flags")):
+        if names:
+            yield (
+                f"By their names, these fields may be {kind}: {', '.join(names)}; if so, leave "
+                "them out by naming the others with --scalar and --vector."
             )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from dask.base import is_dask_collection
 
+from spider_dask.cluster.progress import counted
 from spider_dask.data.contents import Contents
 from spider_dask.data.failures import first_line, raise_unless_damage
 from spider_dask.data.formats import (
@@ -22,6 +23,8 @@ from spider_dask.data.formats import (
     matlab,
     netcdf,
     npz,
+    pdebench,
+    pivlab,
     tables,
     text,
     well,
@@ -38,20 +41,26 @@ def read_contents(items: Sequence[object], options: DataOptions) -> list[Content
     found: list[Contents] = []
     npy_files: dict[str, list[Contents]] = {}
     passed_over: list[str] = []
+    entries: list[tuple[int, object]] = []
     for number, item in enumerate(items, 1):
-        if not isinstance(item, str | os.PathLike):
+        if isinstance(item, str | os.PathLike):
+            names, folders = expand(os.fspath(item))
+            entries += [(number, name) for name in names]
+            passed_over += folders
+        else:
+            entries.append((number, item))
+    for number, item in counted(entries, "Opening files"):
+        if not isinstance(item, str):
             found += _in_memory(item, number if items[1:] else None, options)
-            continue
-        names, folders = expand(os.fspath(item))
-        passed_over += folders
-        for name in names:
-            is_npy = name.endswith(".npy")
-            listed = npy_files.setdefault(str(Path(name).parent), []) if is_npy else found
-            listed += _read(name, options)
+        elif item.endswith(".npy"):
+            npy_files.setdefault(str(Path(item).parent), []).extend(_read(item, options))
+        else:
+            found += _read(item, options)
     found += [npz.as_one(files, folder) for folder, files in npy_files.items()]
     if not found:
         raise SpiderError("The files hold no frames; give those of a run that has written some.")
     found[0] = replace(found[0], skipped=(*found[0].skipped, *passed_over))
+    found = [pdebench.with_dimensions(each) for each in found]
     return [part for each in found for part in jhtdb.stack_frames(each, options)]
 
 
@@ -105,7 +114,7 @@ def _read_file(name: str, options: DataOptions) -> list[Contents]:
     refuse_known_format(name, head)
     encoding = text.encoding_of(head)
     if head.startswith(b"MATLAB") or (head and name.lower().endswith(".mat") and not encoding):
-        return [matlab.read(name, options)]
+        return pivlab.frames(matlab.read(name, options), options)
     if encoding:
         return text.read(name, encoding, options)
     raise SpiderError(
@@ -117,7 +126,7 @@ def _read_file(name: str, options: DataOptions) -> list[Contents]:
 def _read_hdf5(name: str, head: bytes, options: DataOptions) -> list[Contents]:
     with hdf5.open_file(str(Path(name).absolute())) as file:
         if head.startswith(b"MATLAB"):
-            return [matlab.read_hdf5(file, name, options)]
+            return pivlab.frames(matlab.read_hdf5(file, name, options), options)
         if "tasks" in file and "scales" in file:
             return dedalus.read(file, name, options)
         if "dimensions" in file and "t0_fields" in file:

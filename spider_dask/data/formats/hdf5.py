@@ -1,7 +1,7 @@
 """HDF5 arrays, and files that are plain HDF5."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from spider_dask.data.arrays import Array, MemoryArray, Values
 from spider_dask.data.contents import Contents, Variable, by_short_name
 from spider_dask.data.failures import raise_unless_damage
 from spider_dask.data.names import tells_time
-from spider_dask.data.options import DataOptions
+from spider_dask.data.options import DataOptions, named_variables
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box
 from spider_dask.data.stamps import Rigour, path_stamp
@@ -89,7 +89,7 @@ def _times_above(group: Any) -> dict[str, Any]:
 
 def read(file: Any, origin: str, options: DataOptions) -> Contents:
     variables = {}
-    for name, dataset in walk(file, origin):
+    for name, dataset in walk(file, origin, named_variables(options)):
         variable = variable_of(dataset, options)
         if not str(variable.attrs.get("NAME")).startswith(_BARE_DIMENSION):
             if h5py.check_string_dtype(dataset.dtype):
@@ -99,16 +99,18 @@ def read(file: Any, origin: str, options: DataOptions) -> Contents:
     return Contents(origin, by_short_name(variables), plain_attrs(file.attrs))
 
 
-def walk(group: Any, origin: str, above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Every dataset, with its path."""
+def walk(
+    group: Any, origin: str, wanted: Sequence[str] = (), above: tuple[Any, ...] = ()
+) -> Iterator[tuple[str, Any]]:
+    """Every dataset, with its path. If some are `wanted`, other links may lead nowhere."""
     for name in group:
         item, path = group.get(name), f"{group.name}/{name}".lstrip("/")
-        if item is None:
+        if item is None and (not wanted or {name, path} & {*wanted}):
             raise SpiderError(f"{path} in {origin} links to a missing file; put that beside it.")
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             yield path, item
         elif isinstance(item, h5py.Group) and not name.startswith("#") and item not in above:
-            yield from walk(item, origin, (*above, group))
+            yield from walk(item, origin, wanted, (*above, group))
 
 
 def _dimension_names(dataset: Any) -> tuple[str, ...] | None:

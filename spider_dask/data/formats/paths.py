@@ -37,6 +37,11 @@ def expand(name: str) -> tuple[list[str], list[str]]:
 def _data_in(path: Path) -> list[Path]:
     if not path.is_dir() or is_zarr(path):
         return [path]
+    if (path / "snapshots").is_dir() and any((path / each).exists() for each in ("refs", "repo")):
+        raise SpiderError(
+            f"{path} is an Icechunk repository; open it with icechunk and xarray.open_zarr, and "
+            "pass the Dataset."
+        )
     files = sorted(each for each in path.glob("[!.]*") if each.is_file())
     if archives := [each for each in files if each.suffix.lower() in _ARCHIVES]:
         return archives

@@ -11,12 +11,15 @@ import pandas as pd
 
 from spider_dask.data.arrays import MemoryArray, Values
 from spider_dask.data.contents import Contents, Variable, require_name
-from spider_dask.data.names import axis_called, counts_runs
+from spider_dask.data.formats.pivlab import VALID_TYPES
+from spider_dask.data.names import axis_called, counts_runs, is_derived
 from spider_dask.data.options import DataOptions, named_variables
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 
 _WITH_UNITS = re.compile(r"(.+?)\s*[\[(](.*)[\])]|(.+) ([µumck]?m|[µum]?s|px|pixels?|Pa|K|\w+/\w+)")
+# COMSOL's title for one time, as in "u (m/s) @ t=0.1".
+_AT = re.compile(r"(.+) @ (\w+=[^,]+(?:, \w+=[^,]+)*)")
 # Columns that count rows or rate a measurement, and are no field.
 _BOOKKEEPING = re.compile(
     r"|index|id|row|[ijk]|(node|cell) ?number|sig2noise|s2n|snr", re.IGNORECASE
@@ -25,13 +28,15 @@ _BOOKKEEPING = re.compile(
 _FLAGS: dict[str, Callable[[Any], Any]] = {
     "chc": lambda flag: flag > 0,
     "isvalid": lambda flag: flag != 0,
-    "vector type": lambda flag: flag == 1,
+    "isnan": lambda flag: flag == 0,
+    "vector type": lambda flag: flag.isin(VALID_TYPES),
 }
 _OPENPIV_FLAGS = dict.fromkeys(("flags", "mask"), lambda flag: flag == 0)
 # A table that fills less of its grid than this holds scattered points.
 _LEAST_FILLED = 0.25
 # Coordinates closer than this share of a wide step differ by rounding alone.
 _SAME_POINT = 1e-5
+_AS_MATRIX = "if each row is a whole frame, say --axes t,x --dt STEP --spacing x=STEP"
 
 
 def name_and_units(title: str) -> tuple[str, str]:
@@ -40,25 +45,60 @@ def name_and_units(title: str) -> tuple[str, str]:
     return (found[1] or found[3], found[2] or found[4] or "") if found else (title.strip(), "")
 
 
+def is_needed(name: str, options: DataOptions) -> bool:
+    """Once fields are named, only they and the columns that place or rate them are."""
+    fields = named_variables(options)
+    asked = (*fields, *options.coords.values(), options.mask, options.valid, options.runs)
+    known = {*(each.lower() for each in asked if each), *_FLAGS, *_OPENPIV_FLAGS}
+    # A vector such as u may be made of columns with other names.
+    is_open = not fields or options.vectors or options.tensors or _AT.fullmatch(name)
+    return bool(is_open or name.lower() in known or axis_called(name) or counts_runs(name))
+
+
 def on_grids(
     table: pd.DataFrame, origin: str, options: DataOptions, *, is_openpiv: bool = False
 ) -> list[Contents]:
     """One grid, or one for each value of a column that counts runs."""
+    table = _with_rows_for_times(table, origin)
     titles = [name_and_units(str(title)) for title in table.columns]
     table = table.set_axis([name for name, _ in titles], axis=1).drop(columns="", errors="ignore")
+    is_twice = table.columns.duplicated() & [not is_needed(name, options) for name in table]
+    table = table.loc[:, ~is_twice]
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
         raise SpiderError(f"{origin} has two columns called {twice}; rename one.")
-    table, warnings = _without_flagged(
-        table, _FLAGS | (_OPENPIV_FLAGS if is_openpiv else {}), options
-    )
+    rules = _FLAGS | (_OPENPIV_FLAGS if is_openpiv else {})
+    # What PIV software computes from the vectors adds nothing to them.
+    is_piv = any(name.lower() in rules for name in table)
+    derived = [n for n in table if is_piv and is_derived(n) and n not in named_variables(options)]
+    table, warnings = _without_flagged(table.drop(columns=derived), rules, options)
     run = next((name for name in table if name == options.runs or counts_runs(name)), None)
     parts = [(origin, table)]
     if run and run not in options.coords.values():
         groups = table.groupby(run, dropna=False)
         parts = [(f"{origin} ({run} {label})", rows.drop(columns=run)) for label, rows in groups]
     found = (_on_grid(rows, name, dict(titles), options) for name, rows in parts)
-    return [replace(each, warnings=(*warnings, *each.warnings)) for each in found]
+    return [
+        replace(each, warnings=(*warnings, *each.warnings), skipped=(*each.skipped, *derived))
+        for each in found
+    ]
+
+
+def _with_rows_for_times(table: pd.DataFrame, origin: str) -> pd.DataFrame:
+    """From a column for each time and each value of a parameter, to a column that holds those."""
+    cases: dict[str, dict[str, Any]] = {}
+    shared: dict[str, Any] = {}
+    for at, title in enumerate(table.columns):
+        found = _AT.fullmatch(str(title))
+        own, name = (cases.setdefault(found[2], {}), found[1]) if found else (shared, title)
+        if found and name in own:
+            raise SpiderError(f"{origin} has two columns called {title}; export more digits.")
+        own[name] = table.iloc[:, at]
+    parts = [
+        pd.DataFrame(shared | own | {k: float(v) for k, v in re.findall(r"(\w+)=([^,\s]+)", case)})
+        for case, own in cases.items()
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else table
 
 
 def _without_flagged(
@@ -91,25 +131,28 @@ def _on_grid(
             "points are scattered or curvilinear; interpolate them to a rectilinear grid."
         )
     places = np.ravel_multi_index(indices, shape)
+    del indices
+    is_filled = np.zeros(math.prod(shape), bool)
+    is_filled[places] = True
     variables = {n: Variable(MemoryArray(p), (n,)) for n, p in zip(dims, points, strict=True)}
     asked = named_variables(options)
     for name in table.drop(columns=list(dims)).select_dtypes(["number", "bool"]):
         if name in asked or not _BOOKKEEPING.fullmatch(name):
             column, values = table[name].to_numpy(float), np.full(math.prod(shape), np.nan)
             values[places] = column
-            if (clash := ~np.isclose(values[places], column, 1e-6, 0, equal_nan=True)).any():
+            is_repeated = is_filled.sum() < len(table) and is_needed(name, options)
+            if is_repeated and (clash := ~np.isclose(values[places], column, 1e-6, 0, True)).any():
                 where = ", ".join(f"{each} = {table[each].iloc[clash.argmax()]}" for each in dims)
                 raise SpiderError(
                     f"{origin} has several values of {name} at {where}; name the column that "
                     "tells them apart with --coord or --runs, or keep one row for each point."
                 )
             variables[name] = Variable(MemoryArray(values.reshape(shape)), dims)
-    absent = math.prod(shape) - len(np.unique(places))
     return Contents(
         origin,
         {name: replace(each, attrs={"units": units[name]}) for name, each in variables.items()},
         skipped=tuple(name for name in table if name not in variables),
-        warnings=("Points of the grid that have no row are holes.",) if absent else (),
+        warnings=() if is_filled.all() else ("Points of the grid that have no row are holes.",),
     )
 
 
@@ -120,13 +163,13 @@ def _coordinate_columns(table: pd.DataFrame, origin: str, options: DataOptions) 
     if not columns.keys() & set("xyz") and "column1" in table:
         raise SpiderError(
             f"{origin} has no header; add a line that names its columns, such as t,x,u or "
-            "OpenPIV's `# x y u v mask`, or call them column1, column2 and so on in --coord."
+            "OpenPIV's `# x y u v mask`, or call them column1, column2 and so on in --coord; "
+            f"{_AS_MATRIX}."
         )
     if not columns.keys() & set("xyz"):
         raise SpiderError(
             f"None of the columns of {origin} ({', '.join(table.columns[:12])}) is called x, y or "
-            "z; name the coordinates with --coord x=COLUMN, or if each row is a whole frame, load "
-            "it in Python and pass the array."
+            f"z; name the coordinates with --coord x=COLUMN; {_AS_MATRIX}."
         )
     dims = [columns[axis] for axis in AXES if axis in columns]
     # T is a temperature, unless the points need it to be told apart.
@@ -145,7 +188,8 @@ def _axis(column: pd.Series, origin: str) -> tuple[Values, Values]:
             f"The coordinate {column.name} in {origin} has entries that are missing or are neither "
             "numbers nor dates such as 2024-03-01T12:00:00; correct them."
         )
-    points, indices = np.unique(column.to_numpy(), return_inverse=True)
+    points = np.sort(pd.unique(column.to_numpy()))
+    indices = np.searchsorted(points, column.to_numpy())
     if points.dtype.kind != "f" or len(points) < 2:
         return points, indices
     is_new = np.diff(points, prepend=-np.inf) > _SAME_POINT * np.quantile(np.diff(points), 0.9)

@@ -21,6 +21,7 @@ from spider_dask.data.arrays import Array, MemoryArray, Values
 from spider_dask.data.attributes import FORMAT_KEY, origin_of
 from spider_dask.data.contents import Contents, Variable
 from spider_dask.data.failures import first_line, is_passing, raise_unless_damage
+from spider_dask.data.formats.remote import store_at
 from spider_dask.data.options import DataOptions
 from spider_dask.data.packing import listed
 from spider_dask.data.source import Box, DamagedDataError
@@ -54,7 +55,9 @@ class ZarrArray(Array):
         return self._read(box)
 
     def _read(self, box: Box) -> Values:
-        array = zarr.open_array(self.location, path=self.name, mode="r", zarr_format=self.version)
+        array = zarr.open_array(
+            store_at(self.location), path=self.name, mode="r", zarr_format=self.version
+        )
         values = np.asarray(array[box])
         if not self.may_be_sparse and values.size and all(s.step in (None, 1) for s in box):
             self._require_stored(array, box, values)
@@ -140,16 +143,17 @@ def read(origin: str, options: DataOptions) -> Contents:
 
 def _open_group(origin: str, location: str) -> Any:
     try:
-        group = zarr.open_group(location, mode="r")
+        group = zarr.open_group(store_at(location), mode="r")
         # Consolidated metadata go stale when arrays are resized, so prefer the arrays' own.
         if "://" not in location and FORMAT_KEY not in group.attrs:
-            return zarr.open_group(location, mode="r", use_consolidated=False)
+            return zarr.open_group(store_at(location), mode="r", use_consolidated=False)
         return group
     except Exception as error:
         raise_unless_damage(origin, error)
         raise SpiderError(
             f"{origin} cannot be opened as a Zarr group ({first_line(error)}); give the group "
-            "that holds the fields and coordinates, and download files of other formats first."
+            "that holds the fields and coordinates, and check that it may be read; download files "
+            "of other formats first, and pass an Icechunk repository as an xarray Dataset."
         ) from error
 
 

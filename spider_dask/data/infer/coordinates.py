@@ -1,7 +1,8 @@
 """Finds the coordinates among a file's variables."""
 
 import warnings
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -47,7 +48,7 @@ def find_coordinates(
         for axis, name in options.coords.items()
     }
     free = [name for name in contents.variables if name not in {*fields, *chosen.values()}]
-    found = {}
+    found, doubtful = {}, {}
     for axis in AXES:
         names = [chosen[axis]] if axis in chosen else [n for n in free if axis_called(n) == axis]
         candidates = [each for name in names if (each := _as_coordinate(name, contents))]
@@ -60,19 +61,34 @@ def find_coordinates(
         if candidates:
             found[axis] = _agreed(axis, candidates, contents.origin)
         elif names:
+            doubtful[axis] = names[0]
+    for axis, name in doubtful.items():
+        if axis in chosen or not _lies_on(contents.variables[name], found):
             raise SpiderError(
-                f"{names[0]} in {contents.origin} varies along several dimensions, so the grid is "
-                "curvilinear or moving; interpolate the data to a rectilinear grid, or say "
-                f"--scalar NAME={names[0]} if it is a field."
+                f"{name} in {contents.origin} varies along several dimensions, so the grid is "
+                "curvilinear or moving; interpolate the data to a rectilinear grid, or if it is a "
+                f"field, say --scalar NAME={name} and name the coordinates with --coord."
             )
     return found
 
 
+def _lies_on(variable: Variable, found: Mapping[str, Coordinate]) -> bool:
+    """Whether the other coordinates span it, as they do a height or a geopotential called z."""
+    if variable.dims:
+        spanned = {each.dimension for each in found.values()}
+        pairs = zip(variable.dims, variable.array.shape, strict=True)
+        return all(length == 1 or dimension in spanned for dimension, length in pairs)
+    lengths = Counter(length for length in variable.array.shape if length > 1)
+    return lengths <= Counter(len(each.values) for each in found.values())
+
+
 def as_points(axis: str, values: Values, origin: str) -> tuple[Points, Any]:
-    """Checked float64 coordinates, and for dates the moment from which they count seconds."""
+    """Checked float64 coordinates, and for dates and huge counts the moment at which they start."""
     epoch = values[0] if values.dtype.kind in "MO" else None
     if epoch is not None:
         values = np.array([seconds(moment - epoch) for moment in values])
+    elif axis == "t" and _outgrows_floats(values):
+        epoch, values = int(values[0]), values.astype(np.int64) - int(values[0])
     points = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
     steps = np.diff(points)
     if not np.isfinite(points).all():
@@ -85,8 +101,18 @@ def as_points(axis: str, values: Values, origin: str) -> tuple[Points, Any]:
     return points, epoch
 
 
+def _outgrows_floats(values: Values) -> bool:
+    """As nanoseconds since 1970 do, of which float64 holds only every 256th."""
+    if values.dtype.kind not in "iu" or abs(values).max(initial=0) <= 2**53:
+        return False
+    steps = abs(np.diff(values.astype(np.int64)))
+    return bool(not steps.size or np.spacing(float(abs(values).max())) > SAME_TIME * steps.min())
+
+
 def seconds(span: Any) -> float:
-    """Of a difference between dates of NumPy, pandas or cftime."""
+    """Of a difference between dates of NumPy, pandas or cftime. A count stays as it is."""
+    if isinstance(span, int):
+        return float(span)
     return float(span / (np.timedelta64(1, "s") if isinstance(span, np.timedelta64) else _SECOND))
 
 
@@ -135,7 +161,9 @@ def decoded(name: str, variable: Variable, stored: Values) -> Values:
                 return xr.decode_cf(encoded, decode_timedelta=True)["time"].to_numpy()
     packing = packing_of(variable.array, attrs)
     require_real(name, packing)
-    return unpack(name, stored, packing) if packing else stored
+    if packing is None or (packing.is_bounds_only and _outgrows_floats(stored[stored > 0])):
+        return stored
+    return unpack(name, stored, packing)
 
 
 def _agreed(axis: str, candidates: list[Coordinate], origin: str) -> Coordinate:

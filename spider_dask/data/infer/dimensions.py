@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import combinations, permutations
 
 from spider_dask.data.arrays import Layer
-from spider_dask.data.contents import Contents, Variable
+from spider_dask.data.contents import Contents, Variable, find_name
 from spider_dask.data.infer.coordinates import Coordinate
 from spider_dask.data.infer.steps import MOST_COMPONENTS
 from spider_dask.data.names import axis_called, axis_of_cells
-from spider_dask.data.options import DataOptions
+from spider_dask.data.options import DataOptions, named_variables
 from spider_dask.errors import SpiderError
 
 # For each dimension its axis, or None for components and for dimensions of length 1.
@@ -113,7 +113,8 @@ class Dimensions:
         return SpiderError(
             f"{name} {shape} in {self.origin} does not fit the coordinates ({self._sizes()})"
             f"{order}; name them with --coord, give steps with --spacing and --dt, say with "
-            "--runs if a dimension counts runs, or interpolate scattered points to a grid."
+            "--runs if a dimension counts runs, name other fields with --scalar, or interpolate "
+            "scattered points to a grid."
         )
 
     def _completes(self, named: Axes, shape: tuple[int, ...]) -> bool:
@@ -193,6 +194,43 @@ def component_axes(contents: Contents, dimension: str) -> str | None:
         if len(stems) == 1 and set(axes) <= set("xyz") and len(set(axes)) == len(axes)
         else None
     )
+
+
+def by_index(name: str) -> str:
+    """The advice for an array that may hold several scalars."""
+    return f"take scalars from it with --scalar a={name}:0 --scalar b={name}:1"
+
+
+def split_indexed(contents: Contents, options: DataOptions) -> Contents:
+    """Make a variable of each layer that the user names as in data:0."""
+    variables, split = dict(contents.variables), set()
+    lines = {n: v for n, v in variables.items() if axis_called(n) or n in options.coords.values()}
+    lengths = {length for each in lines.values() for length in each.array.shape}
+    on_axes = {dimension for each in lines.values() for dimension in each.dims or ()}
+    for wanted in named_variables(options):
+        stem, _, index = wanted.rpartition(":")
+        name = find_name(stem, contents.variables)
+        if wanted in variables or not (name and index.isdecimal()):
+            continue
+        whole = contents.variables[name]
+        shape, dims = whole.array.shape, whole.dims
+        spare = [
+            at
+            for at, length in reversed(list(enumerate(shape)))
+            if length > 1
+            and not (dims[at] in on_axes or axis_called(dims[at]) if dims else length in lengths)
+        ]
+        at = min(spare, key=shape.__getitem__, default=None)
+        if at is None or int(index) >= shape[at]:
+            raise SpiderError(
+                f"{name} {shape} in {contents.origin} has no index {index} along a dimension "
+                "besides the grid's; count from 0, or name the whole variable."
+            )
+        layer, rest = Layer(whole.array, at, int(index)), dims and dims[:at] + dims[at + 1 :]
+        variables[wanted] = replace(whole, array=layer, dims=rest, component_axes=None)
+        split.add(name)
+    split -= {*named_variables(options)}
+    return replace(contents, variables={n: v for n, v in variables.items() if n not in split})
 
 
 def split_labelled(contents: Contents) -> Contents:

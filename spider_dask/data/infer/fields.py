@@ -9,6 +9,7 @@ import numpy as np
 
 from spider_dask.data.attributes import COMPLEX_PARTS, StoreAttributes, component_labels
 from spider_dask.data.contents import find_name, require_name
+from spider_dask.data.infer.dimensions import by_index
 from spider_dask.data.infer.gridded_file import GriddedVariable
 from spider_dask.data.options import RESERVED_NAMES, AsciiNames, DataOptions, named_fields
 from spider_dask.errors import SpiderError
@@ -106,7 +107,7 @@ class _Finder:
             raise SpiderError(
                 f"{name} in {self.origin} has a dimension of length {placed.components[0][0]} "
                 f"besides the grid's; say {_OPTION[len(placed.components)]} {name}={name} if it "
-                "holds components, name it with --runs if it counts runs, or select one index."
+                f"holds components, name it with --runs if it counts runs, or {by_index(name)}."
             )
         return FoundField(name, self._along_dimensions(name))
 
@@ -122,13 +123,15 @@ class _Finder:
         }
 
     def _by_suffix(self, names: Sequence[str]) -> Iterator[FoundField]:
-        """Names such as ux, Velocity_X, u1 and S_xy."""
+        """Names such as ux, Velocity_X, u1, Velocity u and S_xy."""
         families: dict[tuple[str, int], dict[str, StoredComponent]] = {}
         for name in names:
             if found := re.fullmatch(r"(.+?)[_. -]?([xyz]{1,2})", name, re.IGNORECASE):
                 stem, label = found[1], found[2].lower()
             elif found := re.fullmatch(r"(u|vel|velocity)_?([123])", name, re.IGNORECASE):
                 stem, label = found[1], "xyz"[int(found[2]) - 1]
+            elif found := re.fullmatch(r"(velocity)[_ ]([uvw])", name, re.IGNORECASE):
+                stem, label = found[1], "xyz"["uvw".index(found[2].lower())]
             else:
                 continue
             # Beside a variable u, u_x is its derivative.

@@ -16,7 +16,7 @@ from spider_dask.data.contents import (
     Variable,
     find_name,
 )
-from spider_dask.data.infer.steps import count_axes, known_axes, saved_steps
+from spider_dask.data.infer.steps import count_axes, known_axes, main_variable, saved_steps
 from spider_dask.data.names import (
     NUMBER,
     axis_called,
@@ -33,7 +33,7 @@ FEWEST_TO_STACK = 4
 
 def is_snapshot(contents: Contents, options: DataOptions) -> bool:
     """Whether space accounts for all the dimensions of the largest array."""
-    largest = max(contents.variables.values(), key=lambda each: each.size)
+    largest = main_variable(contents, options)
     named = {axis_called(dimension) for dimension in largest.dims or ()}
     space = {*known_axes(contents, options), *saved_steps(contents), *named} & {*"xyz"}
     return "t" not in named and count_axes(largest) <= len(space)

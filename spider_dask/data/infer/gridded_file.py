@@ -13,7 +13,7 @@ from spider_dask.data.attributes import StoreAttributes, read_attributes
 from spider_dask.data.cells import interleave
 from spider_dask.data.contents import Contents, Variable, find_name, require_sound
 from spider_dask.data.infer.coordinates import Coordinate, as_points, find_coordinates
-from spider_dask.data.infer.dimensions import Axes, Dimensions, component_axes
+from spider_dask.data.infer.dimensions import Axes, Dimensions, by_index, component_axes
 from spider_dask.data.infer.rounding import Points
 from spider_dask.data.infer.steps import (
     MOST_COMPONENTS,
@@ -191,9 +191,10 @@ def _on_grid(arrays: Mapping[str, Variable], asked: set[str], grid: Dimensions) 
     for name in kept:
         require_sound(name, arrays[name], grid.origin)
     if arrays and not (asked and kept):
-        # The largest array is surely a field, so missing it means the grid is misunderstood.
+        # The largest array is a field that the grid misses, unless it has nothing of the grid.
         largest = max(arrays, key=lambda name: (arrays[name].size, name in kept))
-        if not kept or largest not in matched:
+        shares = {*arrays[largest].array.shape} & {*grid.lengths.values()}
+        if not kept or (largest not in matched and (shares or len(spanned) < 2)):
             raise grid.mismatch(largest, arrays[largest].array.shape)
     return kept
 
@@ -245,7 +246,7 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
             raise SpiderError(
                 f"{name} in {contents.origin} has a dimension {dimension} that is none of x, y, "
                 f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis or --runs "
-                f"{dimension} if it counts runs, or else select one index of it "
+                f"{dimension} if it counts runs, or else {by_index(name)} "
                 "(curvilinear grids and spectral coefficients cannot be used)."
             )
     labels = list(variable.component_axes or (component_axes(contents, d) for d in dims))

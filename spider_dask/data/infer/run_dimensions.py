@@ -2,12 +2,18 @@
 
 import math
 
+from spider_dask.data.arrays import Array
 from spider_dask.data.contents import (
     Contents,
     runs_along,
     split_into_runs,
 )
-from spider_dask.data.infer.steps import MOST_COMPONENTS, count_axes
+from spider_dask.data.infer.steps import (
+    MOST_COMPONENTS,
+    count_axes,
+    main_variable,
+    wanted_variables,
+)
 from spider_dask.data.names import (
     counts_runs,
 )
@@ -19,10 +25,10 @@ def split_runs(contents: Contents, options: DataOptions) -> list[Contents]:
     """One part for each index of a dimension that counts runs."""
     variables, wanted = contents.variables, options.runs
     if wanted and wanted.isdecimal() and variables:
-        return _runs_at(contents, int(wanted))
+        return _runs_at(contents, int(wanted), main_variable(contents, options).array)
     # A short dimension holds components if the user says that its array is a tensor.
     tensors = [*options.vectors.values(), *options.tensors.values()]
-    for name, variable in variables.items():
+    for name, variable in wanted_variables(contents, options).items():
         for dimension, length in zip(variable.dims or (), variable.array.shape, strict=False):
             is_taken = dimension in options.coords.values() or (
                 length <= MOST_COMPONENTS
@@ -35,9 +41,8 @@ def split_runs(contents: Contents, options: DataOptions) -> list[Contents]:
     return [contents]
 
 
-def _runs_at(contents: Contents, position: int) -> list[Contents]:
+def _runs_at(contents: Contents, position: int, largest: Array) -> list[Contents]:
     arrays = {name: each.array for name, each in contents.variables.items()}
-    largest = max(arrays.values(), key=lambda each: math.prod(each.shape))
     if position >= len(largest.shape):
         raise SpiderError(
             f"The arrays in {contents.origin} have the shape {largest.shape}, with no dimension "

@@ -9,7 +9,7 @@ import numpy as np
 
 from spider_dask.data.contents import Contents, Variable, find_name
 from spider_dask.data.names import axis_called, axis_of_cells
-from spider_dask.data.options import DataOptions
+from spider_dask.data.options import DataOptions, named_variables
 from spider_dask.grid import AXES, Floats
 
 MOST_COMPONENTS = 3
@@ -63,6 +63,20 @@ def known_axes(contents: Contents, options: DataOptions) -> set[str]:
     return known
 
 
+def wanted_variables(contents: Contents, options: DataOptions) -> dict[str, Variable]:
+    """Those that the user named as fields, so that no other has a say; else all."""
+    variables = contents.variables
+    names = [
+        find_name(name, variables) or find_name(name.rpartition(":")[0], variables)
+        for name in named_variables(options)
+    ]
+    return {name: variables[name] for name in names if name} or dict(variables)
+
+
+def main_variable(contents: Contents, options: DataOptions) -> Variable:
+    return max(wanted_variables(contents, options).values(), key=lambda each: each.size)
+
+
 def count_axes(variable: Variable) -> int:
     return sum(length > MOST_COMPONENTS for length in variable.array.shape)
 
@@ -73,7 +87,7 @@ def with_saved_steps(contents: Contents, options: DataOptions) -> tuple[DataOpti
     steps = {axis: step for axis, step in saved_steps(contents).items() if axis not in known}
     if not (steps and contents.variables):
         return options, []
-    largest = max(contents.variables.values(), key=lambda each: each.size)
+    largest = main_variable(contents, options)
     named = {axis_called(name) for name in largest.dims or options.axes}
     needed = count_axes(largest) - len(known)
     # A snapshot may well save the time step, and a plane the step across it.

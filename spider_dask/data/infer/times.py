@@ -28,7 +28,11 @@ def in_physical_time(files: Sequence[GriddedFile], options: DataOptions) -> list
 
 def _timed(file: GriddedFile, frames: Points, options: DataOptions) -> GriddedFile:
     stored, earlier, dt = file.coords["t"], file.recorded.frame_time, options.dt
-    may_count = file.time_kind in "iuf" and _COUNTS.fullmatch(file.units.get("t", ""))
+    may_count = (
+        file.time_kind in "iuf"
+        and file.epoch is None
+        and _COUNTS.fullmatch(file.units.get("t", ""))
+    )
     if earlier is not None:
         return _scaled(file, dt / earlier, dt) if dt else file
     if dt is None:
