@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,9 +24,18 @@ _jit = functools.partial(
 
 def compiled(function: Function) -> Function:
     try:
-        return cast(Function, _jit(cache=True)(function))
+        dispatcher = _jit(cache=True)(function)
     except RuntimeError:  # Neither the install nor the home folder can be written.
         return cast(Function, _jit()(function))
+    # A full disk or quota should cost the next start its time, and not this run its life.
+    if cache := getattr(dispatcher, "_cache", None):
+        cache.save_overload = functools.partial(_if_possible, cache.save_overload)
+    return cast(Function, dispatcher)
+
+
+def _if_possible(save: Callable[..., None], *arguments: Any) -> None:
+    with suppress(OSError):
+        save(*arguments)
 
 
 def inner(function: Function) -> Function:
