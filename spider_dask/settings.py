@@ -16,6 +16,7 @@ from spider_dask.terms.generate import MAX_COMPLEXITY
 from spider_dask.terms.latent import LATENT
 
 MAX_SUBDOMAINS = 1_000_000
+_MOST_NOISE = 1e6
 
 _CHOICES = {
     "library": ("auto", "conservative", "paper", "none"),
@@ -154,8 +155,11 @@ class Settings:
             raise SpiderError("--grow needs --method auto and generated terms; drop it, or those.")
         if not all(wall in tuple(Wall) for wall in self.walls or ()):
             self._refuse("walls", "a face such as y-min or x-max")
-        if not (isinstance(self.noise, Real) and 0 <= self.noise < math.inf):
-            self._refuse("noise", "a share of each field's standard deviation, such as 0.5")
+        if not (isinstance(self.noise, Real) and 0 <= self.noise <= _MOST_NOISE):
+            self._refuse(
+                "noise",
+                "a share of each field's standard deviation, from 0 to a million, such as 0.5",
+            )
         if not (isinstance(self.gamma, Real) and 1 < self.gamma < math.inf):
             self._refuse("gamma", "a number above 1")
 

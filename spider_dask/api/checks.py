@@ -194,6 +194,7 @@ def _summary(
             "subdomains": len(checked.lattice),
             "size": {axis: side for axis, side in sides if side > 1},
             "dropped": len(checked.lattice) - relations[0]["subdomains"],
+            "covered": relations[0]["subdomains"] / len(checked.lattice),
         },
         "noise": {"kind": checked.noise.kind, "is_measured": bool(checked.noise.quiet_axes)},
         "timings": {"integrate": seconds},

@@ -10,6 +10,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.terms.latent import LATENT, without
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.polynomial import Polynomial, combine
+from spider_dask.terms.tensor import LARGEST
 from spider_dask.terms.term import Vocabulary
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -72,9 +73,32 @@ def typed_claim(text: str) -> Claim:
             f"Cannot read the relation '{text}'; write terms that sum to zero, as in "
             "'dt u + u dx u - 0.1 dx dx u'."
         )
+    if not all(
+        1 / LARGEST <= abs(each.coefficient.real) + abs(each.coefficient.imag) <= LARGEST
+        for each in summands
+    ):
+        raise SpiderError(
+            f"A coefficient in '{text}' lies outside {1 / LARGEST:g} to {LARGEST:g}; correct it, "
+            "or rescale the data."
+        )
     return Claim(
         equation + " = 0" * ("=" not in equation) + (rest and f", up to {rest}"), summands, latent
     )
+
+
+def written(summands: Sequence[Summand], latent: Sequence[str]) -> str:
+    """As text that `typed_claim` reads."""
+    text = ""
+    for name, value, _ in summands:
+        sign = -1 if (value.real or value.imag) < 0 else 1
+        real, imag = sign * value.real, sign * value.imag
+        number = f"{imag:.7g}i" if imag else f"{real:.7g}"
+        if real and imag:
+            number = f"({real:.7g} {'-' if imag < 0 else '+'} {abs(imag):.7g}i)"
+        term = name if number == "1" else number if name == "1" and not imag else f"{number} {name}"
+        text += f" {'-' if sign < 0 else '+'} {term}"
+    up_to = f", up to {' and '.join(LATENT[name] for name in latent)}" if latent else ""
+    return f"{text.removeprefix(' + ').strip()} = 0{up_to}"
 
 
 def _summands(equation: str) -> Iterator[Summand]:

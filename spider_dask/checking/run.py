@@ -13,7 +13,7 @@ from dask.delayed import delayed
 from dask.utils import format_bytes
 
 from spider_dask.checking.block import Columns, Outcome, Work, check_block
-from spider_dask.checking.claims import Claim, typed_claim
+from spider_dask.checking.claims import Claim, typed_claim, written
 from spider_dask.checking.lattice import Index, Lattice
 from spider_dask.checking.output import Output
 from spider_dask.checking.tally import Rule, Tally
@@ -110,7 +110,8 @@ def outline(setup: Setup, claims: Sequence[Claim], budget: int) -> str:
             *(claim.text for claim in claims),
             f"{len(lattice)} subdomains of {sides} points: {tasks} task{'s' * (tasks != 1)}, about "
             f"{format_bytes(tasks * plan.decoded_bytes)} to read, peak memory "
-            f"{format_bytes(plan.peak_bytes)} a task, up to {format_bytes(8 * values)} to write",
+            f"{format_bytes(plan.peak_with_cache)} a task, "
+            f"up to {format_bytes(8 * values)} to write",
         ]
     )
 
@@ -230,4 +231,5 @@ def _fitted(tally: Tally) -> Claim:
         )
         for each, change, error in zip(tally.claim.summands, changes, errors, strict=True)
     )
-    return replace(tally.claim, summands=summands, text=f"{tally.claim.text}, fitted afresh")
+    text = written(summands, tally.claim.latent)
+    return replace(tally.claim, summands=summands, text=f"{text}, fitted afresh")

@@ -14,6 +14,8 @@ from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
 
 _WORST_PLACES = 10
+# Along each axis of a profile or a map, which is more than a figure shows.
+_MOST_BINS = 400
 # A level of noise is itself measured on few subdomains, so its tails are wider.
 _NOISE_MARGIN = 1.5
 # Neighbouring subdomains share noise, which widens the scatter of a sum by this along each axis.
@@ -37,7 +39,12 @@ class Tally:
     def __init__(self, claim: Claim, centres: Sequence[Floats], rule: Rule) -> None:
         """`centres` are the coordinates of the subdomains along each of AXES."""
         self.claim, self._centres, self._rule = claim, centres, rule
-        shape, count = [len(line) for line in centres], len(claim.summands)
+        self._bins = [np.arange(len(line)) // -(-len(line) // _MOST_BINS) for line in centres]
+        self._positions = [
+            np.bincount(bins, line) / np.bincount(bins)
+            for bins, line in zip(self._bins, centres, strict=True)
+        ]
+        shape, count = [len(line) for line in self._positions], len(claim.summands)
         long = [axis for axis, length in enumerate(shape) if length > 1]
         # Across and up: x and y, or what there is.
         self.plane = tuple([*reversed(long), *(a for a in (3, 2, 1) if a not in long)][:2])
@@ -53,9 +60,14 @@ class Tally:
         expected = np.hypot(judged.noise, judged.integration)
         parts = [1 + 0 * judged.residual, judged.residual, expected, judged.scale, *judged.sizes]
         squares = np.nan_to_num(np.square(parts, dtype=float))
+        spans = []
+        for axis, (bins, own) in enumerate(zip(self._bins, places, strict=True)):
+            starts = np.flatnonzero(np.diff(bins[own], prepend=-1))
+            squares = np.add.reduceat(squares, starts, axis=1 + axis)
+            spans.append(slice(bins[own][0], bins[own][-1] + 1))
         for axis, profile in enumerate(self._profiles):
-            profile[:, places[axis]] += _summed(squares, [axis])
-        self._map[:, *(places[axis] for axis in sorted(self.plane))] += _summed(squares, self.plane)
+            profile[:, spans[axis]] += _summed(squares, [axis])
+        self._map[:, *(spans[axis] for axis in sorted(self.plane))] += _summed(squares, self.plane)
         self._products += judged.products
         self._scatter += judged.scatter
         self._integration += float(np.nansum(np.square(judged.integration, dtype=float)))
@@ -99,7 +111,9 @@ class Tally:
         return {
             "text": self.claim.text,
             "holds": not faults,
-            "verdict": "does not hold: " + "; ".join(faults) if faults else self._verdict(),
+            "verdict": "does not hold: " + "; ".join(faults)
+            if faults
+            else self._verdict(int(count)),
             "relative_residual": (residual / scale) ** 0.5,
             "expected": (expected / scale) ** 0.5,
             "subdomains": int(count),
@@ -128,7 +142,7 @@ class Tally:
         with np.errstate(invalid="ignore", divide="ignore"):
             return {
                 "axes": (AXES[across], AXES[up]),
-                "centres": (self._centres[across], self._centres[up]),
+                "centres": (self._positions[across], self._positions[up]),
                 "relative_residual": np.sqrt(sums[1] / sums[3]),
                 "sizes": np.sqrt(sums[4:] / sums[0]),
             }
@@ -137,14 +151,18 @@ class Tally:
         count, residual, expected, scale, *_ = self._profiles[axis]
         known = count > 0
         return {
-            "position": self._centres[axis][known].tolist(),
+            "position": self._positions[axis][known].tolist(),
             "relative_residual": np.sqrt(residual[known] / (scale[known] + 1e-300)).tolist(),
             "expected": np.sqrt(expected[known] / (scale[known] + 1e-300)).tolist(),
         }
 
-    def _verdict(self) -> str:
+    def _verdict(self, count: int) -> str:
+        where = "everywhere"
+        if count < self._rule.subdomains:
+            share = 100 * count // self._rule.subdomains or "under 1"
+            where = f"in the {share} % of the subdomains that touch no hole"
         return (
-            f"holds everywhere, to {100 * self._rule.tolerance:g} % beyond noise and the error of "
+            f"holds {where}, to {100 * self._rule.tolerance:g} % beyond noise and the error of "
             "integration"
         )
 

@@ -18,6 +18,9 @@ from spider_dask.errors import SpiderError
 from spider_dask.filtering.kernels import KINDS, Kernel, applied, identity, kernel
 from spider_dask.grid import Floats
 
+# Points times width, along one axis. Each point has weights of its own.
+_MOST_WEIGHTS = 2**25
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -137,7 +140,8 @@ def _filtered(values: Floats, kernels: Sequence[Kernel]) -> Floats:
 
 
 def _kernel(axis: str, layout: Layout, choice: Choice, widths: Mapping[str, float]) -> Kernel:
-    points, every = layout.coords[axis], choice.every.get(axis, 1)
+    points = layout.coords[axis]
+    every = min(choice.every.get(axis, 1), len(points))
     own = (
         kernel(points, choice.kind, widths[axis], every, axis in choice.periodic)
         if axis in widths
@@ -199,6 +203,14 @@ def _check(choice: Choice, layout: Layout, name: str) -> None:
         raise SpiderError("--width takes one grid step or more for some axis, as in x=3,z=3.")
     if not all(isinstance(each, Integral) and each >= 1 for each in every):
         raise SpiderError("--every takes a whole number from 1 for an axis, as in x=2.")
+    for axis, width in choice.widths.items():
+        count = len(layout.coords[axis])
+        most = min(count, _MOST_WEIGHTS * choice.every.get(axis, 1) // count)
+        if width > most:
+            raise SpiderError(
+                f"A filter along the {count} points of {axis} can be up to {most} steps wide, not "
+                f"{width:g}; lower --width{', or raise --every' * (most < count)}."
+            )
     for axis in choice.periodic:
         if not is_uniform(layout.coords[axis]):
             raise SpiderError(

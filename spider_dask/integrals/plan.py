@@ -15,11 +15,12 @@ from dask.utils import format_bytes
 
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Integers
+from spider_dask.integrals.axis_cache import CACHE_BYTES
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_bounds, extents
 from spider_dask.integrals.reading import Access, cut
 from spider_dask.integrals.subdomains import Sample
 from spider_dask.integrals.task import Job, Piece
-from spider_dask.weak.block import working_bytes
+from spider_dask.weak.block import padded_length, working_bytes
 from spider_dask.weak.stencils import HALO, WIDTH
 
 # A task has two such pieces at most: long beside Dask's overhead, short beside a job's wall time.
@@ -34,6 +35,8 @@ _SLAB_POINTS = 2**20
 # Wider planes fall out of cache.
 _PLANE_POINTS = 2**14
 _LEAST_EXTENT = 8
+# Of one axis. The weights grow as the square of its length.
+_TABLE_BYTES = 2**25
 _COPIES_TO_FIND_WILD = 7
 _COPIES_OF_Q = 3
 
@@ -57,12 +60,17 @@ class Plan:
     # The sums of all subdomains, and Q as it is made from them.
     driver_bytes: int
 
+    @property
+    def peak_with_cache(self) -> int:
+        """With the tables that earlier tasks leave on the worker."""
+        return self.peak_bytes + CACHE_BYTES
+
     def __str__(self) -> str:
         return (
             f"{len(self.tasks)} task{'s' * (len(self.tasks) != 1)}, "
             f"{format_bytes(self.decoded_bytes)} to read "
             f"({self.decoded_bytes / self.sampled_bytes:.2f} times the sampled data), "
-            f"peak memory {format_bytes(self.peak_bytes)} a task "
+            f"peak memory {format_bytes(self.peak_with_cache)} a task "
             f"and {format_bytes(self.driver_bytes)} in the driver"
         )
 
@@ -170,6 +178,13 @@ def _fit(
     least = 2 * (unit if prod(lengths[1:]) * unit < _PIECE_POINTS else ALIGNMENT)
     frames = max(frames, least) if shape[0] > 2 * frames else frames
     lengths[0] = frames if shape[0] >= 2 * frames else shape[0]
+    for axis in range(len(lengths)):
+        while (
+            _weight_bytes(job, axis, shape[axis], lengths[axis], windows[axis])
+            > min(_TABLE_BYTES, budget // 4)
+            and lengths[axis] > job.size[axis]
+        ):
+            lengths[axis] = _halved(lengths[axis])
     slab = access.chunks[0] * ceil(_SLAB_POINTS / prod(lengths[1:]) / access.chunks[0])
     while (need := _memory(job, access, shape, lengths, slab, windows, rows)) > budget:
         widest = max((1, 2, 3), key=lengths.__getitem__)
@@ -215,13 +230,28 @@ def _memory(
     if access.functions:
         more = frames * prod(read[1:]) * (len(access.components) + len(access.functions) + 2)
         values += more * np.dtype(access.dtype).itemsize
-    touching = [
-        min(count, ceil(count * (n + 2 * h) / whole))
-        for count, n, h, whole in zip(windows, lengths, job.size, shape, strict=True)
-    ]
+    touching = list(map(_touching, windows, lengths, job.size, shape))
     weighted = [count * len(factors) for count, factors in zip(touching, job.factors, strict=True)]
     rows = min(rows, prod(touching)) * len(job.variants)
-    return values + working_bytes(job.program, read, weighted, rows)
+    tables = sum(
+        _weight_bytes(job, k, *each)
+        for k, each in enumerate(zip(shape, lengths, windows, strict=True))
+    )
+    # Stencils are found for the whole tile, and then cut.
+    for orders, whole in zip(job.program.stencil_orders, shape, strict=True):
+        tables += 8 * WIDTH * (orders + 3) * 2 * padded_length(whole)
+    return values + tables + working_bytes(job.program, read, weighted, rows)
+
+
+def _touching(windows: int, length: int, side: int, whole: int) -> int:
+    """How many of the `windows` along an axis of a tile reach into a piece."""
+    return min(windows, ceil(windows * (length + 2 * side) / whole))
+
+
+def _weight_bytes(job: Job, axis: int, whole: int, length: int, windows: int) -> int:
+    count = _touching(windows, length, job.size[axis], whole) * len(job.factors[axis])
+    points = padded_length(min(length + WIDTH - 1, whole)) + job.size[axis]
+    return 8 * count * (job.program.weight_orders[axis] + 1) * points
 
 
 def _point_bytes(access: Access) -> int:

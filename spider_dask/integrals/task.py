@@ -5,7 +5,7 @@ import pickle
 from collections import Counter, namedtuple
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from spider_dask.data.source import Reader
 from spider_dask.grid import Floats, Integers, Values
+from spider_dask.integrals.axis_cache import AxisCache
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.reading import Access
@@ -24,6 +25,7 @@ from spider_dask.weak.program import Program
 
 # Large tiles give enough points for the scales and the noise from a share of their planes.
 _SURVEY_ALL_BELOW = 2**19
+_AXES = AxisCache()
 
 
 class WeightFactor(NamedTuple):
@@ -142,7 +144,8 @@ def _integrate(
     axes, windows = [], []
     for axis, (tile, owned) in enumerate(zip(piece.tile, piece.owned, strict=True)):
         starts, which = np.unique(corners[:, axis], return_inverse=True)
-        axes.append(_axis(job, piece.source, axis, tile, owned, tuple(starts.tolist())))
+        key = job, piece.source, axis, tile, owned, tuple(starts.tolist())
+        axes.append(_AXES.get(key, partial(_axis, *key)))
         windows.append(which[:, None] * len(job.factors[axis]) + job.variants[:, axis])
     large = np.prod(np.diff(piece.tile)) >= _SURVEY_ALL_BELOW
     t, z, y, x = axes
@@ -170,7 +173,6 @@ def _mend(
     )
 
 
-@lru_cache(maxsize=256)
 def _axis(
     job: Job,
     source: int,

@@ -43,6 +43,7 @@ def parse_term(text: str, vocabulary: Vocabulary) -> Term:
         value, latex = parser.sum()
         if parser.tokens:
             raise ValueError(f"'{parser.tokens[0]}' is out of place")
+        algebra.bounded(value)
         if value.rank > 2:
             raise ValueError("its rank is above 2")
     except (ValueError, RecursionError) as error:
@@ -209,7 +210,7 @@ class _Parser:
         if exponent > MAX_POWER or (value.rank and exponent % 2):
             raise ValueError(f"a power must be at most {MAX_POWER}, and even for a vector")
         base = algebra.dot(value, value, value.rank) if value.rank else value
-        result = base
+        result = algebra.bounded(base)
         for _ in range(exponent // (2 if value.rank else 1) - 1):
             result = algebra.product(result, base)
         return result, f"{latex}^{{{exponent}}}"
@@ -224,6 +225,8 @@ class _Parser:
                 raise ValueError("a parenthesis is not closed")
             return value, f"({latex})"
         if token[0].isdigit():
+            if len(token.lower().partition("e")[2].lstrip("+-0")) > 3:
+                raise ValueError("a number in it is too large or too small")
             return algebra.summed("", [("", Fraction(token), ONE)]), token
         if token == "conj" and not self._symbol(token):
             value, latex = self._primary()

@@ -19,6 +19,10 @@ UNNAMED = "?"
 # On the way to a term, whose own limits are lower.
 _MOST_RANK = 7
 _MOST_COMPLEXITY = 16
+# Products in one step of the algebra.
+_MOST_PRODUCTS = 50_000
+# Of a coefficient, and of its numerator and denominator. Its square must still be a float.
+LARGEST = 1e150
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,14 @@ def summed(slots: str, parts: Iterable[tuple[str, Number, Polynomial]]) -> Tenso
     for index, factor, polynomial in parts:
         groups.setdefault(index, []).append((factor, polynomial))
     return Tensor(slots, {i: total for i, group in groups.items() if (total := combine(group))})
+
+
+def bounded(tensor: Tensor) -> Tensor:
+    """The same, unless its numbers are such that powers of them would never end."""
+    numbers = (c for entry in tensor.entries.values() for c in entry.values())
+    if any(max(abs(c.numerator), c.denominator) > LARGEST for c in numbers):
+        raise ValueError("a number in it is too large or too small")
+    return tensor
 
 
 def add(parts: Sequence[tuple[Number, Tensor]]) -> Tensor:
@@ -64,6 +76,7 @@ def product(left: Tensor, right: Tensor, joined: Sequence[tuple[int, int]] = ())
     """The outer product, summed over repeated letters and the `joined` pairs of slots."""
     pairs = [(a, left.rank + b) for a, b in joined] + _repeats(left.slots + right.slots)
     _require_small(left.rank + right.rank - 2 * len(pairs), _highest(left) + _highest(right))
+    _require_few(_count(left) * _count(right) // max(len(left.entries), 1) ** bool(pairs))
     return summed(
         _without(left.slots + right.slots, pairs),
         (
@@ -96,6 +109,7 @@ def contract(tensor: Tensor, pairs: Sequence[tuple[int, int]] = ()) -> Tensor:
 
 def partial(tensor: Tensor, axis: str, sign: int = 1) -> Tensor:
     _require_small(tensor.rank, _highest(tensor) + 1)
+    _require_few(_count(tensor) * _highest(tensor))
     entries = tensor.entries.items()
     return summed(tensor.slots, ((i, sign, differentiate(p, axis)) for i, p in entries))
 
@@ -177,6 +191,15 @@ def _require_small(rank: int, highest: int) -> None:
     """Before the work, which grows as a power of both."""
     if rank > _MOST_RANK or highest > _MOST_COMPLEXITY:
         raise ValueError("its rank or complexity is far above the limit")
+
+
+def _count(tensor: Tensor) -> int:
+    return sum(map(len, tensor.entries.values()))
+
+
+def _require_few(products: int) -> None:
+    if products > _MOST_PRODUCTS:
+        raise ValueError("it expands into too many products")
 
 
 def _require_rank(tensor: Tensor, operation: str, rank: int) -> None:

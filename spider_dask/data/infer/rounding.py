@@ -19,7 +19,8 @@ def float32_error(points: Points) -> float:
 
 def was_float32(points: Points) -> bool:
     """Judged by value, since files widen float32 to float64. Whole numbers are exact."""
-    return bool((points.astype(np.float32) == points).all() and (points % 1).any())
+    with np.errstate(over="ignore"):
+        return bool((points.astype(np.float32) == points).all() and (points % 1).any())
 
 
 def is_uniform(points: Points) -> bool:
