@@ -16,6 +16,7 @@ from spider_dask.data.given import about_unused_inputs
 from spider_dask.data.hints import about_cells
 from spider_dask.errors import SpiderError
 from spider_dask.integrals.assemble import assemble_q, noise_variances, with_half_grid
+from spider_dask.integrals.coverage import denser_pass
 from spider_dask.integrals.execute import Totals, execute
 from spider_dask.integrals.half_grid import half_grid_pass
 from spider_dask.integrals.mending import about_mending
@@ -57,6 +58,10 @@ def integrate_q(
         if smaller[0].sample.size != passes[0].sample.size:
             log.info("Most subdomains touch holes, so smaller ones are tried.")
             passes, sums = smaller, _run(client, setup, smaller, budget, checkpoints)
+    if denser := denser_pass(setup, passes[0], float(sums[0].whole.mean()), noise):
+        (totals,) = _run(client, setup, [denser], budget, checkpoints)
+        if totals.whole.sum() > sums[0].whole.sum():
+            passes[0], sums[0] = denser, totals
     warnings = [text for source in setup.sources for text in source.layout.warnings]
     warnings += about_cells(setup.sources, setup.walls)
     warnings += [*outlook.warnings, *about_mending(sums[0].counts)]
