@@ -9,7 +9,10 @@ if TYPE_CHECKING:
     from spider_dask.data.options import DataOptions
 
 _REPEATED = {
-    "--scalar": ("NAME=VAR", "a scalar field; once any field is named, only those named are used"),
+    "--scalar": (
+        "NAME=VAR",
+        "a scalar field, or one layer as in a=data:0; only named fields are used",
+    ),
     "--vector": ("NAME=VAR,...", "a vector field: its components, or one variable with them all"),
     "--tensor": ("NAME=VAR,...", "a rank-2 field: its components row by row, or one variable"),
     "--coord": ("AXIS=VAR", "the variable that holds the coordinates of x, y, z or t"),

@@ -26,7 +26,8 @@ class DataOptions:
     dt : float, optional
         The time per frame number.
     scalars : dict, optional
-        For the name of each scalar field, the variable that holds it.
+        For the name of each scalar field, the variable that holds it, or one index of its dimension
+        besides the grid's, as in ``"data:0"``.
     vectors, tensors : dict, optional
         For the name of each field of rank 1 or 2, a variable for each component (row by row), or
         one variable that holds them all.

@@ -116,10 +116,24 @@ def matrix(folder):
     np.savetxt(folder / "a.csv", C, delimiter=",")
 
 
+def sensors(folder):
+    header = " ".join(["time", *"abcdefg"])
+    np.savetxt(folder / "a.csv", np.c_[TIMES, C], header=header, comments="")
+
+
+def test_a_matrix_gains_no_column_and_loses_no_row(tmp_path):
+    steps, path = {"axes": "tx", "dt": 1, "spacing": {"x": 1}}, tmp_path / "a.csv"
+    np.savetxt(path, C, delimiter=",", newline=",\n")
+    np.testing.assert_allclose(read(only(path, **steps))[0], C)
+    path.write_text(path.read_text() + "#DIV/0!" + ",1" * 6 + ",\n")
+    refused(path, "'#DIV/0!' .* not a plain number", **steps)
+
+
 @pytest.mark.parametrize(
     ("write", "advice", "shown"),
     [
         (matrix, r"--axes .*STEP", "t: 6 points from 0 to 2.5"),
+        (sensors, r"--axes .*STEP", "x: 7 points from 0 to 3,"),
         (species, r"--scalar a=\S+ --scalar b=\S+\d", "b: scalar"),
         (lambda folder: species(folder, 5), r"--scalar a=\S+ --scalar b=\S+\d", "b: scalar"),
         (

@@ -19,7 +19,8 @@ NUMBER = re.compile(
 )
 # A header lies among the first lines.
 MOST_HEADER_LINES = 200
-_COMMENT_MARKS = ("#", "%", "//")
+# A spreadsheet's errors, such as #DIV/0!, start none.
+_COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")
 _WHITESPACE = " "
 # Titles that hold spaces or commas: COMSOL's "u (m/s) @ t=0.1, k=2", and "Vector type [-]".
 _TITLES = (
@@ -46,8 +47,9 @@ def read_table(
     above = lines[: lines.index(first)]
     header = _header(above, separator, count) or [f"column{k}" for k in range(1, count + 1)]
     numbers = _Numbers(path, header, is_needed)
+    # Copies take much less of the heap than the parser's own arrays do.
     parts = [
-        numbers(_parsed(own, separator, count, path))
+        numbers(_parsed(own, separator, count, path)).copy()
         for piece in chain([lines[len(above) :]], pieces)
         if (own := _rows(piece))
     ]
@@ -55,7 +57,7 @@ def read_table(
 
 
 def _rows(lines: list[str]) -> list[str]:
-    return [line for line in lines if not line.lstrip().startswith(_COMMENT_MARKS)]
+    return [line for line in lines if not _COMMENT.match(line)]
 
 
 def _parsed(rows: list[str], separator: str, count: int, path: str) -> pd.DataFrame:

@@ -36,7 +36,6 @@ _OPENPIV_FLAGS = dict.fromkeys(("flags", "mask"), lambda flag: flag == 0)
 _LEAST_FILLED = 0.25
 # Coordinates closer than this share of a wide step differ by rounding alone.
 _SAME_POINT = 1e-5
-_AS_MATRIX = "if each row is a whole frame, say --axes t,x --dt STEP --spacing x=STEP"
 
 
 def name_and_units(title: str) -> tuple[str, str]:
@@ -63,7 +62,7 @@ def on_grids(
     titles = [name_and_units(str(title)) for title in table.columns]
     table = table.set_axis([name for name, _ in titles], axis=1).drop(columns="", errors="ignore")
     is_twice = table.columns.duplicated() & [not is_needed(name, options) for name in table]
-    table = table.loc[:, ~is_twice]
+    table = table.loc[:, ~is_twice] if is_twice.any() else table
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
         raise SpiderError(f"{origin} has two columns called {twice}; rename one.")
@@ -123,20 +122,20 @@ def _on_grid(
     table: pd.DataFrame, origin: str, units: Mapping[str, str], options: DataOptions
 ) -> Contents:
     dims = _coordinate_columns(table, origin, options)
-    points, indices = zip(*(_axis(table[name], origin) for name in dims), strict=True)
+    points, places = [], np.zeros(len(table), np.int64)
+    for name in dims:
+        points.append(_axis(table[name], places, origin))
     shape = tuple(map(len, points))
     if len(table) < _LEAST_FILLED * math.prod(shape):
         raise SpiderError(
             f"The {len(table)} rows of {origin} do not lie on a grid of {', '.join(dims)}, so the "
             "points are scattered or curvilinear; interpolate them to a rectilinear grid."
         )
-    places = np.ravel_multi_index(indices, shape)
-    del indices
     is_filled = np.zeros(math.prod(shape), bool)
     is_filled[places] = True
     variables = {n: Variable(MemoryArray(p), (n,)) for n, p in zip(dims, points, strict=True)}
     asked = named_variables(options)
-    for name in table.drop(columns=list(dims)).select_dtypes(["number", "bool"]):
+    for name in (name for name in table if name not in dims and table[name].dtype.kind in "biuf"):
         if name in asked or not _BOOKKEEPING.fullmatch(name):
             column, values = table[name].to_numpy(float), np.full(math.prod(shape), np.nan)
             values[places] = column
@@ -160,16 +159,18 @@ def _coordinate_columns(table: pd.DataFrame, origin: str, options: DataOptions) 
     fields = set(named_variables(options))
     columns = {axis_called(n): n for n in reversed(table.columns) if n not in {*fields, "T"}}
     columns |= {a: require_name(n, list(table), origin) for a, n in options.coords.items()}
+    step = "" if "t" in columns else " --dt STEP"
+    as_matrix = f"if each row is a whole frame, say --axes t,x{step} --spacing x=STEP"
     if not columns.keys() & set("xyz") and "column1" in table:
         raise SpiderError(
             f"{origin} has no header; add a line that names its columns, such as t,x,u or "
             "OpenPIV's `# x y u v mask`, or call them column1, column2 and so on in --coord; "
-            f"{_AS_MATRIX}."
+            f"{as_matrix}."
         )
     if not columns.keys() & set("xyz"):
         raise SpiderError(
             f"None of the columns of {origin} ({', '.join(table.columns[:12])}) is called x, y or "
-            f"z; name the coordinates with --coord x=COLUMN; {_AS_MATRIX}."
+            f"z; name the coordinates with --coord x=COLUMN; {as_matrix}."
         )
     dims = [columns[axis] for axis in AXES if axis in columns]
     # T is a temperature, unless the points need it to be told apart.
@@ -178,8 +179,8 @@ def _coordinate_columns(table: pd.DataFrame, origin: str, options: DataOptions) 
     return tuple(dims)
 
 
-def _axis(column: pd.Series, origin: str) -> tuple[Values, Values]:
-    """The distinct points in ascending order, and the index of each row among them."""
+def _axis(column: pd.Series, places: Values, origin: str) -> Values:
+    """The distinct points in ascending order. The rows' flat `places` gain this axis."""
     if column.dtype.kind not in "iufm":
         column = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
         column = column.dt.tz_localize(None)
@@ -189,8 +190,9 @@ def _axis(column: pd.Series, origin: str) -> tuple[Values, Values]:
             "numbers nor dates such as 2024-03-01T12:00:00; correct them."
         )
     points = np.sort(pd.unique(column.to_numpy()))
-    indices = np.searchsorted(points, column.to_numpy())
-    if points.dtype.kind != "f" or len(points) < 2:
-        return points, indices
-    is_new = np.diff(points, prepend=-np.inf) > _SAME_POINT * np.quantile(np.diff(points), 0.9)
-    return points[is_new], (np.cumsum(is_new) - 1)[indices]
+    if points.dtype.kind == "f" and len(points) > 1:
+        step = np.quantile(np.diff(points), 0.9)
+        points = points[np.diff(points, prepend=-np.inf) > _SAME_POINT * step]
+    places *= len(points)
+    places += np.searchsorted(points[1:], column.to_numpy(), "right")
+    return points

@@ -19,7 +19,7 @@ from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
 
 # In characters.
-PIECE = 2**22
+PIECE = 2**20
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -60,26 +60,31 @@ def _read(pieces: Iterator[list[str]], path: str, options: DataOptions) -> list[
         return tecplot.read(chain.from_iterable(pieces), path, options)
     table, above = read_table(pieces, path, lambda name: is_needed(name, options))
     names = {name_and_units(title)[0].lower() for title in table.columns}
-    if above and above[0].startswith("#DaVis"):
+    if above and above[0].lstrip('"').startswith("#DaVis"):
         return on_grids(_davis(table, above[0], path), path, options)
-    if options.axes and not options.coords and not any(map(axis_called, names)):
+    if options.axes and not options.coords and not {*map(axis_called, names)} & {*"xyz"}:
         return [_matrix(table, path)]
     is_openpiv = any("#" in line for line in above) and {*"xyuv"} <= names
     return on_grids(table, path, options, is_openpiv=is_openpiv)
 
 
 def _matrix(table: pd.DataFrame, path: str) -> Contents:
+    """The field u, and a column of times if there is one."""
     if any(dtype.kind not in "iuf" for dtype in table.dtypes):
         raise SpiderError(f"{path} has a column of labels, so it is no matrix; remove that column.")
-    return Contents(path, {"u": Variable(MemoryArray(table.to_numpy(float)))})
+    if table.iloc[:, -1].isna().all():  # Each line ends with a separator.
+        table = table.iloc[:, :-1]
+    times = [title for title in table if axis_called(name_and_units(title)[0])]
+    arrays = {"u": table.drop(columns=times).to_numpy(float)}
+    arrays |= {name_and_units(title)[0]: table[title].to_numpy() for title in times}
+    return Contents(path, {name: Variable(MemoryArray(each)) for name, each in arrays.items()})
 
 
 def _davis(table: pd.DataFrame, header: str, path: str) -> pd.DataFrame:
     """A vector of zeros is an invalid one. Version 10 puts units in brackets."""
-    quoted = re.findall(r'"([^"]*)"', header)
-    units = [name_and_units(title)[1] for title in quoted]
-    if not (units and all(units)):
-        x, y, speed = [*quoted[1::2], "", "", ""][:3]
+    units = re.findall(r"\[([^\]]*)\]", header)
+    if not units:
+        x, y, speed = [*re.findall(r'"([^"]*)"', header)[1::2], "", "", ""][:3]
         units = [x, y, speed, speed]
     titles = [f"{name} [{unit}]" for name, unit in zip("xyuvw", units, strict=False)]
     if "vector" not in header or table.shape[1] != len(titles) or '"z' in header:
