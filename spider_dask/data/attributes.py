@@ -8,6 +8,7 @@ from typing import Any
 
 from spider_dask.data.source import Field, Layout
 from spider_dask.errors import SpiderError
+from spider_dask.grid import Floats
 
 # Format 2 adds finite-volume cells, complex fields and filters. It is written only for those.
 FORMATS = (1, 2)
@@ -87,6 +88,11 @@ def read_attributes(origin: str, attrs: Mapping[str, Any]) -> StoreAttributes:
         raise SpiderError(
             f"The attribute {ATTRIBUTES_KEY} of {origin} is damaged; ingest the data again."
         ) from None
+
+
+def in_frames(coords: Mapping[str, Floats], frame_time: float | None) -> dict[str, Floats]:
+    """The coordinates as samples record them: times count frames, since --dt may rescale them."""
+    return {a: p / frame_time if a == "t" and frame_time else p for a, p in coords.items()}
 
 
 def origin_of(attrs: Mapping[str, Any]) -> str:

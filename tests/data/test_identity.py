@@ -57,6 +57,18 @@ def test_slices_of_one_lazy_dataset(name, chunks, size, tmp_path):
         sd.ingest(case(1), tmp_path / "store")
 
 
+def test_arithmetic_on_a_group_that_is_then_written_to(size, tmp_path):
+    members().isel(case=0).to_zarr(tmp_path, zarr_format=2)
+
+    def doubled():
+        return only(xr.Dataset({"c": 2 * xr.open_zarr(tmp_path).c})).fingerprint()
+
+    before = doubled()
+    assert doubled() == before
+    zarr.open_array(tmp_path / "c", mode="r+")[0, 0] = 7
+    assert doubled() != before
+
+
 def test_two_lazy_variables_under_one_name(size, tmp_path):
     members().c.to_dataset("case").rename({0: "a", 1: "b"}).to_netcdf(tmp_path / "a.nc")
     opened = xr.open_dataset(tmp_path / "a.nc")

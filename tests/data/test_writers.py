@@ -168,8 +168,12 @@ def test_variables_that_nobody_asked_for_stop_nothing(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.update({"c": C, "mesh": h5py.ExternalLink("gone.h5", "/mesh"), **grid})
     assert only(tmp_path, scalars={"c": "c"}).layout.shape == (6, 7)
-    (path := tmp_path / "a.csv").write_text("x,y,u,v,k,k\n" + rows(",", U, V)[:-1] + "?\n")
-    np.testing.assert_array_equal(read(only(path, scalars={"u": "u"}))[0], EXPECTED[0])
+    for last in ("?", '"1,234"'):
+        spoilt = rows(",", U, V, U).rpartition(",")[0] + f",{last}\n"
+        (path := tmp_path / "a.csv").write_text("x,y,u,v,k,k,q\n" + spoilt)
+        source = only(path, scalars={"u": "u"})
+        np.testing.assert_array_equal(read(source)[0], EXPECTED[0])
+        assert list(source.inputs) == ["v"]
 
 
 def test_a_height_called_z_is_a_field():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spider_dask.data.attributes import SAMPLES_KEY
+from spider_dask.data.attributes import SAMPLES_KEY, in_frames
 from spider_dask.data.combine.join import Cutout
 from spider_dask.data.combine.placed_array import extent
 from spider_dask.data.jhtdb import channel
@@ -22,8 +22,7 @@ _FEWEST_VALUES = 8
 def changed_since_stored(cutout: Cutout, layout: Layout) -> str | None:
     """An axis that was rescaled, or a variable whose change undoes a correction."""
     samples = json.loads(cutout.files[0].contents.attrs.get(SAMPLES_KEY, "{}"))
-    # Times count frames, since --dt may rescale them.
-    coords = {a: p / ((a == "t" and layout.frame_time) or 1) for a, p in cutout.coords.items()}
+    coords = in_frames(cutout.coords, layout.frame_time)
     steps = samples.get("steps") or ({"t": (1, np.inf)} if layout.frame_time else {})
     for axis in coords:
         if axis in steps and not _is_strided(coords[axis], *steps[axis]):
@@ -52,7 +51,7 @@ def _was_recomputed(
     """Whether it changed by exactly a factor, a ramp or a shift, as it would not by noise."""
     here, there = zip(
         *(
-            np.nonzero(np.isclose(points[:, None], block["at"][axis], rtol=1e-12))
+            np.nonzero(np.isclose(points[:, None], block["at"][axis], rtol=1e-12, atol=0))
             for axis, points in coords.items()
         ),
         strict=True,

@@ -2,8 +2,9 @@
 
 import hashlib
 import logging
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -36,30 +37,35 @@ class LazyArray(MemoryArray):
     def stamp(self, rigour: Rigour) -> str:
         if whole := self.stamp_of_values(rigour):
             return whole
-        middle, (name, keys) = self.middle(), _selection(self.values)
+        middle, (name, size, keys) = self.middle(), _selection(self.values)
         known = hashlib.sha256(middle.tobytes()).hexdigest() + _file_stamp(self.path, rigour)
         if rigour is Rigour.FORMER:
-            # It told one index of a dimension from another by the middle alone.
-            is_member = any(isinstance(each, int) for key in keys for each in key)
-            return self._unknown if is_member and len(np.unique(middle)) < 3 else known
+            # It told one part of a variable from another by the middle alone.
+            is_part = size != self.values.size
+            return self._unknown if is_part and len(np.unique(middle)) < 3 else known
         if not (name and keys and self.location):
             return self._unknown
         return known + tokenize(name, keys, None if self.path else self.location)
 
 
-def _selection(variable: xr.Variable) -> tuple[str | None, list[tuple[Any, ...]]]:
-    """The stored name of a lazy variable, and the indices that were applied to it.
+def _wrappers(lazy: Any) -> Iterator[Any]:
+    """From the outermost to the stored array."""
+    yield lazy
+    if hasattr(lazy, "array"):
+        yield from _wrappers(lazy.array)
+
+
+def _selection(variable: xr.Variable) -> tuple[str | None, int, list[tuple[Any, ...]]]:
+    """The stored name and size of a lazy variable, and the indices that were applied to it.
 
     xarray tells these only through the wrappers that it puts round the stored array.
     """
-    inner: Any = variable._data
-    keys = []
-    while hasattr(inner, "array"):
-        keys += [inner.key.tuple] if hasattr(inner, "key") else []
-        inner = inner.array
+    *outer, inner = _wrappers(variable._data)
+    keys = [each.key.tuple for each in outer if hasattr(each, "key")]
+    name = getattr(getattr(inner, "_array", None), "path", None)
     if hasattr(inner, "variable_name"):
-        return f"{getattr(inner.datastore, '_group', '')}/{inner.variable_name}", keys
-    return getattr(getattr(inner, "_array", None), "path", None), keys
+        name = f"{getattr(inner.datastore, '_group', '')}/{inner.variable_name}"
+    return name, math.prod(inner.shape), keys
 
 
 class DaskArray(MemoryArray):
@@ -74,7 +80,20 @@ class DaskArray(MemoryArray):
         return part
 
     def stamp(self, rigour: Rigour) -> str:
-        return self.stamp_of_values(rigour) or self.values.name + _file_stamp(self.path, rigour)
+        if whole := self.stamp_of_values(rigour):
+            return whole
+        # Dask's name follows a file's time of change, but not that of the chunks in a folder.
+        folders = () if rigour is Rigour.FORMER else sorted(set(self._zarr_folders()))
+        return self.values.name + "".join(_file_stamp(p, rigour) for p in (self.path, *folders))
+
+    def _zarr_folders(self) -> Iterator[str]:
+        """Of the local Zarr arrays that it is computed from."""
+        for name, layer in self.values.dask.layers.items():
+            if str(name).startswith("original-"):
+                *_, inner = _wrappers(layer[name])
+                array = getattr(inner, "_array", inner)
+                if root := getattr(getattr(array, "store", None), "root", None):
+                    yield str(Path(root, array.path))
 
 
 class PersistedArray(DaskArray):

@@ -32,7 +32,7 @@ _TITLES = (
 def read_table(
     pieces: Iterator[list[str]], path: str, is_needed: Callable[[str], bool]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table and the lines above it. Columns that are not needed may hold anything."""
+    """The table and the lines above it. A faulty column that is not needed holds no numbers."""
     lines = next(pieces, [])
     rows = _rows(lines)
     typical = rows[len(rows) // 2] if rows else ""
@@ -53,7 +53,10 @@ def read_table(
         for piece in chain([lines[len(above) :]], pieces)
         if (own := _rows(piece))
     ]
-    return pd.concat(parts, ignore_index=True).set_axis(header, axis=1), above
+    table = pd.concat(parts, ignore_index=True)
+    for at in numbers.spoilt:
+        table.isetitem(at, np.full(len(table), None))
+    return table.set_axis(header, axis=1), above
 
 
 def _rows(lines: list[str]) -> list[str]:
@@ -134,6 +137,7 @@ class _Numbers:
         self._numeric: set[int] = set()
         self._strange: dict[int, str] = {}
         self._commas: dict[int, str] = {}
+        self.spoilt: set[int] = set()
 
     def __call__(self, table: pd.DataFrame) -> pd.DataFrame:
         self._has_points |= any((table.select_dtypes("floating") % 1 > 0).any())
@@ -144,11 +148,14 @@ class _Numbers:
                 self._numeric.add(at)
         # Beside decimal points, a comma might part thousands.
         for at, cell in ((self._commas if self._has_points else {}) | self._strange).items():
-            if at in self._numeric and self._is_needed(name_and_units(self._header[at])[0]):
+            if at not in self._numeric:
+                continue
+            if self._is_needed(name_and_units(self._header[at])[0]):
                 raise SpiderError(
                     f"{cell!r} in the column {self._header[at]} of {self._path} is not a plain "
                     "number; correct it, and leave a missing value empty or write NaN."
                 )
+            self.spoilt.add(at)
         return table
 
     def _converted(self, at: int, column: pd.Series) -> ArrayLike:

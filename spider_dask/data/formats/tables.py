@@ -61,7 +61,7 @@ def on_grids(
     table = _with_rows_for_times(table, origin)
     titles = [name_and_units(str(title)) for title in table.columns]
     table = table.set_axis([name for name, _ in titles], axis=1).drop(columns="", errors="ignore")
-    is_twice = table.columns.duplicated() & [not is_needed(name, options) for name in table]
+    is_twice = table.columns.duplicated(False) & [not is_needed(name, options) for name in table]
     table = table.loc[:, ~is_twice] if is_twice.any() else table
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
@@ -139,8 +139,10 @@ def _on_grid(
         if name in asked or not _BOOKKEEPING.fullmatch(name):
             column, values = table[name].to_numpy(float), np.full(math.prod(shape), np.nan)
             values[places] = column
-            is_repeated = is_filled.sum() < len(table) and is_needed(name, options)
+            is_repeated = is_filled.sum() < len(table)
             if is_repeated and (clash := ~np.isclose(values[places], column, 1e-6, 0, True)).any():
+                if not is_needed(name, options):
+                    continue
                 where = ", ".join(f"{each} = {table[each].iloc[clash.argmax()]}" for each in dims)
                 raise SpiderError(
                     f"{origin} has several values of {name} at {where}; name the column that "

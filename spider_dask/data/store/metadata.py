@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, ShardingCodec
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.group import ConsolidatedMetadata, GroupMetadata
 
-from spider_dask.data.attributes import SAMPLES_KEY, layout_attrs
+from spider_dask.data.attributes import SAMPLES_KEY, in_frames, layout_attrs
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Layout
 from spider_dask.data.store.geometry import Geometry
@@ -89,7 +89,7 @@ def write_group(
 
 def _samples(path: Path, layout: Layout) -> dict[str, Any]:
     """Enough of the grid and the values to tell later whether the corrections still apply."""
-    coords = {a: p / ((a == "t" and layout.frame_time) or 1) for a, p in layout.coords.items()}
+    coords = in_frames(layout.coords, layout.frame_time)
     sloped = [f.components[0] for f in layout.fields if f.name in layout.mean_gradients]
     moving = [f.components[0] for f in layout.fields if f.name == "u" and layout.grid_velocity]
     blocks = []
