@@ -30,6 +30,8 @@ PIV = {
     "ZONE I=5, J=4, F=POINT, VARLOCATION=([1-5]=NODAL)\n" + rows(" ", BAD, columns=ZEROED),
     "DaVis 10": '#DaVis 10.1 2C vector field 4 5 4 "x [m]";"y [m]";"Vx [m/s]";"Vy [m/s]"\n'
     + rows(";", columns=ZEROED),
+    "DaVis 10 ending in ;": '#DaVis 10.1 2C vector "x [m]";"y [m]";"Vx [m/s]";"Vy [m/s]"\n'
+    + rows(";", columns=ZEROED).replace("\n", ";\n"),
     "DaVis 10 as CSV": "x [m];y [m];Velocity u [m/s];Velocity v [m/s];Velocity |V| [m/s];isValid\n"
     + rows(";", np.hypot(U, V), ~BAD),
 }

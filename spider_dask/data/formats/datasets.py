@@ -84,7 +84,9 @@ class DaskArray(MemoryArray):
             return whole
         # Dask's name follows a file's time of change, but not that of the chunks in a folder.
         folders = () if rigour is Rigour.FORMER else sorted(set(self._zarr_folders()))
-        return self.values.name + "".join(_file_stamp(p, rigour) for p in (self.path, *folders))
+        return str(self.values.name) + "".join(
+            _file_stamp(p, rigour) for p in (self.path, *folders)
+        )
 
     def _zarr_folders(self) -> Iterator[str]:
         """Of the local Zarr arrays that it is computed from."""

@@ -59,6 +59,8 @@ def _read(pieces: Iterator[list[str]], path: str, options: DataOptions) -> list[
     if any(tecplot.VARIABLES.search(line) for line in head[:MOST_HEADER_LINES] if line[0] != "#"):
         return tecplot.read(chain.from_iterable(pieces), path, options)
     table, above = read_table(pieces, path, lambda name: is_needed(name, options))
+    if table.columns[-1] in ("", f"column{table.shape[1]}") and table.iloc[:, -1].isna().all():
+        table = table.iloc[:, :-1]  # Each line ends with a separator.
     names = {name_and_units(title)[0].lower() for title in table.columns}
     if above and above[0].lstrip('"').startswith("#DaVis"):
         return on_grids(_davis(table, above[0], path), path, options)
@@ -72,8 +74,6 @@ def _matrix(table: pd.DataFrame, path: str) -> Contents:
     """The field u, and a column of times if there is one."""
     if any(dtype.kind not in "iuf" for dtype in table.dtypes):
         raise SpiderError(f"{path} has a column of labels, so it is no matrix; remove that column.")
-    if table.iloc[:, -1].isna().all():  # Each line ends with a separator.
-        table = table.iloc[:, :-1]
     times = [title for title in table if axis_called(name_and_units(title)[0])]
     arrays = {"u": table.drop(columns=times).to_numpy(float)}
     arrays |= {name_and_units(title)[0]: table[title].to_numpy() for title in times}
@@ -86,8 +86,9 @@ def _davis(table: pd.DataFrame, header: str, path: str) -> pd.DataFrame:
     if not units:
         x, y, speed = [*re.findall(r'"([^"]*)"', header)[1::2], "", "", ""][:3]
         units = [x, y, speed, speed]
-    titles = [f"{name} [{unit}]" for name, unit in zip("xyuvw", units, strict=False)]
+    names = "xyuvw" if " 3C " in header else "xyuv"
+    titles = [f"{name} [{unit}]" for name, unit in zip(names, units, strict=False)]
     if "vector" not in header or table.shape[1] != len(titles) or '"z' in header:
         raise SpiderError(f"{path} is no plane of DaVis vectors; export it in Tecplot's format.")
-    table.columns = titles
+    table = table.set_axis(titles, axis=1)
     return table.assign(isValid=table.iloc[:, 2:].ne(0).any(axis=1))
