@@ -8,12 +8,15 @@ from typing import Any
 
 from spider_dask.data.source import Field, Layout
 from spider_dask.errors import SpiderError
+from spider_dask.grid import Floats
 
 # Format 2 adds finite-volume cells, complex fields and filters. It is written only for those.
 FORMATS = (1, 2)
 _ADDED_IN_2 = ("ends", "is_centred", "filter")
 FORMAT_KEY = "spider_dask_format"
 ATTRIBUTES_KEY = "spider_dask"
+ORIGIN_KEY = "spider_dask_origin"
+SAMPLES_KEY = "spider_dask_samples"
 COMPLEX_PARTS = ("re", "im")
 
 
@@ -85,6 +88,19 @@ def read_attributes(origin: str, attrs: Mapping[str, Any]) -> StoreAttributes:
         raise SpiderError(
             f"The attribute {ATTRIBUTES_KEY} of {origin} is damaged; ingest the data again."
         ) from None
+
+
+def in_frames(coords: Mapping[str, Floats], frame_time: float | None) -> dict[str, Floats]:
+    """The coordinates as samples record them: times count frames, since --dt may rescale them."""
+    return {a: p / frame_time if a == "t" and frame_time else p for a, p in coords.items()}
+
+
+def origin_of(attrs: Mapping[str, Any]) -> str:
+    """The fingerprint of the data that a store was written from; empty if it is not recorded."""
+    try:
+        return str(json.loads(attrs[ORIGIN_KEY])["source"])
+    except (KeyError, TypeError, ValueError):
+        return ""
 
 
 def merge_attributes(origin: str, several: Sequence[StoreAttributes]) -> StoreAttributes:

@@ -26,7 +26,8 @@ class DataOptions:
     dt : float, optional
         The time per frame number.
     scalars : dict, optional
-        For the name of each scalar field, the variable that holds it.
+        For the name of each scalar field, the variable that holds it, or one index of its dimension
+        besides the grid's, as in ``"data:0"``.
     vectors, tensors : dict, optional
         For the name of each field of rank 1 or 2, a variable for each component (row by row), or
         one variable that holds them all.
@@ -122,6 +123,10 @@ class DataOptions:
                 )
             if names.count(name) > 1:
                 raise SpiderError(f"Two fields are called {name}; give each its own name.")
+
+
+class AsciiNames(DataOptions):
+    """The same options, with fields named as in format 1: in ASCII alone, so that ρ is f."""
 
 
 def named_fields(options: DataOptions) -> list[tuple[str, int, tuple[str, ...]]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from spider_dask.data.store import UNFINISHED
 from spider_dask.errors import SpiderError
+from spider_dask.files import in_home
 
 # A folder stands for all its archives, or else for its most common kind of other files.
 _ARCHIVES = (".h5", ".hdf5", ".nc", ".nc4", ".mat", ".npz")
@@ -18,7 +19,7 @@ def expand(name: str) -> tuple[list[str], list[str]]:
     name = name.removeprefix("file://")
     if "://" in name:
         return [name], []
-    path = Path(name).expanduser()
+    path = Path(name) if Path(name).exists() else in_home(name)
     matches = [str(path)] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
     if not matches:
         raise SpiderError(f"{name} does not exist; check the path.")
@@ -36,6 +37,11 @@ def expand(name: str) -> tuple[list[str], list[str]]:
 def _data_in(path: Path) -> list[Path]:
     if not path.is_dir() or is_zarr(path):
         return [path]
+    if (path / "snapshots").is_dir() and any((path / each).exists() for each in ("refs", "repo")):
+        raise SpiderError(
+            f"{path} is an Icechunk repository; open it with icechunk and xarray.open_zarr, and "
+            "pass the Dataset."
+        )
     files = sorted(each for each in path.glob("[!.]*") if each.is_file())
     if archives := [each for each in files if each.suffix.lower() in _ARCHIVES]:
         return archives
