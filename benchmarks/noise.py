@@ -103,9 +103,9 @@ def report(label: str, results: list[sd.Result], truth: Truth) -> tuple[int, int
                 if worst
             )
         if parts:
-            cautious = [each for each in parts if "dominant" in each.verdict]
-            needlessly = sum(each in whole for each in cautious)
-            line += f"; called a dominant balance {len(cautious)}, {needlessly} of them whole"
+            holding = [each for each in parts if each.status == "holds"]
+            lacking = sum(each not in whole for each in holding)
+            line += f"; said to hold {len(holding)}, {lacking} of them in part"
             print(line, flush=True)
         for term in (term for each in parts for term in each.terms[1:]):
             total += 1

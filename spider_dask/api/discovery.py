@@ -245,9 +245,7 @@ def setup_of(
     return setup
 
 
-def _found(
-    setup: Setup, cluster: Cluster, checkpoints: Path | None
-) -> tuple[QMatrix, Selection]:
+def _found(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> tuple[QMatrix, Selection]:
     """Q and its laws, which are chosen while the data can still be read for further columns."""
     with runner_for(cluster, setup.paths, setup.values) as client:
         warm_up(client, setup.sources)
@@ -261,7 +259,9 @@ def _found(
             selection = select_laws(q, q.settings.method, q.settings.gamma)
         snapshot = take_snapshot(client, outlook.opened, q.rows[None])
         further = replace(q.further, integrate=None)
-        return replace(q, snapshot=snapshot, further=further, seconds=seconds + q.seconds), selection
+        return replace(
+            q, snapshot=snapshot, further=further, seconds=seconds + q.seconds
+        ), selection
 
 
 def _result_from(

@@ -32,7 +32,9 @@ class FurtherPass:
 
     def __call__(self, parts: Sequence[Part]) -> Table:
         outputs = [*(as_stored(self.setup, expanded(part)) for part in parts), ONE]
-        job = job_for(self.setup, self.outlook.accesses, self.outlook.noise, outputs, self.bulk.sample)
+        job = job_for(
+            self.setup, self.outlook.accesses, self.outlook.noise, outputs, self.bulk.sample
+        )
         again = replace(self.bulk, job=replace(job, survey_stride=self.bulk.job.survey_stride))
         totals = self.run(again)
         # The rows must be those of Q, even if a further stencil reaches into a hole.

@@ -55,7 +55,9 @@ class Extended:
             # (column, further column): each, less what the fitted terms can supply of it.
             own = np.eye(len(form))[:, width:]
             own[terms] = -np.linalg.solve(block(self.observed, terms), self.observed[terms, width:])
-            observed, noise = ((own / unit).T @ e @ (own / unit) for e in (self.observed, self.noise))
+            observed, noise = (
+                (own / unit).T @ e @ (own / unit) for e in (self.observed, self.noise)
+            )
             kept = noise @ np.linalg.solve(observed + noise + 1e-10 * np.eye(len(unit)), 2 * noise)
             form[width:, width:] += kept * unit * unit[:, None]
         return np.asarray(form)

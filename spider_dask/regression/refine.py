@@ -41,6 +41,11 @@ def is_explained(estimate: Estimate) -> bool:
     return estimate.least_excess <= limits.MARGIN * measured_error(estimate)
 
 
+def is_hopeless(estimate: Estimate) -> bool:
+    """Whether it is certain to leave too much over, even for an approximation."""
+    return estimate.least_excess > limits.MARGIN * limits.MOST_UNEXPLAINED * estimate.yardstick
+
+
 def score_of(estimate: Estimate) -> float:
     unexplained = estimate.most_excess / estimate.yardstick
     return score(estimate.weighted.problem, estimate.terms, unexplained)

@@ -100,7 +100,9 @@ def as_relation(fit: Fit, problem: Problem, labels: Labels, derived: bool = Fals
             OtherTerms(labels.names[term], tuple(labels.names[other] for other in instead))
             for term, instead in fit.alternatives
         ),
-        reason=_reason_text(fit.objection, labels.names) if fit.objection and not fit.status else None,
+        reason=_reason_text(fit.objection, labels.names)
+        if fit.objection and not fit.status
+        else None,
         explained=None if fit.subject is None else 1 - fit.unexplained**2,
     )
 
@@ -120,7 +122,10 @@ def _shown(finding: Finding, data_names: Sequence[str]) -> Relation:
     if any(term.over_i for term in library.terms):
         relation = with_complex_coefficients(relation, library)
     if solver := finding.fit.solver_error:
-        errors = (FittedTerm(name, rf"\text{{{name.replace('_', ' ')}}}", *rest) for name, *rest in solver.terms)
+        errors = (
+            FittedTerm(name, rf"\text{{{name.replace('_', ' ')}}}", *rest)
+            for name, *rest in solver.terms
+        )
         relation = replace(relation, small_terms=(*errors, *relation.small_terms))
     return relation if finding.run is None else replace(relation, run=data_names[finding.run])
 

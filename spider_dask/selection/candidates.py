@@ -14,6 +14,7 @@ from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.refine import (
     above_noise,
     grown,
+    is_hopeless,
     pruned,
     simplest_of_equals,
     tuned,
@@ -140,7 +141,11 @@ def examined(candidate: Candidate) -> Candidate:
             continue
         fit = judged(reduced, solver.estimate, allowed, solver, with_rivals=True)
         found.append(Candidate(fit, solver.estimate, allowed, reduced))
-        if fit.holds and fit.terms == terms and not may_hold_an_error_term(reduced, solver.estimate):
+        if (
+            fit.holds
+            and fit.terms == terms
+            and not may_hold_an_error_term(reduced, solver.estimate)
+        ):
             break
     exact = [each for each in found if each.fit.is_exact]
     # Where the solver's error is evident, the same terms are biased without it.
@@ -171,7 +176,3 @@ def _rank_by_price(candidate: Candidate) -> tuple[bool, float]:
         return candidate.rank
     by_chance = math.log(max(estimate.most_excess / estimate.yardstick / limits.NEGLIGIBLE, 1))
     return False, fit.score - by_chance
-
-
-def is_hopeless(estimate: Estimate) -> bool:
-    return estimate.least_excess > limits.MARGIN * limits.MOST_UNEXPLAINED * estimate.yardstick

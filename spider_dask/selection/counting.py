@@ -25,19 +25,20 @@ def is_surplus(
         return True
     if (is_constraint(law) and not (is_doubted and law.terms[1:])) or not equation_count(law):
         return False
-    evolutions = [each for each in known if _evolving(each) and equation_count(each)]
     # The derivative of a law must not stand in the way of the law itself.
     if _evolving(law) and not is_differentiated(law.terms):
-        evolutions = [each for each in evolutions if not is_differentiated(each.terms)]
+        known = [each for each in known if not is_differentiated(each.terms)]
+    evolutions = [each for each in known if _evolving(each) and equation_count(each)]
 
     def is_governed(components: frozenset[int]) -> bool:
         own = (each for each in evolutions if _evolving(each) & components)
         return sum(map(equation_count, own)) >= len(components)
 
-    if _evolving(law):
-        return is_governed(_evolving(law))
     unknowns = {number for symbol in vocabulary.unknowns for number in symbol.components}
-    return is_governed(present) or sum(map(equation_count, known)) >= len(unknowns)
+    is_closed = sum(map(equation_count, known)) >= len(unknowns)
+    if _evolving(law):
+        return is_governed(_evolving(law)) or (is_doubted and is_closed)
+    return is_governed(present) or is_closed
 
 
 def _evolving(law: Law) -> frozenset[int]:

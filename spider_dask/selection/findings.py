@@ -60,6 +60,8 @@ class Findings:
         self.q, self.method, self.problems = q, method, Problems(q, method)
         self.found: list[Finding] = []
         self.rejected: list[Finding] = []
+        # Terms that no search is to use for now.
+        self.left_out: frozenset[Term] = frozenset()
         self._runs: dict[int, Findings] = {}
         # By library, only the latest: each holds a copy of its matrix.
         self._reduced: dict[str, tuple[object, ReducedLibrary | None]] = {}
@@ -88,7 +90,7 @@ class Findings:
         dropped: frozenset[Term] = frozenset(),
     ) -> ReducedLibrary | None:
         """Without what `laws` imply; by default, all that are known."""
-        key = self.laws(library) if laws is None else laws, dropped
+        key = self.laws(library) if laws is None else laws, dropped | self.left_out
         if library.name not in self._reduced or self._reduced[library.name][0] != key:
             self._reduced[library.name] = key, reduce_library(self.q, self.problems, library, *key)
         return self._reduced[library.name][1]

@@ -8,7 +8,15 @@ import numpy as np
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
 from spider_dask.regression.problem import Terms
-from spider_dask.selection.candidates import Candidate, candidates, examined, is_hopeless, refined, settled, start_from
+from spider_dask.regression.refine import is_hopeless
+from spider_dask.selection.candidates import (
+    Candidate,
+    candidates,
+    examined,
+    refined,
+    settled,
+    start_from,
+)
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.starts import Kind, explanations
@@ -45,7 +53,9 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
     worst = max((best for best, _ in chosen), key=lambda each: each.rank).fit
     price = differing * (len(numbers) - 1) * first_run.problem.prices[list(first.fit.terms)].mean()
     standing = first._replace(
-        fit=replace(first.fit, status=worst.status, objection=worst.objection, score=worst.score + price)
+        fit=replace(
+            first.fit, status=worst.status, objection=worst.objection, score=worst.score + price
+        )
     )
     return standing, [
         Finding(best.accepted(), run, run=number, repeats=number != numbers[0])

@@ -1,5 +1,6 @@
 """The search of `--method auto`: accept the best relation of any library, prune, and go on."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from spider_dask.regression import limits
 from spider_dask.regression.estimate import anchored
 from spider_dask.regression.fit import Fit, Objection, Reason
 from spider_dask.regression.problem import Terms
-from spider_dask.selection.candidates import Candidate, candidates, examined, is_hopeless
+from spider_dask.regression.refine import is_hopeless
+from spider_dask.selection.candidates import Candidate, candidates, examined
 from spider_dask.selection.counting import is_surplus
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.reduction import ReducedLibrary, keep_first
@@ -22,8 +24,21 @@ from spider_dask.selection.verdict import confirmed, supported_part
 from spider_dask.terms.deduce import Combination, implied
 from spider_dask.terms.term import Library
 
+log = logging.getLogger(__name__)
+
 # Of the candidates for one field's equation. Each takes a pass over the data.
 _MOST_EXAMINED = 3
+# A search through so many terms takes long enough to be announced.
+LARGE_LIBRARY = 500
+# No further column could answer these objections.
+_BEYOND_HELP = (
+    Reason.NOT_SIMPLEST,
+    Reason.FEW_ROWS,
+    Reason.MERELY_SMALL,
+    Reason.COARSE,
+    Reason.SPECTRUM,
+    Reason.NOISY,
+)
 
 
 class _Entry(NamedTuple):
@@ -100,6 +115,9 @@ def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> It
         reduced = findings.reduced(library)
         if reduced is None or (kind is Kind.OTHER and findings.is_full(library)):
             continue
+        if len(library.terms) >= LARGE_LIBRARY:
+            found, count = len(findings.found), len(reduced.library.terms)
+            log.info("Searching %d terms for %s; %d relations so far.", count, kind.value, found)
         for each in candidates(reduced, kind):
             by_fields.setdefault(each.evolving, []).append(each)
         if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
@@ -112,7 +130,11 @@ def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate
     """The most promising of the candidates for the same fields, until one of them is exact."""
 
     def is_promising(each: Candidate) -> bool:
-        if not each.fit.status and (objection := each.fit.objection) and objection.reason in _BEYOND_HELP:
+        if (
+            not each.fit.status
+            and (objection := each.fit.objection)
+            and objection.reason in _BEYOND_HELP
+        ):
             return False
         return each.fit.holds or not (is_hopeless(each.estimate) or _is_surplus(findings, each))
 
@@ -132,9 +154,6 @@ def _implies(simpler: Candidate, other: Candidate) -> bool:
     own = replace(other.reduced.library, terms=tuple(other.terms))
     zeros = implied(own, [Finding(simpler.fit, simpler.reduced).law], keep_first)
     return len({term for zero in zeros.values() for term in zero}) == len(own.terms)
-
-
-_BEYOND_HELP = (Reason.NOT_SIMPLEST, Reason.FEW_ROWS, Reason.MERELY_SMALL, Reason.COARSE, Reason.SPECTRUM, Reason.NOISY)
 
 
 def _is_surplus(findings: Findings, candidate: Candidate) -> bool:
@@ -182,7 +201,10 @@ def _confirmed(findings: Findings, reduced: ReducedLibrary, terms: Terms) -> Fit
     if any(each.fit.solver_error for each in findings.found) and not reduced.library.wall:
         whole = anchored(estimate.weighted, terms)
         solvers = with_solver_error(reduced, whole, np.zeros(reduced.problem.width, bool))
-        fits = [*(confirmed(each.estimate, terms, each) for each in solvers if each.is_evident), *fits]
+        fits = [
+            *(confirmed(each.estimate, terms, each) for each in solvers if each.is_evident),
+            *fits,
+        ]
     return min(fits, key=lambda fit: (not fit.is_exact, not fit.status))
 
 

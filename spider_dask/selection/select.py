@@ -17,7 +17,7 @@ from spider_dask.selection.counting import is_constraint, is_surplus
 from spider_dask.selection.findings import Finding, Findings, precedence
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
 from spider_dask.selection.reduction import keep_first
-from spider_dask.selection.search import add_consequences, search
+from spider_dask.selection.search import LARGE_LIBRARY, add_consequences, search
 from spider_dask.selection.standing import Standing, standings
 from spider_dask.terms.deduce import Law, implied
 from spider_dask.terms.term import Library, Term, Vocabulary
@@ -79,7 +79,8 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     for wall in q.rows:
         libraries = _searched(q, wall)
         if method == "auto":
-            search(findings, libraries)
+            if wall or not _are_linear_laws_enough(findings, libraries):
+                search(findings, libraries)
             add_consequences(findings, libraries)
         else:
             search_as_in_the_paper(findings, libraries, gamma)
@@ -105,6 +106,24 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
         standings=standing,
         seconds=time.perf_counter() - started,
     )
+
+
+def _are_linear_laws_enough(findings: Findings, libraries: Sequence[Library]) -> bool:
+    """Whether the linear terms of a very large library give every field an exact equation.
+
+    If so, those are added to `findings`. They are found in a small part of the time.
+    """
+    terms = [term for library in libraries for term in library.terms]
+    if len(terms) < LARGE_LIBRARY:
+        return False
+    findings.left_out = frozenset(term for term in terms if term.most_factors > 1)
+    search(findings, libraries)
+    findings.left_out = frozenset()
+    are_exact = all((each.fit.bound or 0) < limits.NEGLIGIBLE for each in findings.found)
+    if are_exact and all(each.holds for each in standings(findings.found, findings.q).values()):
+        return True
+    findings.found, findings.rejected = [], []
+    return False
 
 
 def _split_off_coincidences(

@@ -4,7 +4,7 @@ The numbers here bound the work. What is accepted is for `verdict` to say.
 """
 
 from collections.abc import Iterable, Mapping
-from enum import Enum, auto
+from enum import Enum
 
 import numpy as np
 
@@ -33,9 +33,9 @@ class Kind(Enum):
     """The kinds of relation, in the order in which they are sought."""
 
     # Single terms, and linear terms with equally many derivatives in space.
-    CONSTRAINT = auto()
-    EVOLUTION = auto()
-    OTHER = auto()
+    CONSTRAINT = "constraints"
+    EVOLUTION = "evolution equations"
+    OTHER = "other relations"
 
 
 def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
@@ -45,7 +45,9 @@ def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
     real = [number for number, term in enumerate(terms) if term.over_i is None]
     order = sorted(real, key=lambda number: terms[number].level)
     if kind is Kind.CONSTRAINT:
-        orders = np.array([t.complexity * (t.is_linear and not (t.time_order or t.functions)) for t in terms])
+        orders = np.array(
+            [t.complexity * (t.is_linear and not (t.time_order or t.functions)) for t in terms]
+        )
         return {number: (orders == orders[number]) & (orders > 0) for number in order}
     if kind is Kind.OTHER:
         return dict.fromkeys(order[:_MOST_ANCHORS], np.ones(len(terms), bool))

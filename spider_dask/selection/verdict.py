@@ -1,16 +1,17 @@
 """The test that every relation must pass, and the status that it then gets."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from spider_dask.grid import Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
 from spider_dask.regression.fit import Alternative, Fit, Objection, Reason, Status
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.refine import (
     is_explained,
+    is_hopeless,
     measured_error,
     pairs_in_place_of_one,
     pruned,
@@ -24,14 +25,13 @@ from spider_dask.regression.validation import drifts
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.rivals import objection_from_rivals
 from spider_dask.selection.series import is_a_fitted_curve, is_a_series, may_begin_a_series
+from spider_dask.selection.simplicity import is_simplest
 from spider_dask.selection.solver_error import Corrected
 from spider_dask.terms.kinship import (
-    differ_only_in_a_function,
     is_differentiated,
-    quotients,
     shares_a_field,
 )
-from spider_dask.terms.polynomial import total_orders
+from spider_dask.terms.term import Term
 
 # Any k terms can be fitted to k - 1 rows.
 _ROWS_PER_TERM = 2
@@ -152,30 +152,25 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     terms = [reduced.library.terms[number] for number in estimate.terms]
     if weighted.independent < _ROWS_PER_TERM * len(terms):
         return Objection(Reason.FEW_ROWS)
-    if estimate.least_excess > limits.MARGIN * limits.MOST_UNEXPLAINED * yardstick:
+    if is_hopeless(estimate):
         return Objection(Reason.UNEXPLAINED, estimate.likely_excess / yardstick)
-    if (
-        differ_only_in_a_function(terms, reduced.vocabulary)
-        or _is_a_square(reduced, estimate)
-        or _rests_on_a_common_factor(reduced, estimate)
-    ):
+    most = limits.MOST_HIDDEN if _is_explicit(terms) else limits.MOST_UNEXPLAINED
+    if estimate.most_excess > most * yardstick and not estimate.least_excess:
+        return _noisy(estimate)
+    if not is_simplest(reduced, estimate):
         return Objection(Reason.NOT_SIMPLEST)
     if is_a_fitted_curve(reduced, estimate):
         return Objection(Reason.SERIES)
     sigmas = support(estimate)
     if sigmas.min() < threshold(weighted.problem.tries):
         return Objection(Reason.NO_GAP, term=estimate.terms[int(sigmas.argmin())])
-    # A rate beside further time derivatives may be mere oscillation, which needs no law.
-    in_time = [term for term in terms if term.time_order]
-    has_rate = (
-        len(terms) > 1
-        and len({t.time_order for t in in_time}) == 1
-        and any(t.is_rate for t in in_time)
-    )
-    most = limits.MOST_HIDDEN if has_rate or estimate.least_excess else limits.MOST_UNEXPLAINED
-    if estimate.most_excess > most * yardstick:
-        return _noisy(estimate)
     return _too_little_shown(reduced, estimate) or _merely_small(reduced, estimate)
+
+
+def _is_explicit(terms: Sequence[Term]) -> bool:
+    """Whether it gives a rate. One beside further time derivatives may be mere oscillation."""
+    orders = {term.time_order for term in terms} - {0}
+    return len(terms) > 1 and len(orders) == 1 and any(term.is_rate for term in terms)
 
 
 def _too_little_shown(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
@@ -232,23 +227,6 @@ def _against_an_approximation(reduced: ReducedLibrary, estimate: Estimate) -> Ob
     return None
 
 
-def _is_a_square(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """Whether it would hold as well if the clock ran at another rate, or without time, the ruler.
-
-    If a law leaves a share e, its square leaves e^2, and so fits far better. But that change
-    leaves a share e of a square, and all of the time derivative of a law.
-    """
-    terms = [reduced.library.terms[number].written for number in estimate.terms]
-    orders = [np.array([total_orders(monomial) for _, monomial in t.vector]) for t in terms]
-    in_time = np.array([each[:, 0].max() for each in orders])
-    in_space = np.array([each.sum(axis=1).max() for each in orders])
-    weights: Floats = estimate.coefficients * (
-        in_time if in_time.any() else in_space - in_space.min()
-    )
-    form = estimate.signal
-    return bool(weights.any() and limits.MARGIN**2 * weights @ form @ weights < form.diagonal() @ weights**2)
-
-
 def _merely_small(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     """In a lone term, or one that equals a constant, nothing cancels. So less error is excused."""
     terms = reduced.library.terms
@@ -262,24 +240,9 @@ def _merely_small(reduced: ReducedLibrary, estimate: Estimate) -> Objection | No
     if len(estimate.terms) > 1:
         size = min(size, float(estimate.sizes.max()))
     share = estimate.least_excess / max(size, limits.NEGLIGIBLE * estimate.yardstick)
-    return Objection(Reason.MERELY_SMALL, share, varying[0]) if share > limits.SOLVER_ERROR else None
-
-
-def _rests_on_a_common_factor(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """Whether it is a factor times a quotient that is no law.
-
-    A quotient that is one would have been found first, as the simpler, and have pruned this.
-    """
-    terms = [reduced.library.terms[number] for number in estimate.terms]
-    if divided := quotients(terms):
-        return all(map(reduced.was_searched, divided))
-    if not shares_a_field(terms, reduced.vocabulary):
-        return False
-    # Contracted with the factor, the quotient has no rows of its own. It is a mere mean profile
-    # if it cancels on the stand-ins too.
-    lawless = estimate.weighted.lawless[np.ix_(estimate.terms, estimate.terms)]
-    values = estimate.coefficients
-    return bool(limits.MARGIN**2 * (values @ lawless @ values) < np.diag(lawless) @ values**2)
+    return (
+        Objection(Reason.MERELY_SMALL, share, varying[0]) if share > limits.SOLVER_ERROR else None
+    )
 
 
 def _extras(fuller: Estimate, law: Terms) -> tuple[tuple[int, float, float], ...]:

@@ -41,7 +41,9 @@ def truncations(monomial: Monomial, axes: tuple[str, ...]) -> tuple[Truncation, 
     found: list[Truncation] = []
     for axis in axes if monomial else ():
         if axis == "t":
-            found += [Truncation((raised(NO_DERIVATIVE, "t", k), monomial), "t", k) for k in (1, 2, 3)]
+            found += [
+                Truncation((raised(NO_DERIVATIVE, "t", k), monomial), "t", k) for k in (1, 2, 3)
+            ]
             continue
         found += _in_space(monomial, axis, 2)
         # Odd orders come from upwinding, which only first derivatives get.
