@@ -13,7 +13,7 @@ from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Vocabulary
 
-_NEARLY_CONSTANT = 1e-5
+_NEARLY_CONSTANT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,11 +89,11 @@ def grown(estimate: Estimate, allowed: Booleans) -> Estimate:
         estimate = longer
 
 
-def with_a_further_term(
-    estimate: Estimate, allowed: Booleans, error: float, sigmas: float | None = None
-) -> Estimate | None:
+def with_a_further_term(estimate: Estimate, allowed: Booleans, error: float) -> Estimate | None:
     """With the most promising term that stands above the noise and `error`, if there is one."""
-    sigmas = sigmas or threshold(len(allowed))
+    if estimate.most_excess < error:
+        return None
+    sigmas = threshold(len(allowed))
     for term in list(_gains(estimate, allowed))[:2]:
         longer = estimate.with_terms((*estimate.terms, term))
         if longer.significance(error)[longer.terms.index(term)] >= sigmas:

@@ -23,6 +23,8 @@ from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, Number, multiply, raised
 from spider_dask.terms.term import Term, Vocabulary
 
+_COLLAPSE = 30
+
 
 class _Rival(NamedTuple):
     # The term of the library that it is made from.
@@ -51,7 +53,8 @@ def objection_from_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Object
         place = estimate.terms.index(rival.parent)
         if rival.replaces and place != wider.anchor:
             both = wider.with_terms((*wider.terms, column))
-            if both.significance(error)[place] < limits.MARGIN:
+            # Noise only weakens a term beside its rival. With too few scales, nothing is left of it.
+            if both.significance(error)[place] < wider.significance(error)[place] / _COLLAPSE:
                 return Objection(Reason.FEW_SCALES, term=rival.parent)
     return None
 

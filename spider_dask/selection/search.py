@@ -106,7 +106,7 @@ def _with_other_fields(entries: Sequence[_Entry]) -> list[_Entry]:
             is_explicit = any(term.is_rate and term.time_order == 1 for term in own.terms)
             if own.fit.is_exact and is_explicit and not own.reduced.library.latent:
                 accepted.append(entry)
-    return accepted
+    return sorted(accepted, key=lambda entry: sorted(entry.candidate.evolving))
 
 
 def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> Iterator[_Entry]:
