@@ -8,7 +8,7 @@ from spider_dask.selection.standing import Standing
 Standings = Mapping[int, Standing]
 
 # More than any equation scores, so that no gain elsewhere makes up for the loss of one.
-_WITHOUT_AN_EQUATION = 100.0
+_WITHOUT_AN_EQUATION = 1000.0
 # As much as a first derivative. Scores differ by less between two samples of the same data.
 _OPTION = 0.5
 

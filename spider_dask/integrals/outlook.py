@@ -16,15 +16,11 @@ from spider_dask.integrals.probes import block_at, probe_first_looks, probe_spre
 from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import FEWEST_POINTS, Setup
 from spider_dask.noise.detect import DetectedNoise, detect_noise
-from spider_dask.noise.resolution import coarse_axes
+from spider_dask.noise.resolution import about_coarse_axes, coarse_axes
 from spider_dask.noise.roughness import mean_roughness
 from spider_dask.weak.weights import least_size
 
 _THINNED = "Neighbouring frames share noise, so only every second frame is used."
-_COARSE = (
-    "The data is too coarse along {0}: the fields change too much between neighbouring {1} for "
-    "a law to be told from its rivals. Use data whose {1} are closer together."
-)
 
 
 @dataclass(frozen=True)
@@ -98,6 +94,7 @@ def _measured(client: Runner, setup: Setup, outlook: Outlook) -> Outlook:
         in_time_first = sorted(noise.quiet_axes, key=lambda axis: axis != "t")
         noise = replace(noise, quiet_axes=tuple(in_time_first), is_local=True)
     mender = mender_for(counts, roughness.variance)
+    coarse = coarse_axes(roughness, noise, is_short.tolist())
     plateaus = [plateau for each in looks for plateau in each.plateaus]
     return replace(
         outlook,
@@ -105,10 +102,10 @@ def _measured(client: Runner, setup: Setup, outlook: Outlook) -> Outlook:
         noise=noise,
         is_noise_throughout=all(detect_noise(each).kind != "none" for each in blocks),
         variances=tuple(np.nan_to_num(roughness.variance).tolist()),
-        coarse_axes=(coarse := coarse_axes(roughness, noise, is_short.tolist())),
+        coarse_axes=coarse,
         suspicions=(
             *about_plateaus(plateaus, sources[0].layout.components),
-            *(_COARSE.format(axis, "frames" if axis == "t" else "points") for axis in coarse),
+            *about_coarse_axes(roughness, noise, coarse),
         ),
     )
 

@@ -165,6 +165,10 @@ class Estimate:
         return math.sqrt(self._solution.certain_excess)
 
     @property
+    def is_within_noise(self) -> bool:
+        return self.noise_ratio is not None and not self.least_excess
+
+    @property
     def likely_excess(self) -> float:
         return max(float(np.sqrt(max(self._solution.excess[-1], 0))), self.least_excess)
 

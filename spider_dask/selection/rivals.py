@@ -23,8 +23,6 @@ from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, Number, multiply, raised
 from spider_dask.terms.term import Term, Vocabulary
 
-_COLLAPSE = 30
-
 
 class _Rival(NamedTuple):
     # The term of the library that it is made from.
@@ -45,18 +43,22 @@ def objection_from_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Object
     rivals, count = list(_rivals(reduced, estimate.terms)), len(estimate.terms)
     if (wider := _beside(reduced, estimate, rivals)) is None:
         return None
-    error = max(measured_error(estimate), estimate.least_excess / limits.MARGIN)
+    error = max(measured_error(estimate), estimate.least_excess / limits.MARGIN / 2**0.5)
     is_further = np.array([False] * count + [not each.replaces for each in rivals])
     if with_a_further_term(wider, is_further, error):
         return Objection(Reason.BEATEN)
     for column, rival in enumerate(rivals, count):
-        place = estimate.terms.index(rival.parent)
-        if rival.replaces and place != wider.anchor:
-            both = wider.with_terms((*wider.terms, column))
-            # Noise only weakens a term beside its rival. With too few scales, nothing is left of it.
-            if both.significance(error)[place] < wider.significance(error)[place] / _COLLAPSE:
-                return Objection(Reason.FEW_SCALES, term=rival.parent)
+        if rival.replaces and _is_spanned(wider, column):
+            return Objection(Reason.FEW_SCALES, term=rival.parent)
     return None
+
+
+def _is_spanned(wider: Estimate, column: int) -> bool:
+    """Whether the fitted terms also add up to this column, which could then replace one of them."""
+    fitted = [term for term in wider.terms if term != wider.anchor]
+    fit = Estimate(wider.weighted, (*fitted, column), column)
+    most = limits.MARGIN * limits.MOST_UNEXPLAINED * fit.sizes[-1]
+    return fit.is_within_noise and fit.most_excess < most
 
 
 def _beside(reduced: ReducedLibrary, estimate: Estimate, rivals: list[_Rival]) -> Estimate | None:

@@ -220,11 +220,12 @@ class _Errors:
         return Corrected(estimate, fit.covariance[:width, :width], error, bool(is_evident))
 
     def _largest_terms(self, fit: NuisanceFit, largest: float) -> tuple[ErrorTerm, ...]:
-        """Those of the first component that the data determines."""
+        """The largest in the first component. Several may stand in for each other."""
         reduced, own = self.reduced, np.s_[self.reduced.problem.width :]
         values, errors = fit.solution[own], np.sqrt(abs(fit.covariance.diagonal()[own]))
         sizes = abs(values) * np.sqrt(abs(self.extended.signal.diagonal()[own])) / largest
-        sizes *= (self.extended.columns.components == 0) & (abs(values) > errors)
+        sizes *= self.extended.columns.components == 0
+        sizes *= sizes > limits.MOST_UNEXPLAINED * sizes.max()
         leader = fit.terms[reduced.problem.leader(fit.terms)]
         units = self.powers * reduced.scales[leader] / fit.solution[leader]
         return tuple(

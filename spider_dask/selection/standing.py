@@ -102,4 +102,5 @@ def _standing(finding: Finding) -> Standing:
         return Standing()
     holds = fit.holds and not (fit.solver_error and fit.solver_error.is_partial)
     is_partial = finding.library.latent or is_differentiated(terms) or finding.run is not None
-    return Standing(False, fit.score, holds, bool(is_partial))
+    score = fit.score + limits.DOUBT_PRICE * (finding.run is not None)
+    return Standing(False, score, holds, bool(is_partial))

@@ -119,7 +119,7 @@ def _as_fit(estimate: Estimate, solver: Corrected | None) -> Fit:
         unexplained=estimate.likely_excess / estimate.yardstick,
         status=None,
         solver_error=solver.error if solver else None,
-        is_within_noise=estimate.noise_ratio is not None and not estimate.least_excess,
+        is_within_noise=estimate.is_within_noise,
         noise_ratio=estimate.noise_ratio,
         bound=estimate.most_excess / max(float(largest), 1e-300),
         score=score_of(estimate) + limits.SOLVER_PRICE * bool(solver),
@@ -155,7 +155,7 @@ def _rejection(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     if is_hopeless(estimate):
         return Objection(Reason.UNEXPLAINED, estimate.likely_excess / yardstick)
     most = limits.MOST_HIDDEN if _is_explicit(terms) else limits.MOST_UNEXPLAINED
-    if estimate.most_excess > most * yardstick and not estimate.least_excess:
+    if estimate.is_within_noise and estimate.most_excess > most * yardstick:
         return _noisy(estimate)
     if not is_simplest(reduced, estimate):
         return Objection(Reason.NOT_SIMPLEST)

@@ -13,7 +13,7 @@ from spider_dask.api.discovery import setup_of
 from spider_dask.checking.output import Output
 from spider_dask.growth import scouted
 from spider_dask.integrals import execute
-from spider_dask.selection.standing import Status
+from spider_dask.integrals.further import FurtherPass
 from tests.support import laws, summary
 
 pytestmark = pytest.mark.usefixtures("client")
@@ -79,6 +79,8 @@ def resumed(name, data, tmp_path, monkeypatch):
     """The result from the unfinished sample's checkpoints alone, and the saved one. Q is equal."""
     run = shutil.copytree(SAMPLES / f"unfinished-{name}", tmp_path / "run")
     monkeypatch.setattr(execute, "integrate_pieces", lambda *_: pytest.fail("work was redone"))
+    # The error terms of a solver are work that those versions never did.
+    monkeypatch.setattr(FurtherPass, "__call__", lambda *_: None)
     settings = json.loads((run / "run.json").read_text())["settings"]
     result, saved = sd.discover(data, out=run, **settings), sd.load_result(SAMPLES / name)
     assert result.Q.keys() == saved.Q.keys()
@@ -109,8 +111,24 @@ def test_the_samples_of_a_grown_run_open():
     truth = {"dt A": pytest.approx({"dt A": 1, "dx dx A": -0.1j, "A f": -1}, rel=1e-3)}
     assert laws(sd.load_result(run)) == laws(sd.regress(run)) == truth
     assert sd.regress(run).search["options"] == "--given f --no-grow"
-    assert scouted.Scouted(SAMPLES).get("--given f")[0].status is Status.GOVERNED
     assert "A: complex scalar" in sd.describe(SAMPLES / "complex-store-v2")
+
+
+def test_trials_are_taken_up_and_those_of_format_1_are_run_again():
+    assert scouted.Scouted(SAMPLES).get("--given f") is None
+    assert scouted.Scouted(SAMPLES / "trials-v2").get("--given f")[0].holds
+
+
+def test_a_result_that_was_saved_without_a_status_gets_one():
+    result = sd.load_result(SAMPLES / "measured-run-v2")
+    assert [each.status for each in result.relations] == ["holds"]
+    assert {each.status for each in result.candidates} == {None}
+
+
+def test_the_error_terms_of_a_solver_are_kept_with_q():
+    saved, again = (read(SAMPLES / "solver-run-v2") for read in (sd.load_result, sd.regress))
+    assert laws(again) == {"dt c": pytest.approx(laws(saved)["dt c"])}
+    assert again.relations[0].verdict.startswith("holds, to the accuracy of a solver")
 
 
 @pytest.mark.parametrize("newer", [{"explain": "dt c"}, {"latent": "steady"}])

@@ -6,11 +6,15 @@ import shlex
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import j0
 
 import spider_dask as sd
 from spider_dask.cli.main import main
-from spider_dask.growth import gains, grow, scouted
-from spider_dask.selection.standing import Standing, Status
+from spider_dask.growth import grow, scouted
+from spider_dask.growth.cost import cost
+from spider_dask.selection.standing import Standing
 from tests import manufactured
 from tests.manufactured import burgers, heat, with_noise
 from tests.support import conditions, laws, summary
@@ -127,44 +131,29 @@ def test_a_face_that_nothing_reaches_is_no_wall():
     assert sd.discover(data, complexity=3, grow=True).search["options"] == "--no-grow"
 
 
-def test_an_equation_that_did_not_win_is_pointed_out(monkeypatch):
-    monkeypatch.setattr(grow, "is_better", lambda new, old: False)
-    monkeypatch.setattr(grow, "MOST_TERMS_TRIED", 250)
-    result = sd.discover(heat(drift=0.7))
-    (warning,) = result.warnings
-    assert warning.startswith('A trial with direction=["x"] gave an equation for c')
+def test_the_coordinate_of_a_line_is_tried():
+    t, x = np.linspace(0, 0.5, 96), np.linspace(0.3, 1, 96)
+    c = sum(j0(k * x) * np.exp(-0.1 * k * k * t[:, None]) for k in (2, 5, 9, 12, 16))
+    found = laws(sd.discover(manufactured.dataset({"t": t, "x": x}, c=c)))
+    assert found == {"x dt c": pytest.approx({"x dt c": 1, "x dx dx c": -0.1, "dx c": -0.1})}
 
 
-def uncertain(bound, terms=3, **more):
-    return Standing(Status.UNCERTAIN, bound, time_order=1, terms=terms, **more)
-
-
-@pytest.mark.parametrize(
-    ("new", "old", "change"),
-    [
-        (Standing(Status.GOVERNED), Standing(Status.NOTHING), 1),
-        (Standing(Status.GOVERNED), Standing(Status.UNCERTAIN), 1),
-        (Standing(Status.GOVERNED, terms=4, functions=1), Standing(Status.UNCERTAIN, terms=4), 0),
-        (Standing(Status.APPROXIMATE, bound=0.08, time_order=1), Standing(Status.NOTHING), 0),
-        (Standing(Status.APPROXIMATE, bound=0.002, time_order=1), Standing(Status.NOTHING), 1),
-        (Standing(Status.APPROXIMATE, bound=0.002), Standing(Status.NOTHING), 0),
-        (Standing(Status.GOVERNED, terms=1), Standing(Status.NOTHING), 0),
-        (Standing(Status.DIFFERENTIATED, score=-3), Standing(Status.APPROXIMATE, score=-4), 0),
-        (Standing(Status.GOVERNED, 0, -9, 4), Standing(Status.APPROXIMATE, 0, -4, 2), -1),
-        (Standing(Status.GOVERNED, 7e-5, -7, 1), Standing(Status.APPROXIMATE, 2e-4, -6.5, 1), 0),
-        (Standing(Status.GOVERNED, 7e-3, -3, 1), Standing(Status.APPROXIMATE, 2e-2, -2.5, 1), 1),
-        (uncertain(0.07), Standing(Status.NOTHING), 1),
-        (uncertain(0.2), Standing(Status.NOTHING), 0),
-        (uncertain(0.02, score=-1, terms=5), uncertain(0.07, score=-2, is_partial=True), 1),
-        (uncertain(0.02, score=2, terms=9), uncertain(0.07, score=-2, is_partial=True), 0),
-        (uncertain(0.02, score=0, terms=9), uncertain(0.01, score=-1, terms=5), -1),
-        (Standing(Status.GOVERNED, shapes=["a"]), uncertain(0.02, shapes=["a", "b"]), 0),
-        (uncertain(0.03, score=0.3, terms=5), uncertain(0.03, score=0.1, terms=4), 0),
-        (uncertain(0.02, score=-0.7, terms=5), uncertain(0.02, score=-0.4, terms=6), 1),
-        (uncertain(0.02, score=-0.7, terms=6), uncertain(0.02, score=-0.4, terms=6), 0),
-        (uncertain(0.03, score=-3, is_partial=True), uncertain(0.05), 0),
-        (uncertain(0.03, score=-3, is_partial=True, terms=4), uncertain(0.05), 1),
-    ],
+STANDINGS = st.builds(Standing, st.booleans(), st.floats(-10, 15), st.booleans(), st.booleans())
+MODELS = st.tuples(
+    st.fixed_dictionaries(dict.fromkeys(range(3), STANDINGS)), st.sets(st.integers(0, 3))
 )
-def test_what_counts_as_a_gain(new, old, change):
-    assert gains.change(new, old) == change
+
+
+@given(MODELS, MODELS, MODELS)
+def test_the_comparison_of_models_is_an_ordering(first, second, third):
+    def beats(new, old):
+        return cost(*new) < cost(*old)
+
+    assert not (beats(first, second) and beats(second, first))
+    assert beats(first, third) or not (beats(first, second) and beats(second, third))
+
+
+@given(MODELS, MODELS)
+def test_no_closer_fit_makes_up_for_a_field_without_an_equation(first, second):
+    lacking = [sum(each.is_lacking for each in model.values()) for model, _ in (first, second)]
+    assert lacking[0] >= lacking[1] or cost(*first) < cost(*second)

@@ -1,4 +1,4 @@
-"""Each verdict and each reason, on a small Q of fields that are made to deserve it."""
+"""Each status and each reason, on a small Q of fields that are made to deserve it."""
 
 from dataclasses import replace
 
@@ -8,12 +8,11 @@ from scipy.ndimage import gaussian_filter
 
 import spider_dask as sd
 from spider_dask.regression.estimate import anchored
-from spider_dask.regression.fit import Reason, Rejection, Verdict
+from spider_dask.regression.fit import Reason, Status
 from spider_dask.regression.validation import between_halves
-from spider_dask.selection.candidates import Candidate, _unless_simpler_fits
+from spider_dask.selection.candidates import Candidate, examined
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.search import (
-    _Entry,
     _mark_derived,
     _no_surer_than_its_premises,
     _unless_surplus,
@@ -55,68 +54,88 @@ def candidate(reduced, names=None):
     terms = reduced.library.terms
     chosen = tuple(k for k, term in enumerate(terms) if names is None or term.name in names)
     estimate, allowed = anchored(reduced.weighted, chosen), np.ones(len(terms), bool)
-    return Candidate(judged(reduced, estimate, allowed), estimate, allowed)
+    return Candidate(judged(reduced, estimate, allowed), estimate, allowed, reduced)
 
 
+def said(fit):
+    return fit.status, fit.objection and fit.objection.reason
+
+
+HOLDS, APPROXIMATE = (Status.HOLDS, None), (Status.APPROXIMATE, None)
+SUM = ["f", "a", "b"], {"f": A + B, "a": A, "b": B}
+DECAYING = A[:1] * np.exp(-T - 0.02 * np.sin(3 * T))
 CASES = {
-    Verdict.WITHIN_ACCURACY: (["f", "a", "b"], {"f": A + B, "a": A, "b": B}),
-    Verdict.WITHIN_NOISE: (["f", "a", "b"], {"f": A + B, "a": A, "b": B}, 0.1),
-    Verdict.DOMINANT_BALANCE: (["dt f", "dx dx f"], {"f": diffusing()}, 0.4),
-    Verdict.FAINT: (["f", "a", "b"], {"f": A + 0.008 * B, "a": A, "b": B}, 0.1),
-    Verdict.SERIES: (["f", "a", "a^3"], {"f": np.sin(0.3 * A), "a": A}, 0.03),
-    Verdict.APPROXIMATE: (["f", "a", "b"], {"f": A + B + 0.02 * HIDDEN, "a": A, "b": B}),
-    Reason.UNEXPLAINED: (["f", "a"], {"f": A + 0.5 * HIDDEN, "a": A}),
-    Reason.NOISY: (["f", "a"], {"f": A, "a": A}, 2.0),
-    Reason.LONG: (
-        ["f", "a", "b", "a b", "a^2", "b^2"],
-        {"f": A + B + A * B + A**2 + B**2 + 0.15 * HIDDEN, "a": A, "b": B},
+    "exact": (HOLDS, *SUM),
+    "noisy": (HOLDS, *SUM, 0.1),
+    "loose": ((Status.UNDECIDED, Reason.NOISY), ["dt f", "dx dx f"], {"f": diffusing()}, 0.4),
+    "two powers": (
+        (Status.UNDECIDED, Reason.SERIES),
+        ["f", "a", "a^3"],
+        {"f": np.sin(0.3 * A), "a": A},
+        0.03,
     ),
-    Reason.NO_GAP: (["f", "a", "b"], {"f": A + 0.02 * (B + 2 * HIDDEN), "a": A, "b": B}),
-    Reason.DRIFT: (["f", "a"], {"f": A * (1 + 0.15 * (T - 1)), "a": A}),
-    Reason.IDENTITY: (["|a|", "a"], {"a": 9 + A}),
-    Reason.COMMON_FACTOR: (["a f", "a b"], {"f": B + 0.02 * HIDDEN, "a": A, "b": B}),
+    "three powers": (
+        (None, Reason.SERIES),
+        ["f", "a", "a^3", "a^5"],
+        {"f": np.sin(0.7 * A), "a": A},
+        0.001,
+    ),
+    "a small term is missing": (APPROXIMATE, SUM[0], SUM[1] | {"f": A + B + 0.02 * HIDDEN}),
+    "a balance": (APPROXIMATE, ["f", "a"], {"f": A + 0.2 * HIDDEN, "a": A}),
+    "a large term is missing": ((None, Reason.UNEXPLAINED), ["f", "a"], {"f": A + HIDDEN, "a": A}),
+    "drowned": ((None, Reason.NOISY), ["f", "a"], {"f": A, "a": A}, 2.0),
+    "too long for its fit": (
+        (None, Reason.UNEXPLAINED),
+        ["f", "a", "b", "a b", "a^2", "b^2"],
+        {"f": A + B + A * B + A**2 + B**2 + 0.25 * HIDDEN, "a": A, "b": B},
+    ),
+    "no gap": ((None, Reason.NO_GAP), SUM[0], SUM[1] | {"f": A + 0.02 * (B + 2 * HIDDEN)}),
+    "a changing coefficient": (
+        (None, Reason.DRIFT),
+        ["f", "a"],
+        {"f": A * (1 + 0.15 * (T - 1)), "a": A},
+    ),
+    "an identity": ((None, Reason.NOT_SIMPLEST), ["|a|", "a"], {"a": 9 + A}),
+    "a multiple": (
+        (None, Reason.NOT_SIMPLEST),
+        ["a f", "a b"],
+        {"f": B + 0.02 * HIDDEN, "a": A, "b": B},
+    ),
+    "a law": (APPROXIMATE, ["dt f", "f"], {"f": DECAYING}),
+    "its square": ((None, Reason.NOT_SIMPLEST), ["(dt f)^2", "f dt f", "f^2"], {"f": DECAYING}),
+    "one wavelength": (
+        (None, Reason.SPECTRUM),
+        ["f", "dx dx f"],
+        {"f": np.cos(5 * X + T**2) + 0.3 * np.cos(5.2 * X - T)},
+    ),
 }
 
 
-@pytest.mark.parametrize("expected", CASES, ids=lambda each: each.name)
-def test_what_is_said_of_a_set_of_terms(client, expected):
-    fit = candidate(findings_of(client, *CASES[expected])[1]).fit
-    assert (fit.verdict or fit.rejection.reason) is expected
+@pytest.mark.parametrize("name", CASES)
+def test_what_is_said_of_a_set_of_terms(client, name):
+    expected, *case = CASES[name]
+    assert said(candidate(findings_of(client, *case)[1]).fit) == expected
 
 
-@pytest.mark.parametrize(
-    ("noise", "verdict"), [(0, Verdict.WITHIN_ACCURACY), (0.03, Verdict.SERIES)]
-)
-def test_a_function_beside_a_power_of_its_argument_needs_exact_data(client, noise, verdict):
+@pytest.mark.parametrize(("noise", "expected"), [(0, HOLDS), (0.03, (None, Reason.SERIES))])
+def test_a_function_beside_a_power_of_its_argument_needs_exact_data(client, noise, expected):
     fields = {"f": 0.3 * A + np.sin(2 * A), "a": 2 * A}
     _, reduced = findings_of(client, ["f", "a", "sin(a)"], fields, noise)
-    assert candidate(reduced).fit.verdict is verdict
+    assert said(candidate(reduced).fit) == expected
 
 
-@pytest.mark.parametrize(
-    ("mean", "complexity", "verdict"),
-    [(0, 3, Verdict.WITHIN_NOISE), (1e3, 3, Verdict.HIDDEN_FACTOR), (1e3, 4, Verdict.WITHIN_NOISE)],
-)
-def test_a_field_that_barely_varies_may_be_a_factor_beyond_the_library(
-    client, mean, complexity, verdict
-):
-    fields = {"f": diffusing(), "a": mean + A}
-    _, reduced = findings_of(client, [], fields, 0.01, library="auto", complexity=complexity)
-    assert candidate(reduced, ["dt f", "dx dx f"]).fit.verdict is verdict
+@pytest.mark.parametrize(("share", "expected"), [(0, HOLDS), (0.02, (None, Reason.BEATEN))])
+def test_a_factor_beyond_the_library_is_fitted(client, share, expected):
+    fields = {"f": B * (1 + share * A), "a": 1 + 0.02 * A, "b": B}
+    _, reduced = findings_of(client, [], fields, 0.01, library="auto", complexity=1)
+    assert said(examined(candidate(reduced, ["f", "b"])).fit) == expected
 
 
-@pytest.mark.slow
-def test_a_linear_term_just_short_of_acceptance_is_a_sign(client):
-    terms, verdicts = ["dt f", "dx dx f", "f", "a", "b", "a b", "a^2", "b^2"], []
-    for growth in np.linspace(0, 2e-3, 21):
-        fields = {"f": diffusing(growth=growth), "a": A, "b": B}
-        _, reduced = findings_of(client, terms, fields, 0.01)
-        verdicts.append(candidate(reduced, terms[:2]).fit.verdict)
-    assert list(dict.fromkeys(verdicts)) == [
-        Verdict.WITHIN_NOISE,
-        Verdict.DOMINANT_BALANCE,
-        Verdict.APPROXIMATE,
-    ]
+def test_two_wavelengths_cannot_vouch_for_two_derivatives(client):
+    fields = {"f": np.cos(3 * X + 9 * T) + np.cos(6 * X + 1) * np.cos(9 * T)}
+    _, reduced = findings_of(client, [], fields, 0.02, library="auto", size=32)
+    fit = examined(candidate(reduced, ["dt dt f", "dx dx f", "dx dx dx dx f"])).fit
+    assert said(fit) == (Status.UNDECIDED, Reason.FEW_SCALES)
 
 
 def test_a_value_that_is_merely_small_on_a_wall_is_no_condition():
@@ -127,38 +146,25 @@ def test_a_value_that_is_merely_small_on_a_wall_is_no_condition():
 
 
 def test_four_rows_are_too_few(client):
-    _, reduced = findings_of(client, *CASES[Verdict.WITHIN_ACCURACY], subdomains=4, legendre=0)
-    assert candidate(reduced).fit.rejection.reason is Reason.FEW_ROWS
-
-
-def test_a_longer_equation_does_not_stand_in_for_one_that_noise_leaves_undecided(client):
-    def outcome(growth):
-        terms = ["dt f", "dx dx f", "f"]
-        _, reduced = findings_of(client, terms, {"f": diffusing(growth=growth)}, 0.002)
-        short, long = candidate(reduced, terms[:2]), candidate(reduced)
-        undecided = replace(short.fit, verdict=None, rejection=Rejection(Reason.NOISY))
-        accepted = replace(long.fit, verdict=Verdict.DOMINANT_BALANCE, rejection=None)
-        others = [short._replace(fit=undecided)]
-        return _unless_simpler_fits(reduced, long._replace(fit=accepted), others).fit.rejection
-
-    assert outcome(growth=0).reason is Reason.SIMPLER
-    assert outcome(growth=0.5) is None
+    _, reduced = findings_of(client, *SUM, subdomains=4, legendre=0)
+    assert candidate(reduced).fit.objection.reason is Reason.FEW_ROWS
 
 
 def test_an_approximation_is_surplus_once_its_fields_have_their_equations(client):
-    fields = {"f": np.cos(X - T) + 0.01 * np.cos(2 * (X - T))}
-    findings, reduced = findings_of(client, ["dt f", "dx f", "f", "dx dx f"], fields)
-    shape = _Entry(candidate(reduced, ["f", "dx dx f"]), reduced)
-    assert _unless_surplus(findings, shape).candidate.fit.verdict is Verdict.APPROXIMATE
-    findings.found.append(Finding(candidate(reduced, ["dt f", "dx f"]).fit, reduced))
-    assert _unless_surplus(findings, shape).candidate.fit.rejection.reason is Reason.SURPLUS
+    fields = {"f": np.cos(X - T), "a": np.cos(X - T) + 0.01 * np.cos(2 * (X - T))}
+    findings, reduced = findings_of(client, ["dt f", "dx f", "dt a", "dx a", "f", "a"], fields)
+    balance = candidate(reduced, ["f", "a"])
+    assert said(_unless_surplus(findings, balance).fit) == APPROXIMATE
+    for names in (["dt f", "dx f"], ["dt a", "dx a"]):
+        findings.found.append(Finding(candidate(reduced, names).fit, reduced))
+    assert said(_unless_surplus(findings, balance).fit) == (None, Reason.SURPLUS)
 
 
 def test_one_mode_gets_the_simplest_law_and_its_alternatives():
     result = sd.discover(dataset(GRID, u=np.sin(2 * X) * np.exp(-0.4 * T)), complexity=3)
     (relation,) = result.relations
     assert relation.coefficients == pytest.approx({"dt u": 1, "u": 0.4})
-    assert relation.verdict.startswith(Verdict.AMBIGUOUS)
+    assert relation.status == "undecided" and "other terms fit as well as u" in relation.verdict
     assert "dx dx u" in str(relation.alternatives) and "dx dx u" in str(result)
 
 
@@ -185,7 +191,7 @@ def test_a_parameter_that_is_given_as_a_field_pools_the_runs():
 def test_a_rejection_gives_its_reason_in_the_text_the_report_and_the_json():
     result = sd.discover(dataset(GRID, f=A * (1 + 0.15 * (T - 1)), a=A), complexity=1, size=16)
     (rejected,) = result.candidates
-    assert result.relations == () and "drifts" in rejected.reason
+    assert result.relations == () and "changes by" in rejected.reason
     assert rejected.reason in str(result) and rejected.reason in result.to_html()
     assert summary(result)["candidates"][0]["reason"] == rejected.reason
 
@@ -193,7 +199,7 @@ def test_a_rejection_gives_its_reason_in_the_text_the_report_and_the_json():
 def test_the_bound_covers_a_term_that_noise_hides(client):
     _, reduced = findings_of(client, ["f", "a"], {"f": A + 0.004 * HIDDEN, "a": A}, 0.1)
     fit = candidate(reduced).fit
-    assert fit.verdict is Verdict.WITHIN_NOISE and 0.004 < fit.bound < 0.05
+    assert fit.holds and fit.is_within_noise and 0.004 < fit.bound < 0.05
 
 
 def test_the_error_of_integration_is_measured(client):
@@ -228,7 +234,7 @@ def test_a_consequence_with_a_further_term_is_no_law(client):
         (2, True),
         (2, False),
     ]
-    assert [each.fit.rejection.reason for each in findings.rejected] == [Reason.PADDED]
+    assert [each.fit.objection.reason for each in findings.rejected] == [Reason.NOT_SIMPLEST]
 
 
 @pytest.mark.parametrize("doubtful", [0, 1])
@@ -236,10 +242,10 @@ def test_a_consequence_is_no_surer_than_the_laws_that_it_needs(client, doubtful)
     terms = ["dt f", "dx dx f", "f dt f", "f dx dx f", "a", "b"]
     findings, reduced = findings_of(client, terms, {"f": diffusing(), "a": A, "b": 2 * A})
     fits = [candidate(reduced, names).fit for names in (terms[:2], terms[4:], terms[2:4])]
-    fits = [replace(fit, verdict=Verdict.WITHIN_NOISE) for fit in fits]
-    fits[doubtful] = replace(fits[doubtful], verdict=Verdict.SERIES)
+    fits = [replace(fit, status=Status.HOLDS) for fit in fits]
+    fits[doubtful] = replace(fits[doubtful], status=Status.APPROXIMATE)
     *findings.found, consequence = (Finding(fit, reduced) for fit in fits)
-    assert _no_surer_than_its_premises(findings, consequence).fit.verdict is fits[0].verdict
+    assert _no_surer_than_its_premises(findings, consequence).fit.status is fits[0].status
 
 
 @pytest.mark.slow
