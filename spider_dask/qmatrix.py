@@ -54,7 +54,7 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class FurtherColumns:
-    """Columns of the bulk that no library holds, such as a solver's error terms, in the data's units.
+    """Columns of the bulk that no library holds, such as a solver's error, in the data's units.
 
     They are integrated when selection first asks for them, and are then saved with Q.
     """

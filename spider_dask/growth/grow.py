@@ -127,7 +127,7 @@ class _Search:
 
     @property
     def _is_done(self) -> bool:
-        return all(each.holds and not each.is_partial for each in self._best.values())
+        return all(each.holds and not each.is_open for each in self._best.values())
 
     @property
     def _bound(self) -> int:

@@ -36,7 +36,6 @@ class Reason(StrEnum):
     SERIES = "its powers may be the start of a series, whose rest the errors could hide"
     RIVAL = "other terms fit as well as {term}"
     UPWINDING = "{term} could also be the error of a first-order solver"
-    FEW_SCALES = "the data has too few scales to tell {term} from a higher derivative"
     SPECTRUM = "it has no time in it, and so says only which scales one field has"
     PREMISE = "it follows from a relation that is undecided"
     COARSE = "the data is too coarse along {where} to tell it from its rivals"

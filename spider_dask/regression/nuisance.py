@@ -44,7 +44,7 @@ class Extended:
 
     @cached_property
     def signal(self) -> Floats:
-        """The sums of squares without noise, but for what the further columns add that is all noise.
+        """The sums of squares without noise, except where the further columns add only noise.
 
         The twin is only one draw of it, so taking it off there would leave nothing to hold them.
         """
@@ -75,7 +75,7 @@ class Extended:
         return form
 
     def fit(self, terms: Terms, priors: Floats) -> "NuisanceFit":
-        """`priors` (column, term of the library) times the coefficients give each column's prior."""
+        """The fit of `terms`. `priors` (column, term) times their coefficients are the priors."""
         estimate, width = self.estimate, self.weighted.problem.width
         coefficients = np.zeros(width)
         coefficients[list(estimate.terms)] = estimate.coefficients

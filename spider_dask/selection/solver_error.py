@@ -47,7 +47,7 @@ def with_solver_error(
     """
     # A term that is to be questioned cannot be the anchor, so the largest rate is.
     in_time = [reduced.library.terms[number].time_order > 0 for number in estimate.terms]
-    anchor = estimate.terms[int(np.lexsort((estimate.sizes, in_time))[-1])]
+    anchor = estimate.terms[int(np.lexsort((estimate.sizes, np.array(in_time)))[-1])]
     estimate = Estimate(estimate.weighted, estimate.terms, anchor, (anchor,) * any(in_time))
     for order in (2, 1):
         current, seen, found = estimate, set(), None

@@ -21,12 +21,12 @@ class Standing(NamedTuple):
     is_lacking: bool = True
     score: float = 0.0
     holds: bool = False
-    # Whether a wider library could say more: it has a latent part, is a derivative, or is by run.
-    is_partial: bool = False
+    # Whether another library of the same size could do better, although it holds.
+    is_open: bool = False
 
 
 def standings(found: Sequence[Finding], q: QMatrix) -> dict[str, Standing]:
-    """By field. One without an evolution equation, such as a pressure, needs a constraint to spare."""
+    """By field. One with no evolution equation, as a pressure, needs a constraint to spare."""
     laws = [each for each in found if not (each.library.wall or each.derived or each.repeats)]
     spare = {e: equation_count(e.law) for e in laws if not _evolved(e.law)}
     fields = {}
@@ -92,15 +92,23 @@ def _present(law: Law) -> set[int]:
 
 def _standing(finding: Finding) -> Standing:
     fit, terms = finding.fit, finding.law.terms
-    is_close = max(fit.bound or 0.0, fit.unexplained) < limits.MOST_UNEXPLAINED
+    bound = max(fit.bound or 0.0, fit.unexplained)
+    is_close = bound < limits.MOST_UNEXPLAINED
     if is_close and fit.objection and fit.objection.reason is Reason.RIVAL:
         # No wider library can settle a tie. If the data is exact, a wider one can only add more.
         return Standing(not fit.is_within_noise, fit.score, holds=True)
-    # Without time, profiles fit almost anything, and a product vanishes where its factors lie apart.
-    is_lone_product = len(terms) == 1 and not terms[0].is_linear
-    if not (is_close or fit.holds if _evolved(finding.law) else fit.holds and not is_lone_product):
+    if _evolved(finding.law):
+        counts = is_close or fit.holds
+    else:
+        # Profiles fit almost anything, and a product vanishes wherever its factors lie apart.
+        counts = fit.holds and (len(terms) > 1 or terms[0].is_linear)
+    if not counts:
         return Standing()
-    holds = fit.holds and not (fit.solver_error and fit.solver_error.is_partial)
-    is_partial = finding.library.latent or is_differentiated(terms) or finding.run is not None
-    score = fit.score + limits.DOUBT_PRICE * (finding.run is not None)
-    return Standing(False, score, holds, bool(is_partial))
+    is_by_run = finding.run is not None
+    is_loose = limits.MARGIN * bound > limits.MOST_UNEXPLAINED
+    return Standing(
+        is_lacking=False,
+        score=fit.score + limits.DOUBT_PRICE * is_by_run,
+        holds=fit.holds and not (fit.solver_error and fit.solver_error.is_partial),
+        is_open=bool(finding.library.latent or is_differentiated(terms) or is_by_run or is_loose),
+    )

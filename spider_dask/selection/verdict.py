@@ -23,7 +23,7 @@ from spider_dask.regression.refine import (
 )
 from spider_dask.regression.validation import drifts
 from spider_dask.selection.reduction import ReducedLibrary
-from spider_dask.selection.rivals import objection_from_rivals
+from spider_dask.selection.rivals import is_beaten
 from spider_dask.selection.series import is_a_fitted_curve, is_a_series, may_begin_a_series
 from spider_dask.selection.simplicity import is_simplest
 from spider_dask.selection.solver_error import Corrected
@@ -46,7 +46,7 @@ def judged(
 ) -> Fit:
     """The fit with its status and its score. `allowed` marks the terms that were searched for it.
 
-    `with_rivals` also fits the rivals that lie beyond the library, which takes a pass over the data.
+    `with_rivals` also fits the rivals beyond the library, which takes a pass over the data.
     """
     status, objection = _status(reduced, estimate, allowed, with_rivals)
     fit = replace(_as_fit(estimate, solver), status=status, objection=objection)
@@ -135,14 +135,13 @@ def _status(
     drift = next(iter(drifts(estimate, error)), None)
     if drift and drift.least > limits.MOST_DRIFT:
         return None, Objection(Reason.DRIFT, drift.share, drift.term, drift.split)
-    rival = objection_from_rivals(reduced, estimate) if with_rivals else None
-    if rival and rival.reason is Reason.BEATEN:
-        return None, rival
+    if with_rivals and is_beaten(reduced, estimate):
+        return None, Objection(Reason.BEATEN)
     has_structure = bool(drift or with_a_further_term(estimate, allowed, error))
     if has_structure or not is_explained(estimate):
         objection = _against_an_approximation(reduced, estimate)
         return None if objection else Status.APPROXIMATE, objection
-    objection = _doubt(reduced, estimate) or rival
+    objection = _doubt(reduced, estimate)
     return Status.UNDECIDED if objection else Status.HOLDS, objection
 
 

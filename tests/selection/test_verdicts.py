@@ -131,13 +131,6 @@ def test_a_factor_beyond_the_library_is_fitted(client, share, expected):
     assert said(examined(candidate(reduced, ["f", "b"])).fit) == expected
 
 
-def test_two_wavelengths_cannot_vouch_for_two_derivatives(client):
-    fields = {"f": np.cos(3 * X + 9 * T) + np.cos(6 * X + 1) * np.cos(9 * T)}
-    _, reduced = findings_of(client, [], fields, 0.02, library="auto", size=32)
-    fit = examined(candidate(reduced, ["dt dt f", "dx dx f", "dx dx dx dx f"])).fit
-    assert said(fit) == (Status.UNDECIDED, Reason.FEW_SCALES)
-
-
 def test_a_value_that_is_merely_small_on_a_wall_is_no_condition():
     data = dataset(GRID, f=np.sin(X) * A + 0.02 * B)
     result = sd.discover(data, walls="x-min", complexity=2)
