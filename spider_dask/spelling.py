@@ -29,6 +29,10 @@ def _by_axis(value: str) -> str:
     return f'{{"{axis}": {span}}}'
 
 
+def _switched_on(value: str) -> str:
+    return f'{{"{value.partition("=")[0]}": True}}'
+
+
 class _Keyword(NamedTuple):
     name: str
     # What a value looks like, to tell it from the next word of the sentence; (?!) never matches.
@@ -69,6 +73,7 @@ KEYWORDS = {
     "--spacing": _Keyword("spacing", _PAIR, _by_axis),
     "--sparse": _Keyword("sparse=True"),
     "--staggered": _Keyword("staggered", "lower|upper", _quoted),
+    "--storage-option": _Keyword("storage_options", r"\w+=true", _switched_on),
     "--symmetry": _Keyword("symmetry", "full|rotations|scalars|none", _quoted),
     "--tensor": _Keyword("tensors", _PAIR, _named),
     "--term": _Keyword("terms"),

@@ -28,6 +28,7 @@ class DataKeywords(TypedDict, total=False):
     staggered: str | None
     wall_at: Mapping[str, float]
     sparse: bool
+    storage_options: Mapping[str, Any]
 
 
 class _TermKeywords(TypedDict, total=False):

@@ -1,7 +1,8 @@
 """The options that say how to read data, shared by every command that does."""
 
 import argparse
-from typing import TYPE_CHECKING
+import json
+from typing import TYPE_CHECKING, Any
 
 from spider_dask.errors import SpiderError
 
@@ -18,6 +19,7 @@ _REPEATED = {
     "--coord": ("AXIS=VAR", "the variable that holds the coordinates of x, y, z or t"),
     "--spacing": ("AXIS=STEP", "the even step of x, y or z, if coordinates are absent or rounded"),
     "--wall-at": ("FACE=POSITION", "a wall, such as y-min=0, that may lie just outside the data"),
+    "--storage-option": ("NAME=VALUE", "for fsspec to open a URL, as anon=true; VALUE may be JSON"),
 }
 
 
@@ -67,7 +69,21 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
         staggered=arguments.staggered,
         wall_at=_numbers("--wall-at", arguments.wall_at, "y-min=0"),
         sparse=arguments.sparse,
+        storage_options=_storage_options(arguments.storage_option),
     )
+
+
+def _storage_options(given: list[str]) -> dict[str, Any]:
+    """The settings, with values that are JSON decoded. Errors quote none, as it may be a secret."""
+    options = {}
+    for name, equals, value in (text.partition("=") for text in given):
+        if not (name and equals) or name in options:
+            raise SpiderError("A --storage-option is incomplete or repeated; give NAME=VALUE once.")
+        try:
+            options[name] = json.loads(value.lower() if value in ("True", "False") else value)
+        except ValueError:
+            options[name] = value
+    return options
 
 
 def _numbers(option: str, given: list[str], example: str) -> dict[str, float]:

@@ -35,9 +35,11 @@ def raise_unless_damage(subject: str, error: Exception) -> None:
     said = first_line(error)
     if "Credentials" in type(error).__name__:
         reason = (
-            f"needs credentials ({said}); provide them, or for a public bucket set "
-            "FSSPEC_S3_ANON=true in the environment"
+            f"needs credentials ({said}); provide them, or for a public bucket say "
+            "--storage-option anon=true"
         )
+    elif getattr(error, "status", None) == 401:
+        reason = f"needs credentials ({said}); give valid ones with --storage-option"
     elif is_denied(error):
         reason = f"may not be read ({said}); check its permissions"
     elif any(sign in said.lower() for sign in _IN_USE):

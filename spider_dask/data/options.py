@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from spider_dask.data.jhtdb.channel import PRESET
 from spider_dask.errors import SpiderError
@@ -50,6 +51,9 @@ class DataOptions:
         For a face such as ``"y-min"``, the position of the wall that lies on it or just outside it.
     sparse : bool, default False
         Chunks that were never written hold the file's fill value, and are not damage.
+    storage_options : dict, optional
+        What fsspec needs to open a URL, such as ``{"anon": True}``. Tasks carry them to the
+        workers, and they are never saved.
 
     Examples
     --------
@@ -75,6 +79,8 @@ class DataOptions:
     staggered: str | None = None
     wall_at: Mapping[str, float] = field(default_factory=dict)
     sparse: bool = False
+    # They may hold credentials.
+    storage_options: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         if self.preset not in (None, PRESET):
@@ -83,6 +89,8 @@ class DataOptions:
             object.__setattr__(self, "axes", tuple(self.axes.replace(",", "")))
         if self.runs is not None:
             object.__setattr__(self, "runs", str(self.runs))
+        if not isinstance(self.storage_options, Mapping):
+            raise SpiderError("--storage-option goes by name, as in --storage-option anon=true.")
         self._check_cells()
         self._check_axes()
         self._check_names()

@@ -10,16 +10,22 @@ import hdf5plugin
 import numpy as np
 import pytest
 import zarr
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
 
 import spider_dask as sd
+from spider_dask.cli.main import main
 from spider_dask.data.failures import raise_unless_damage
 from spider_dask.data.formats import zarr_groups
+from spider_dask.data.formats.remote import store_at
 from spider_dask.data.source import DamagedDataError
 from spider_dask.errors import SpiderError
 from tests.data.flow import make_flow, only, read, refused, values_of
+from tests.manufactured import heat
 
 STEPS = {"dt": 1, "spacing": {"x": 1}, "axes": "tx"}
 U = np.arange(40.0).reshape(8, 5)
+PASSWORD = "Bearer dummy-token"
 
 
 @pytest.fixture
@@ -33,6 +39,8 @@ def served(tmp_path, monkeypatch):
         def do_GET(self):
             if statuses and self.path.endswith("p/0.0.0.0"):
                 self.send_error(statuses.pop())
+            elif self.path.startswith("/locked") and self.headers["Authorization"] != PASSWORD:
+                self.send_error(401)
             elif self.path.startswith("/strict") and not (tmp_path / self.path[1:]).is_file():
                 self.send_error(403)
             else:
@@ -63,9 +71,43 @@ def test_a_server_that_ignores_ranges_and_forbids_what_is_absent(served, client,
     np.testing.assert_array_equal(read(source, box), values_of(flow)[:, *box])
 
 
+def test_a_chunk_that_is_absent_from_a_server_that_forbids_what_is_absent(served, tmp_path):
+    flow, url = make_flow()[["p"]], served[0].removesuffix("a") + "strict"
+    flow.to_zarr(
+        tmp_path / "strict",
+        zarr_format=2,
+        encoding={"p": {"chunks": (3, 6, 8, 7), "_FillValue": None}},
+    )
+    (tmp_path / "strict/p/1.0.0.0").unlink()
+    with pytest.raises(DamagedDataError, match=r"Chunk \(1, 0, 0, 0\) of p .* is missing"):
+        read(only(url))
+    source = only(url, sparse=True)
+    flow["p"][3:6] = 0
+    np.testing.assert_array_equal(read(source), values_of(flow, "p"))
+    # Once the array itself is forbidden, nothing passes for absent.
+    (tmp_path / "strict/p/.zarray").unlink()
+    store = store_at(url, {})
+    with pytest.raises(Exception, match="403"):
+        sync(store.get("p/1.0.0.0", default_buffer_prototype()))
+
+
+def test_storage_options_reach_the_workers_and_no_file(served, client, tmp_path, capsys):
+    heat(frames=20, ny=24, nx=24).to_zarr(tmp_path / "locked", zarr_format=2)
+    url, out = served[0].removesuffix("a") + "locked", tmp_path / "check"
+    command = ["check", url, "--relation", "dt c = 0.05 lap c", "--out", str(out)]
+    assert main(command) == 2
+    assert "needs credentials (401" in capsys.readouterr().err
+    option = ["--storage-option", f"headers={json.dumps({'Authorization': PASSWORD})}"]
+    assert main([*command, *option, *option]) == 2
+    assert main([*command, *option]) == 0
+    saved = [path.read_bytes() for path in out.rglob("*") if path.is_file()]
+    shown = repr(sd.DataOptions(storage_options={"token": PASSWORD})), *capsys.readouterr()
+    assert not any(b"dummy" in each for each in (*saved, *map(str.encode, shown)))
+
+
 def test_missing_credentials_are_not_said_to_pass():
     error = type("NoCredentialsError", (Exception,), {"__module__": "botocore.exceptions"})
-    with pytest.raises(SpiderError, match=r"needs credentials.*FSSPEC_S3_ANON=true"):
+    with pytest.raises(SpiderError, match=r"needs credentials.*storage_options=..anon.: True"):
         raise_unless_damage("s3://bucket/a.zarr", error("Unable to locate them"))
 
 

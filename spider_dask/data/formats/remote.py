@@ -1,5 +1,6 @@
 """Zarr stores behind URLs, on servers that do not quite keep to the rules."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ from zarr.storage import FsspecStore
 
 from spider_dask.data.failures import is_denied
 
+_OF_ARRAYS = ("zarr.json", ".zarray")
 # Zarr asks for the files of both its versions, so some are always absent.
-_METADATA = ("zarr.json", ".zgroup", ".zarray", ".zattrs", ".zmetadata")
+_METADATA = (*_OF_ARRAYS, ".zgroup", ".zattrs", ".zmetadata")
 
 
 class _LenientStore(FsspecStore):
@@ -21,7 +23,9 @@ class _LenientStore(FsspecStore):
             found = await super().get(key, prototype, byte_range)
         except Exception as error:
             # Servers that list nothing answer so for what is absent.
-            if is_denied(error) and key.endswith(_METADATA):
+            if _is_forbidden(error) and (
+                key.endswith(_METADATA) or await self._forbids_the_absent(key, prototype)
+            ):
                 return None
             raise
         # A server that ignores the range sends the whole file.
@@ -32,7 +36,25 @@ class _LenientStore(FsspecStore):
         start, end = byte_range.start, byte_range.end
         return found[start:end] if len(found) > end - start else found
 
+    async def _forbids_the_absent(self, chunk: str, prototype: BufferPrototype) -> bool:
+        """Whether a key that cannot exist is forbidden too, while the array may still be read."""
+        try:
+            await super().get(f"{chunk}.absent", prototype)
+        except Exception as error:
+            if _is_forbidden(error):
+                array = chunk.partition("/")[0]
+                found = [await self.get(f"{array}/{name}", prototype) for name in _OF_ARRAYS]
+                return any(each is not None for each in found)
+        return False
 
-def store_at(location: str) -> Any:
-    """As a Path, a name with :: in it is not taken for a chain of URLs."""
-    return _LenientStore.from_url(location, read_only=True) if "://" in location else Path(location)
+
+def _is_forbidden(error: Exception) -> bool:
+    """A server that asks for credentials says nothing about the key."""
+    return is_denied(error) and getattr(error, "status", None) != 401
+
+
+def store_at(location: str, storage_options: Mapping[str, Any]) -> Any:
+    """What Zarr opens. As a Path, a name with :: in it is not taken for a chain of URLs."""
+    if "://" not in location:
+        return Path(location)
+    return _LenientStore.from_url(location, dict(storage_options), read_only=True)

@@ -37,12 +37,15 @@ RETRY_SECONDS = (1, 4)
 class ZarrArray(Array):
     """Any Zarr array, through zarr-python, which by itself reads absent chunks as a fill value."""
 
-    def __init__(self, location: str, array: Any, *, may_be_sparse: bool) -> None:
+    def __init__(
+        self, location: str, array: Any, options: DataOptions, *, may_be_sparse: bool
+    ) -> None:
         dtype = array.dtype if isinstance(array.dtype, np.dtype) else np.dtype(object)
         super().__init__(array.shape, dtype, array.chunks)
         self.location, self.name, self.version = location, array.path, array.metadata.zarr_format
         self.may_be_sparse = may_be_sparse or dtype.kind not in "iufc"
         self.path = None if "://" in location else location
+        self.storage_options = {} if self.path else dict(options.storage_options)
 
     def read(self, box: Box) -> Values:
         for pause in RETRY_SECONDS:
@@ -55,9 +58,8 @@ class ZarrArray(Array):
         return self._read(box)
 
     def _read(self, box: Box) -> Values:
-        array = zarr.open_array(
-            store_at(self.location), path=self.name, mode="r", zarr_format=self.version
-        )
+        store = store_at(self.location, self.storage_options)
+        array = zarr.open_array(store, path=self.name, mode="r", zarr_format=self.version)
         values = np.asarray(array[box])
         if not self.may_be_sparse and values.size and all(s.step in (None, 1) for s in box):
             self._require_stored(array, box, values)
@@ -66,7 +68,7 @@ class ZarrArray(Array):
     def stamp(self, rigour: Rigour) -> str:
         if self.path:
             return path_stamp(f"{self.path}/{self.name}", rigour)
-        system, root = fsspec.url_to_fs(self.location)
+        system, root = fsspec.url_to_fs(self.location, **self.storage_options)
         try:
             listing = system.find(f"{root}/{self.name}", detail=True)
         except (OSError, NotImplementedError):  # A plain web server lists nothing.
@@ -125,7 +127,7 @@ def read(origin: str, options: DataOptions) -> Contents:
         raise SpiderError(
             f"{origin} is only half written; run the command that began it again to finish it."
         )
-    group = _open_group(origin, location)
+    group = _open_group(origin, location, options)
     attrs = dict(group.attrs)
     is_ours = FORMAT_KEY in attrs and not options.sparse
     with warnings.catch_warnings():
@@ -141,19 +143,21 @@ def read(origin: str, options: DataOptions) -> Contents:
     return Contents(origin, variables, attrs, is_whole=is_ours, skipped=inner)
 
 
-def _open_group(origin: str, location: str) -> Any:
+def _open_group(origin: str, location: str, options: DataOptions) -> Any:
     try:
-        group = zarr.open_group(store_at(location), mode="r")
+        store = store_at(location, options.storage_options)
+        group = zarr.open_group(store, mode="r")
         # Consolidated metadata go stale when arrays are resized, so prefer the arrays' own.
         if "://" not in location and FORMAT_KEY not in group.attrs:
-            return zarr.open_group(store_at(location), mode="r", use_consolidated=False)
+            return zarr.open_group(store, mode="r", use_consolidated=False)
         return group
     except Exception as error:
         raise_unless_damage(origin, error)
         raise SpiderError(
             f"{origin} cannot be opened as a Zarr group ({first_line(error)}); give the group "
-            "that holds the fields and coordinates, and check that it may be read; download files "
-            "of other formats first, and pass an Icechunk repository as an xarray Dataset."
+            "that holds the fields and coordinates, and check that it may be read, at a URL "
+            "perhaps only with a --storage-option; download files of other formats first, and "
+            "pass an Icechunk repository as an xarray Dataset."
         ) from error
 
 
@@ -183,7 +187,7 @@ def _variable(
     # A lone coordinate of zero is left out by writers as a chunk of fill values.
     is_single = array.size == 1 or (array.ndim == 1 and array.chunks == (1,))
     may_be_sparse = (options.sparse or is_hole or is_single) and (is_copy or not ours)
-    stored = ZarrArray(location, array, may_be_sparse=may_be_sparse)
+    stored = ZarrArray(location, array, options, may_be_sparse=may_be_sparse)
     warning = _absent_chunk(stored.path, array) if is_hole and stored.path else None
     return Variable(stored, dims, attrs, warning=warning)
 
