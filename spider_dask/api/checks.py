@@ -147,7 +147,8 @@ def prepared(
     fixed |= {"legendre": 0, "damaged": "skip"}
     setup = with_blunt_weight(setup_of(data, data_options, {**keywords, **fixed}, earlier))
     if len(setup.sources) > 1:
-        raise SpiderError("These are several cutouts or runs; check one at a time.")
+        alone = "" if "t" in setup.layout.axes else ", a snapshot with --region t=0:1"
+        raise SpiderError(f"These are several cutouts or runs; check one at a time{alone}.")
     for claim in claims:
         claim.parts(setup.vocabulary)
     return Prepared(setup, claims, notes)

@@ -2,15 +2,17 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Unpack
 
 from distributed import Client
 
 from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
+from spider_dask.api.regions import AskedRegion, cropped
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.data.description import announce, describe_sources
-from spider_dask.data.open import Data, Earlier, began, open_sources
+from spider_dask.data.open import Data, began, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.data.source import Source
 from spider_dask.data.store.draft import begun_from
@@ -23,7 +25,11 @@ log = logging.getLogger(__name__)
 
 @spelt_out
 def describe(
-    data: Data, *, data_options: DataOptions | None = None, **keywords: Unpack[DataKeywords]
+    data: Data,
+    *,
+    region: AskedRegion | None = None,
+    data_options: DataOptions | None = None,
+    **keywords: Unpack[DataKeywords],
 ) -> str:
     """Say what is understood of some data, to be checked before cluster time is spent.
 
@@ -31,6 +37,8 @@ def describe(
     ----------
     data : path, xarray.Dataset, array, dict of arrays, or a list of them
         Stores, files, folders or data in memory.
+    region : dict, optional
+        By axis, the grid indices to describe, as in ``{"y": (0, 64)}``.
     data_options : DataOptions, optional
         How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
 
@@ -50,7 +58,8 @@ def describe(
                    t: 20 points from 0 to 9.5, step 0.5
     ...
     """
-    return in_python(describe_sources(open_sources(data, with_keywords(data_options, keywords))))
+    sources = open_sources(data, with_keywords(data_options, keywords))
+    return in_python(describe_sources(cropped(sources, region)))
 
 
 @spelt_out
@@ -58,6 +67,7 @@ def ingest(
     files: Data,
     store: str | os.PathLike[str],
     *,
+    region: AskedRegion | None = None,
     data_options: DataOptions | None = None,
     cluster: ClusterOptions | Client | None = None,
     **keywords: Unpack[DataKeywords],
@@ -70,6 +80,8 @@ def ingest(
         The parts of one cutout, in any order.
     store : path
         The folder to create. Nothing is ever overwritten.
+    region : dict, optional
+        By axis, the grid indices to copy, as in ``{"y": (0, 64)}``.
     data_options : DataOptions, optional
         How to read `files`. Each of its options, such as ``dt=0.01``, is also a keyword here.
     cluster : ClusterOptions or distributed.Client, optional
@@ -88,19 +100,20 @@ def ingest(
     >>> dict(xr.open_zarr(store).c.sizes)
     {'t': 20, 'x': 30}
     """
-    source = only_source(files, with_keywords(data_options, keywords), began(begun_from(store)))
-    return write_store(source, store, cluster)
+    options, earlier = with_keywords(data_options, keywords), began(begun_from(store))
+    return write_store(only_source(open_sources(files, options, earlier), region), store, cluster)
 
 
-def only_source(files: Data, options: DataOptions, earlier: Earlier | None = None) -> Source:
-    """For a store, which holds one cutout."""
-    source, *others = open_sources(files, options, earlier)
+def only_source(sources: Sequence[Source], region: AskedRegion | None) -> Source:
+    """The one cutout in the region, which is all that a store can hold."""
+    source, *others = cropped(sources, region)
     if others:
         reason = others[0].why_separate or f"{source.name} and {others[0].name} are separate"
+        alone = "" if "t" in source.layout.axes else " (a snapshot with --region t=0:1)"
         raise SpiderError(
             f"{reason.rstrip('.')}, and a store holds only one of the {len(others) + 1}; add any "
-            "missing files, ingest each alone, or give them all straight to discover, which pools "
-            "them."
+            f"missing files, ingest each alone{alone}, or give them all straight to discover, "
+            "which pools them."
         )
     announce([source])
     for warning in source.layout.warnings:

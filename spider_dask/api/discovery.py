@@ -11,6 +11,7 @@ from typing import Any, Unpack
 from threadpoolctl import threadpool_limits
 
 from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
+from spider_dask.api.regions import chosen_snapshots
 from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.description import announce
 from spider_dask.data.open import Data, Earlier, began, open_sources
@@ -240,14 +241,12 @@ def setup_of(
     earlier: Earlier | None = None,
 ) -> Setup:
     settings, reading = split_keywords(keywords, data_options)
-    setup = prepare(open_sources(data, reading, earlier), settings)
+    setup = prepare(*chosen_snapshots(open_sources(data, reading, earlier), settings))
     announce(setup.sources)
     return setup
 
 
-def _found(
-    setup: Setup, cluster: Cluster, checkpoints: Path | None
-) -> tuple[QMatrix, Selection]:
+def _found(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> tuple[QMatrix, Selection]:
     """Q and its laws, which are chosen while the data can still be read for further columns."""
     with runner_for(cluster, setup.paths, setup.values) as client:
         warm_up(client, setup.sources)
@@ -261,7 +260,9 @@ def _found(
             selection = select_laws(q, q.settings.method, q.settings.gamma)
         snapshot = take_snapshot(client, outlook.opened, q.rows[None])
         further = replace(q.further, integrate=None)
-        return replace(q, snapshot=snapshot, further=further, seconds=seconds + q.seconds), selection
+        return replace(
+            q, snapshot=snapshot, further=further, seconds=seconds + q.seconds
+        ), selection
 
 
 def _result_from(

@@ -7,8 +7,9 @@ from typing import Unpack
 
 from spider_dask.api.data import only_source
 from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
+from spider_dask.api.regions import AskedRegion
 from spider_dask.cluster.runner import Cluster
-from spider_dask.data.open import Data
+from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.data.store.writing import write_store
 from spider_dask.errors import SpiderError
@@ -24,6 +25,7 @@ def filter_fields(
     kind: str = "gaussian",
     every: Mapping[str, int] | None = None,
     periodic: Sequence[str] = (),
+    region: AskedRegion | None = None,
     data_options: DataOptions | None = None,
     cluster: Cluster = None,
     **keywords: Unpack[DataKeywords],
@@ -46,6 +48,8 @@ def filter_fields(
         By axis, keep only every so many points.
     periodic : sequence of str, optional
         Axes that wrap round. Others lose the points at which the filter would pass their ends.
+    region : dict, optional
+        By axis, the grid indices to read, as in ``{"y": (0, 64)}``.
     data_options : DataOptions, optional
         How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
     cluster : ClusterOptions or distributed.Client, optional
@@ -66,7 +70,8 @@ def filter_fields(
     (18, 3.0)
     """
     options = with_keywords(data_options, keywords)
-    return write_store(filtered_source(data, options, width, kind, every, periodic), store, cluster)
+    source = filtered_source(data, options, width, kind, every, periodic, region)
+    return write_store(source, store, cluster)
 
 
 def filtered_source(
@@ -76,8 +81,17 @@ def filtered_source(
     kind: str,
     every: Mapping[str, int] | None,
     periodic: Sequence[str],
+    region: AskedRegion | None = None,
 ) -> FilteredSource:
     if not isinstance(width, Mapping) or not isinstance(every or {}, Mapping):
         raise SpiderError("--width and --every go by axis, as in --width x=3.")
     choice = Choice(kind, dict(width), dict(every or {}), tuple(periodic))
-    return FilteredSource(only_source(data, options), choice)
+    sources = open_sources(data, options)
+    fine, whole = only_source(sources, region), sources[0].layout.coords
+    for axis, points in fine.layout.coords.items():
+        if axis in choice.periodic and len(points) < len(whole[axis]):
+            raise SpiderError(
+                f"The region holds a part of {axis}, which does not wrap round; drop {axis} from "
+                "--periodic or from --region."
+            )
+    return FilteredSource(fine, choice)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields, replace
 from typing import Any, TypedDict, TypeVar, get_args, get_type_hints
 
+from spider_dask.api.regions import AskedRegion
 from spider_dask.data.options import DataOptions
 from spider_dask.settings import Settings
 
@@ -56,7 +57,7 @@ class _TermKeywords(TypedDict, total=False):
 
 class _PlaceKeywords(TypedDict, total=False):
     sampling: str
-    region: Mapping[str, tuple[int | None, int | None] | slice]
+    region: AskedRegion
     damaged: str
 
 
@@ -76,7 +77,7 @@ class ProfileKeywords(_SweptKeywords, _PlaceKeywords, DataKeywords):
 
 class CheckKeywords(DataKeywords, total=False):
     size: Size
-    region: Mapping[str, tuple[int | None, int | None] | slice]
+    region: AskedRegion
     noise: float
     seed: int
 

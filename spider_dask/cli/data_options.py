@@ -26,7 +26,7 @@ _REPEATED = {
 def add_data_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("data options")
     group.add_argument(
-        "--preset", help="jhtdb-channel: its time step, moving grid, pressure gradient and walls"
+        "--preset", help="a JHTDB data set, as jhtdb-channel: its grid, times and corrections"
     )
     group.add_argument("--dt", type=float, help="the time per frame number")
     for option, (metavar, meaning) in _REPEATED.items():

@@ -4,7 +4,7 @@ import argparse
 
 from spider_dask.cli.cluster_options import add_cluster_options, cluster_options
 from spider_dask.cli.data_options import add_data_options, data_options
-from spider_dask.cli.settings import comma_separated
+from spider_dask.cli.settings import add_region_option, comma_separated
 
 HELP = "write filtered fields and their subgrid stress"
 
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="axes that wrap round; the edges of others are trimmed",
     )
     add("--dry-run", action="store_true", help="describe the store and the tasks, and do nothing")
+    add_region_option(parser)
     add_data_options(parser)
     add_cluster_options(parser)
 
@@ -39,7 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
     from spider_dask.data.store.writing import outline_of_store, write_store
 
     chosen = arguments.width, arguments.kind, arguments.every, arguments.periodic
-    source = filtered_source(arguments.data, data_options(arguments), *chosen)
+    options, region = data_options(arguments), dict(arguments.region)
+    source = filtered_source(arguments.data, options, *chosen, region)
     cluster = cluster_options(arguments)
     if arguments.dry_run:
         print(describe_sources([source]), outline_of_store(source), sep="\n")

@@ -155,6 +155,17 @@ def add_sampling_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_region_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--region",
+        type=region,
+        action="extend",
+        default=[],
+        metavar="y=0:64",
+        help="take only these grid indices; separate axes with commas",
+    )
+
+
 def add_regression_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("regression", argument_default=argparse.SUPPRESS).add_argument
     add(

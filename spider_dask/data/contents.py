@@ -52,6 +52,8 @@ class Contents:
     is_printed: bool = False
     # The origin of the file, if this is one frame, run or other part of it.
     container: str | None = None
+    # As in `Layout`.
+    chunk_side: int | None = None
 
     def part(self, label: str, variables: Mapping[str, Variable]) -> "Contents":
         origin, container = f"{self.origin} ({label})", self.container or self.origin

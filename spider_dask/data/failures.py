@@ -40,6 +40,8 @@ def raise_unless_damage(subject: str, error: Exception) -> None:
         )
     elif getattr(error, "status", None) == 401:
         reason = f"needs credentials ({said}); give valid ones with --storage-option"
+    elif "://" in subject and "unexpected keyword argument" in said:
+        reason = f"takes no such storage option ({said}); correct or drop that --storage-option"
     elif is_denied(error):
         reason = f"may not be read ({said}); check its permissions"
     elif any(sign in said.lower() for sign in _IN_USE):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from spider_dask.data.jhtdb.channel import PRESET
+from spider_dask.data.jhtdb.presets import PRESETS, Preset
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES, Wall
 
@@ -22,8 +22,9 @@ class DataOptions:
 
     Parameters
     ----------
-    preset : {"jhtdb-channel"}, optional
-        Supplies that data set's time step, moving grid, mean pressure gradient and walls.
+    preset : str, optional
+        One of JHTDB's data sets, such as ``"jhtdb-channel"`` or ``"jhtdb-mhd1024"``. It supplies
+        the grid, the time step, the walls and any corrections.
     dt : float, optional
         The time per frame number.
     scalars : dict, optional
@@ -83,8 +84,8 @@ class DataOptions:
     storage_options: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        if self.preset not in (None, PRESET):
-            raise SpiderError(f"There is no preset {self.preset!r}; the only one is {PRESET}.")
+        if self.preset not in (None, *PRESETS):
+            raise SpiderError(f"There is no preset {self.preset!r}; use {', '.join(PRESETS)}.")
         if isinstance(self.axes, str):
             object.__setattr__(self, "axes", tuple(self.axes.replace(",", "")))
         if self.runs is not None:
@@ -135,6 +136,10 @@ class DataOptions:
 
 class AsciiNames(DataOptions):
     """The same options, with fields named as in format 1: in ASCII alone, so that ρ is f."""
+
+
+def preset_of(options: DataOptions) -> Preset | None:
+    return PRESETS[options.preset] if options.preset else None
 
 
 def named_fields(options: DataOptions) -> list[tuple[str, int, tuple[str, ...]]]:

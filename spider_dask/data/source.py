@@ -1,8 +1,8 @@
 """A data set as the rest of the package sees it: its layout, and readers of its values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,24 @@ class Layout:
     # Values were moved to these points from the faces of a staggered grid.
     is_centred: bool = False
     filter: Filter | None = None
+    # Points along each spatial axis of a chunk, where the data set fixes them. Tiles follow them.
+    chunk_side: int | None = None
+
+    def on_points(
+        self, coords: Mapping[str, NDArray[np.float64]], blurred: Collection[str] = ()
+    ) -> "Layout":
+        """The same on some of its points, with the walls that those reach along sharp axes."""
+        part = replace(self, coords=coords)
+        kept = {
+            wall
+            for wall in (*self.walls, *self.stated_ends)
+            if wall.axis not in blurred and part.end_point(wall) == self.end_point(wall)
+        }
+        return replace(
+            part,
+            walls=tuple(wall for wall in self.walls if wall in kept),
+            stated_ends={wall: end for wall, end in self.stated_ends.items() if wall in kept},
+        )
 
     def end_point(self, wall: Wall) -> float:
         return float(self.coords[wall.axis][-1 if wall.is_upper else 0])

@@ -46,17 +46,9 @@ class FilteredSource(Source):
         coords = {axis: points[own.centres] for (axis, points), own in pairs}
         subgrid = list(_subgrid_fields(layout))
         self._products = [pair for _, _, pairs in subgrid for pair in pairs]
-        coarse = replace(layout, coords=coords)
-        kept = {
-            wall
-            for wall in (*layout.walls, *layout.stated_ends)
-            if wall.axis not in widths and coarse.end_point(wall) == layout.end_point(wall)
-        }
         self.layout = replace(
-            coarse,
+            layout.on_points(coords, blurred=widths),
             fields=(*layout.fields, *(field for field, _, _ in subgrid)),
-            walls=tuple(wall for wall in layout.walls if wall in kept),
-            stated_ends={wall: end for wall, end in layout.stated_ends.items() if wall in kept},
             filter=Filter(choice.kind, widths, {field.name: name for field, name, _ in subgrid}),
         )
         self.name, self.dtype, self.paths = fine.name, fine.dtype, fine.paths

@@ -12,8 +12,13 @@ from spider_dask.grid import AXES, Floats, Integers, Region
 Bounds = tuple[tuple[int, int], ...]
 
 # Tiles start on multiples of this, as the chunks of a store do. It is a constant, and not read
-# from the store, so that the sample does not depend on chunking.
+# from the store, so that the sample does not depend on how a copy was chunked.
 ALIGNMENT = 32
+
+
+def alignment_of(layout: Layout) -> tuple[int, ...]:
+    """Along each of AXES, the points on whose multiples tiles start."""
+    return (ALIGNMENT, *[layout.chunk_side or ALIGNMENT] * len(AXES[1:]))
 
 
 def padded(values: Sequence[int], layout: Layout) -> tuple[int, ...]:
@@ -43,14 +48,17 @@ def region_bounds(layout: Layout, region: Region) -> Bounds:
             f"--region names the axis {min(unknown)}, which the data lacks; "
             f"use {', '.join(layout.axes)}."
         )
-    bounds = []
-    for axis, count in zip(AXES, padded(layout.shape, layout), strict=True):
-        start, stop = region.get(axis, (None, None))
-        start, stop = start or 0, count if stop is None else stop
-        if not 0 <= start < stop <= count:
-            raise SpiderError(
-                f"--region {axis}={start}:{stop} is empty or outside the data; "
-                f"give grid indices within {axis}=0:{count}."
-            )
-        bounds.append((start, stop))
-    return tuple(bounds)
+    counts = zip(AXES, padded(layout.shape, layout), strict=True)
+    return tuple(span_within(axis, count, region) for axis, count in counts)
+
+
+def span_within(axis: str, count: int, region: Region) -> tuple[int, int]:
+    """The start and the stop of the region, along an axis of `count` points."""
+    start, stop = region.get(axis, (None, None))
+    start, stop = start or 0, count if stop is None else stop
+    if not 0 <= start < stop <= count:
+        raise SpiderError(
+            f"--region {axis}={start}:{stop} is empty or outside the data; "
+            f"give grid indices within {axis}=0:{count}."
+        )
+    return start, stop

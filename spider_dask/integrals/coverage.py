@@ -1,8 +1,10 @@
 """Makes up for the subdomains that holes drop."""
 
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
+from spider_dask.integrals.bounds import alignment_of
 from spider_dask.integrals.passes import Pass
 from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.subdomains import dense_count, lattice_sample, random_sample
@@ -29,5 +31,6 @@ def denser_pass(setup: Setup, bulk: Pass, share_left: float, noise: DetectedNois
     wanted = min(ceil(count / share_left), most)
     if wanted < _WORTHWHILE * count:
         return None
-    draw = random_sample if settings.sampling == "random" else lattice_sample
+    on_lattice = partial(lattice_sample, alignment=alignment_of(setup.layout))
+    draw = random_sample if settings.sampling == "random" else on_lattice
     return replace(bulk, sample=draw(setup.regions, size, wanted, settings.seed))

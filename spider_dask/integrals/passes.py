@@ -8,7 +8,7 @@ from math import ceil, prod
 import numpy as np
 
 from spider_dask.grid import AXES, Wall
-from spider_dask.integrals.bounds import Bounds, padded_coords
+from spider_dask.integrals.bounds import Bounds, alignment_of, padded_coords
 from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.subdomains import Sample, dense_count, lattice_sample, random_sample
@@ -247,8 +247,9 @@ def _sample(
         count = max(count, useful if small else affordable)
     if settings.sampling == "random":
         return random_sample(regions, size, count, settings.seed)
+    even, alignment = dense and not setup.is_format_1, alignment_of(setup.layout)
     return lattice_sample(
-        regions, size, count, settings.seed, exact=not dense, even=dense and not setup.is_format_1
+        regions, size, count, settings.seed, exact=not dense, even=even, alignment=alignment
     )
 
 

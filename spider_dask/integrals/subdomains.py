@@ -8,7 +8,7 @@ from math import ceil, prod
 
 import numpy as np
 
-from spider_dask.grid import Integers
+from spider_dask.grid import AXES, Integers
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, extents
 
 # Length of a tile of overlapping subdomains, by the number of axes: a few million points.
@@ -51,6 +51,7 @@ def lattice_sample(
     seed: int,
     exact: bool = True,
     even: bool = False,
+    alignment: Sequence[int] = (ALIGNMENT,) * len(AXES),
 ) -> Sample:
     """Subdomains as far apart as the data allows, on lattices in tiles that do not overlap.
 
@@ -58,11 +59,11 @@ def lattice_sample(
     An `even` lattice has no jitter, so its weights add up to smooth ones that pass little noise.
     """
     rng = np.random.default_rng(seed)
-    apart = [_segments(region, size, [_aligned(h) for h in size]) for region in regions]
+    apart = [_segments(region, size, list(map(_aligned, size, alignment))) for region in regions]
     if sum(_sites(segments, size, [1.0] * len(size)) for segments in apart) >= count:
         return _assembled(size, _scattered_tiles(apart, size, count, rng))
     least = _TILE_LENGTH[sum(h > 1 for h in size)]
-    lengths = [max(_aligned(2 * h), least) for h in size]
+    lengths = [max(_aligned(2 * h, unit), least) for h, unit in zip(size, alignment, strict=True)]
     tilings = [_segments(region, size, lengths) for region in regions]
     strides = _strides(tilings, size, count)
     tiles = [
@@ -107,8 +108,8 @@ def dense_count(regions: Sequence[Bounds], size: tuple[int, ...], stride: float)
 _Segments = list[list[tuple[int, int]]]
 
 
-def _aligned(length: int) -> int:
-    return ceil(length / ALIGNMENT) * ALIGNMENT
+def _aligned(length: int, unit: int) -> int:
+    return ceil(length / unit) * unit
 
 
 def _segments(region: Bounds, size: Sequence[int], lengths: Sequence[int]) -> _Segments:

@@ -98,6 +98,7 @@ def test_storage_options_reach_the_workers_and_no_file(served, client, tmp_path,
     assert main(command) == 2
     assert "needs credentials (401" in capsys.readouterr().err
     option = ["--storage-option", f"headers={json.dumps({'Authorization': PASSWORD})}"]
+    refused(url, "takes no such storage option.*'anon'", storage_options={"anon": True})
     assert main([*command, *option, *option]) == 2
     assert main([*command, *option]) == 0
     saved = [path.read_bytes() for path in out.rglob("*") if path.is_file()]

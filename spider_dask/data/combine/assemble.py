@@ -87,6 +87,7 @@ def assemble(
         frame_time=recorded.frame_time,
         is_centred=bool(moved) or recorded.is_centred,
         filter=Filter(**recorded.filter) if recorded.filter else None,
+        chunk_side=cutout.files[0].contents.chunk_side,
     )
     layout = with_corrections(layout, cutout, recorded, scalars, options)
     source = CombinedSource(

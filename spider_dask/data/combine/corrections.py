@@ -14,7 +14,8 @@ from spider_dask.data.combine.staleness import changed_since_stored
 from spider_dask.data.infer.fields import is_pressure
 from spider_dask.data.infer.rounding import float32_error, matching_greville
 from spider_dask.data.jhtdb import channel
-from spider_dask.data.options import DataOptions
+from spider_dask.data.jhtdb.presets import CHANNEL, PRESETS, Preset
+from spider_dask.data.options import DataOptions, preset_of
 from spider_dask.data.source import Layout
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Wall
@@ -36,11 +37,11 @@ def with_corrections(
         n: recorded.mean_gradients[v] for n, v in scalars.items() if v in recorded.mean_gradients
     }
     warnings = [*layout.warnings, *_check_jhtdb(layout, cutout, options)]
-    if options.preset:
-        velocity, walls = channel.GRID_VELOCITY, channel.WALLS
+    if preset := preset_of(options):
+        velocity, walls = preset.grid_velocity or velocity, preset.walls or walls
         for name, variable in scalars.items():
-            if name == "p" or is_pressure(variable):
-                gradients[name] = channel.PRESSURE_GRADIENT
+            if preset.pressure_gradient and (name == "p" or is_pressure(variable)):
+                gradients[name] = preset.pressure_gradient
         warnings = [each for each in warnings if each != channel.NO_PRESET_WARNING]
     if "t" in layout.axes:
         warnings += [
@@ -91,25 +92,34 @@ def _check_jhtdb(layout: Layout, cutout: Cutout, options: DataOptions) -> list[s
     if not cutouts:
         return []
     dataset = str(cutouts[0].attrs.get("dataset", "")).lower()
-    if options.preset:
-        if dataset not in ("", channel.DATASET):
-            raise SpiderError(
-                f"{cutout.name} comes from JHTDB's {dataset}, to which --preset {channel.PRESET} "
-                "does not apply; give its time step with --dt instead."
-            )
-        return []
-    is_channel = dataset == channel.DATASET or (
-        not dataset and "y" in layout.axes and matching_greville(layout.coords["y"]) is not None
-    )
-    if "t" in layout.axes and options.dt is None:
-        advice = "give it with --dt"
-        if is_channel:
-            advice = (
-                f"it looks like a channel cutout, so say --preset {channel.PRESET}, which also "
-                "corrects for the moving grid and the mean pressure gradient, or else give --dt"
-            )
-        raise SpiderError(f"{cutout.name} does not store the time per frame; {advice}.")
-    return [channel.NO_PRESET_WARNING] if is_channel else []
+    preset, own = preset_of(options), PRESETS.get(f"jhtdb-{dataset}")
+    if preset and dataset not in ("", preset.dataset):
+        advice = f"say --preset {own.name}" if own else "give its time step with --dt"
+        raise SpiderError(
+            f"{cutout.name} comes from JHTDB's {dataset}, to which --preset {preset.name} "
+            f"does not apply; {advice} instead."
+        )
+    if not dataset and "y" in layout.axes and matching_greville(layout.coords["y"]) is not None:
+        own = CHANNEL
+    if "t" in layout.axes and not (options.dt or (preset and preset.frame_time)):
+        raise SpiderError(
+            f"{cutout.name} does not store the time per frame; {_about_time(preset or own)}."
+        )
+    return [channel.NO_PRESET_WARNING] if own is CHANNEL and not preset else []
+
+
+def _about_time(preset: Preset | None) -> str:
+    """How to give a time axis to a cutout of that data set."""
+    if preset is CHANNEL:
+        return (
+            f"it looks like a channel cutout, so say --preset {preset.name}, which also "
+            "corrects for the moving grid and the mean pressure gradient, or else give --dt"
+        )
+    if preset and preset.frame_time:
+        return f"say --preset {preset.name}, or else give --dt"
+    if preset:
+        return f"the frames of {preset.dataset} are unrelated snapshots, so pool them with --runs t"
+    return "give it with --dt"
 
 
 def _faces(positions: Mapping[str, Sequence[float]], layout: Layout) -> list[Wall]:

@@ -88,9 +88,10 @@ def _in_memory(item: object, number: int | None, options: DataOptions) -> list[C
 def _read(name: str, options: DataOptions) -> list[Contents]:
     try:
         if "://" in name or Path(name).is_dir():
-            from spider_dask.data.formats import zarr_groups  # Zarr is slow to import.
+            # Zarr is slow to import.
+            from spider_dask.data.formats import jhtdb_database, zarr_groups
 
-            return [zarr_groups.read(name, options)]
+            return jhtdb_database.read(name, options) or [zarr_groups.read(name, options)]
         return _read_file(name, options)
     except Exception as error:  # Each library has its own ways to fail on a broken file.
         raise_unless_damage(name, error)

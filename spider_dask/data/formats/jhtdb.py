@@ -10,7 +10,7 @@ from spider_dask.data.arrays import Array, Layer, Stack, Values
 from spider_dask.data.contents import Contents, Variable, coordinate, require_sound
 from spider_dask.data.formats.hdf5 import Hdf5Array, open_file, plain_attrs
 from spider_dask.data.jhtdb import channel
-from spider_dask.data.options import DataOptions
+from spider_dask.data.options import DataOptions, preset_of
 from spider_dask.data.source import Box
 from spider_dask.errors import SpiderError
 
@@ -18,7 +18,8 @@ _FRAME_NAME = re.compile(r"([A-Za-z]+)_(\d{4,})")
 _OLD_FRAME_NAME = re.compile(r"([a-z])(\d{5,})")
 _OLD_QUANTITIES = {"u": "velocity", "p": "pressure", "b": "magneticfield", "a": "vectorpotential"}
 # The second is the float32 marker after widening.
-_MISSING = [-999.9, float(np.float32(-999.9))]
+MISSING = [-999.9, float(np.float32(-999.9))]
+DIMENSIONS = ("t", "z", "y", "x", "values")
 
 
 class FrameSeries(Array):
@@ -85,7 +86,7 @@ def cutout_contents(
 def _series(
     origin: str, name: str, array: Array, coords: Mapping[str, Values], attrs: Mapping[str, Any]
 ) -> Contents:
-    attrs, dims = plain_attrs(attrs), ("t", "z", "y", "x", "values")
+    attrs, dims = plain_attrs(attrs), DIMENSIONS
     coords = {key[0]: points for key, points in coords.items()}
     if array.shape[:4] != tuple(len(coords[axis]) for axis in dims[:4]):
         raise SpiderError(
@@ -96,7 +97,7 @@ def _series(
         axis: coordinate(axis, points if axis == "t" else _unwrapped(axis, points, attrs))
         for axis, points in coords.items()
     }
-    variables[name] = Variable(array, dims[: len(array.shape)], {"missing_value": _MISSING})
+    variables[name] = Variable(array, dims[: len(array.shape)], {"missing_value": MISSING})
     return Contents(origin, variables, attrs, is_jhtdb=True)
 
 
@@ -130,8 +131,8 @@ def _old_coordinates(contents: Contents, array: Array, options: DataOptions) -> 
     coords: dict[str, Values] = {}
     for axis, start, length in zip("xyz", starts, lengths, strict=True):
         index = int(start) + np.arange(length)
-        if options.preset:
-            coords[axis] = channel.channel_points(axis, index)
+        if preset := preset_of(options):
+            coords[axis] = preset.points(axis, index)
         elif axis in options.spacing:
             coords[axis] = index * options.spacing[axis]
         else:

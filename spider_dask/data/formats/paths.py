@@ -1,9 +1,12 @@
 """The files that a path, a pattern or a folder stands for."""
 
 import glob
+import json
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
+from spider_dask.data.jhtdb.presets import QUANTITIES
 from spider_dask.data.store import UNFINISHED
 from spider_dask.errors import SpiderError
 from spider_dask.files import in_home
@@ -30,7 +33,7 @@ def expand(name: str) -> tuple[list[str], list[str]]:
     used = {
         each for file in map(Path, files) for each in (file, file.with_suffix(""), *file.parents)
     }
-    folders = _subfolders(path) if path.is_dir() and not is_zarr(path) else []
+    folders = _subfolders(path) if path.is_dir() and str(path) not in files else []
     return files, [f"{each}/" for each in folders if each not in used and _data_in(each)]
 
 
@@ -45,6 +48,9 @@ def _data_in(path: Path) -> list[Path]:
     files = sorted(each for each in path.glob("[!.]*") if each.is_file())
     if archives := [each for each in files if each.suffix.lower() in _ARCHIVES]:
         return archives
+    # JHTDB's own stores need not be groups.
+    if any(_is_zarr_array(path / name) for name in QUANTITIES):
+        return [path]
     files = [each for each in files if each.stem.lower() not in _NOTES]
     counts = Counter(suffix for each in files if (suffix := each.suffix.lower()) in _OTHERS)
     usual = max(counts, key=lambda each: (counts[each], -_OTHERS.index(each)), default=None)
@@ -59,6 +65,12 @@ def _subfolders(path: Path) -> list[Path]:
     inside = (each for each in path.glob("[!.]*") if each.is_dir())
     # A link back to a folder above would never end.
     return sorted(each for each in inside if not path.resolve().is_relative_to(each.resolve()))
+
+
+def _is_zarr_array(folder: Path) -> bool:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return bool(json.loads((folder / "zarr.json").read_bytes())["node_type"] == "array")
+    return (folder / ".zarray").exists()
 
 
 def is_zarr(folder: Path) -> bool:

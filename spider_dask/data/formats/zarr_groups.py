@@ -120,9 +120,13 @@ def _has_shard(array: Any, point: tuple[int, ...]) -> bool:
     return bool(sync((array.store_path / array.metadata.encode_chunk_key(shard)).exists()))
 
 
+def location_of(origin: str) -> str:
+    """The URL, or the path by which any worker finds the folder."""
+    return origin if "://" in origin else str(Path(origin).absolute())
+
+
 def read(origin: str, options: DataOptions) -> Contents:
-    is_local = "://" not in origin
-    location = str(Path(origin).absolute()) if is_local else origin
+    is_local, location = "://" not in origin, location_of(origin)
     if is_local and Path(origin, UNFINISHED).exists() and not Path(origin, "zarr.json").exists():
         raise SpiderError(
             f"{origin} is only half written; run the command that began it again to finish it."

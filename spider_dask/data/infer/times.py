@@ -11,8 +11,7 @@ from spider_dask.data.arrays import Window
 from spider_dask.data.infer.coordinates import SAME_TIME
 from spider_dask.data.infer.gridded_file import GriddedFile
 from spider_dask.data.infer.rounding import Points
-from spider_dask.data.jhtdb import channel
-from spider_dask.data.options import DataOptions
+from spider_dask.data.options import DataOptions, preset_of
 from spider_dask.errors import SpiderError
 
 # Any other units are those of real times.
@@ -36,8 +35,8 @@ def _timed(file: GriddedFile, frames: Points, options: DataOptions) -> GriddedFi
     if earlier is not None:
         return _scaled(file, dt / earlier, dt) if dt else file
     if dt is None:
-        is_preset = options.preset and may_count and file.time_kind in "iu"
-        return _scaled(file, channel.FRAME_TIME, channel.FRAME_TIME) if is_preset else file
+        step = preset.frame_time if (preset := preset_of(options)) else None
+        return _scaled(file, step, step) if step and may_count and file.time_kind in "iu" else file
     times = np.unique(frames if len(stored) == 1 and file.epoch is None else stored)
     steps = np.diff(times)
     steps = steps[steps > SAME_TIME * steps.max(initial=0)]

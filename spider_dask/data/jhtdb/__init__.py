@@ -1,1 +1,1 @@
-"""The Johns Hopkins Turbulence Database: what is known of its channel, and downloading."""
+"""The Johns Hopkins Turbulence Database: what is known of its data sets, and downloading."""

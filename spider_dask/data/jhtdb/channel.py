@@ -21,14 +21,17 @@ NO_PRESET_WARNING = (
 )
 
 SPLINE_DEGREE = 7
-_STRETCH = 0.99 * np.pi / 2
+STRETCH = 0.99
 
 
-def greville_points(index: ArrayLike, count: ArrayLike) -> NDArray[np.float64]:
+def greville_points(
+    index: ArrayLike, count: ArrayLike, stretch: float = STRETCH
+) -> NDArray[np.float64]:
     """Points of a wall-normal grid of `count` points: each is the mean of seven spline knots."""
     intervals = np.asarray(count)[..., None] - SPLINE_DEGREE
     knots = np.clip(np.asarray(index)[..., None] - np.arange(SPLINE_DEGREE), 0, intervals)
-    positions = np.sin(_STRETCH * (2 * knots / intervals - 1)) / np.sin(_STRETCH)
+    angle = stretch * np.pi / 2
+    positions = np.sin(angle * (2 * knots / intervals - 1)) / np.sin(angle)
     return np.asarray(positions.mean(axis=-1))
 
 
