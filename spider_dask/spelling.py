@@ -29,6 +29,11 @@ def _by_axis(value: str) -> str:
     return f'{{"{axis}": {span}}}'
 
 
+def _by_field_and_axis(value: str) -> str:
+    name, _, setting = value.partition(":")
+    return f'{{"{name}": {_by_axis(setting)}}}'
+
+
 def _switched_on(value: str) -> str:
     return f'{{"{value.partition("=")[0]}": True}}'
 
@@ -57,10 +62,12 @@ KEYWORDS = {
     "--function": _Keyword("functions", "'[^']+'", lambda value: _listed(value.strip("'"))),
     "--galilean": _Keyword("galilean=True"),
     "--given": _Keyword("given", rf"{_NO_CONJUNCTION}{_NAME}(?:,{_NAME})*", _listed),
+    "--grid-velocity": _Keyword("grid_velocity", _PAIR, _by_axis),
     "--grow": _Keyword("grow=True"),
     "--latent": _Keyword("latent", r"(?:gradient|steady|uniform)[\w,]*\b", _listed),
     "--library": _Keyword("library", "auto|conservative|paper|none", _quoted),
     "--mask": _Keyword("mask", _NAME, _quoted),
+    "--mean-gradient": _Keyword("mean_gradient", rf"\w+:{_PAIR}", _by_field_and_axis),
     "--method": _Keyword("method", "auto|paper", _quoted),
     "--no-grow": _Keyword("grow=False"),
     "--no-phase": _Keyword("phase=False"),

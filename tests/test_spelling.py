@@ -25,6 +25,8 @@ from tests.manufactured import heat
         ("--region y=0:900 is empty", 'region={"y": (0, 900)} is empty'),
         ("with --spacing x=STEP.", 'with spacing={"x": STEP}.'),
         ("say --wall-at y-min=0.", 'say wall_at={"y-min": 0}.'),
+        ("as in --grid-velocity x=0.45.", 'as in grid_velocity={"x": 0.45}.'),
+        ("as in --mean-gradient p:x=-0.25.", 'as in mean_gradient={"p": {"x": -0.25}}.'),
         ("--runs member, or --runs if", 'runs="member", or `runs` if'),
         ("say --mask land if", 'say mask="land" if'),
         (

@@ -29,6 +29,7 @@ from spider_dask.results.relation import Relation
 from spider_dask.results.render.checks import check_text
 from spider_dask.results.result import Result
 from spider_dask.results.run_folder import RunFolder, versions
+from spider_dask.results.treatment import treatment_of
 
 FORMAT = 1
 
@@ -191,6 +192,7 @@ def _summary(
         "damage": list(checked.damage),
         "warnings": [*checked.warnings, *notes],
         "data": [setup.sources[0].name],
+        **treatment_of(setup.layout),
         "sample": {
             "subdomains": len(checked.lattice),
             "size": {axis: side for axis, side in sides if side > 1},

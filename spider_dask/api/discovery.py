@@ -29,6 +29,7 @@ from spider_dask.results.relation import Model
 from spider_dask.results.result import Result, summarise
 from spider_dask.results.run_folder import RESULT_FORMAT, RunFolder, versions
 from spider_dask.results.search import search_summary
+from spider_dask.results.treatment import treatment_of
 from spider_dask.selection.select import Selection, select_laws
 from spider_dask.settings import Settings
 from spider_dask.spelling import warn
@@ -149,9 +150,9 @@ def discover(
     """
     earlier = None if out is None else began(RunFolder(Path(out)).fingerprints)
     setup = setup_of(data, data_options, keywords, earlier)
-    names = [source.name for source in setup.sources]
+    about_data = {"data": [source.name for source in setup.sources], **treatment_of(setup.layout)}
     if out is None:
-        return _result_from(*_found(setup, cluster, None), names)
+        return _result_from(*_found(setup, cluster, None), about_data)
     folder = RunFolder(Path(out))
     with folder.claimed(setup):
         if folder.has_q and folder.is_finished:
@@ -163,7 +164,7 @@ def discover(
             setup = replace(setup, is_format_1=folder.is_format_1)
             q, selection = _found(setup, cluster, folder.checkpoints)
             folder.keep_q(q)
-        result = _result_from(q, selection, names)
+        result = _result_from(q, selection, about_data)
         folder.keep_result(result.to_json(), result.to_html())
     return result
 
@@ -201,7 +202,7 @@ def regress(run: Folder, *, method: str | None = None, gamma: float | None = Non
     settings = replace(q.settings, **changes, grow=q.settings.grow and method != "paper")
     if gamma is not None and settings.method != "paper":
         raise SpiderError("--gamma belongs to the paper's rule; add --method paper or drop it.")
-    return _result_from(q, None, record["data"], settings)
+    return _result_from(q, None, {"data": record["data"], **folder.treatment()}, settings)
 
 
 def load_result(run: Folder) -> Result:
@@ -266,19 +267,22 @@ def _found(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> tuple[QM
 
 
 def _result_from(
-    q: QMatrix, selection: Selection | None, data_names: list[str], settings: Settings | None = None
+    q: QMatrix,
+    selection: Selection | None,
+    about_data: Mapping[str, Any],
+    settings: Settings | None = None,
 ) -> Result:
     settings = settings or q.settings
     selection = selection or select_laws(q, settings.method, settings.gamma)
     started = time.perf_counter()
     with threadpool_limits(1):
-        model = as_model(q, selection, data_names)
+        model = as_model(q, selection, about_data["data"])
     seconds = selection.seconds + time.perf_counter() - started
     for warning in model.warnings:
         warn(log, f"Warning: {warning}")
     summary = {
         "format": RESULT_FORMAT,
-        "data": data_names,
+        **about_data,
         **summarise(q, settings.as_json()),
         "search": search_summary(q, selection),
         "timings": {"integrate": q.seconds, "regress": seconds},

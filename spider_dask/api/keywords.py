@@ -28,6 +28,8 @@ class DataKeywords(TypedDict, total=False):
     runs: str | None
     staggered: str | None
     wall_at: Mapping[str, float]
+    grid_velocity: Mapping[str, float]
+    mean_gradient: Mapping[str, Mapping[str, float]]
     sparse: bool
     storage_options: Mapping[str, Any]
 

@@ -16,6 +16,7 @@ from spider_dask.grid import AXES
 from spider_dask.integrals.expansion import integrate_expanded
 from spider_dask.integrals.setup import Setup
 from spider_dask.results.relation import Relation
+from spider_dask.results.treatment import treatment_attrs
 from spider_dask.selection.problems import lead_order
 from spider_dask.selection.profiles import CURVE_POINTS, ExpandedTerms, fit_in_bins, fit_series
 
@@ -90,7 +91,7 @@ def profile(
     found = fit_in_bins(columns, along, bins) | fit_series(columns, along, degree)
     labels = [library.terms[k].name for k in order]
     coords = {"term": labels, along: np.linspace(*span, CURVE_POINTS)}
-    return xr.Dataset(found, coords).set_coords("position")
+    return xr.Dataset(found, coords, treatment_attrs(setup.layout)).set_coords("position")
 
 
 def _span(setup: Setup, axis: str) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 from spider_dask.integrals.residuals import Residuals
 from spider_dask.results.relation import Relation
+from spider_dask.results.treatment import treatment_attrs
 from spider_dask.weak.pointwise import Potential, is_periodic
 
 
@@ -96,4 +97,4 @@ def recover(
     absent = [
         name for name, gone in (("t", "t" not in coords), ("component", not relation.rank)) if gone
     ]
-    return fields.squeeze(absent, drop=True)
+    return fields.squeeze(absent, drop=True).assign_attrs(treatment_attrs(setup.layout))

@@ -15,6 +15,7 @@ from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
 from spider_dask.results.relation import Relation
+from spider_dask.results.treatment import treatment_attrs
 
 _SWEPT = ("noise", "beta", "size", "seed", "subdomains", "method", "quadrature")
 _OF_TERMS = ("coefficient", "uncertainty", "magnitude")
@@ -72,7 +73,7 @@ def sweep(
             _labelled(discover(data, data_options=data_options, cluster=client, **each).relations)
             for each in runs
         ]
-    return _table(swept, found)
+    return _table(swept, found).assign_attrs(treatment_attrs(setups[0].layout))
 
 
 def _table(swept: Mapping[str, list[Any]], found: Sequence[Mapping[str, Relation]]) -> xr.Dataset:

@@ -4,6 +4,7 @@ import argparse
 import json
 from typing import TYPE_CHECKING, Any
 
+from spider_dask.cli.settings import comma_separated
 from spider_dask.errors import SpiderError
 
 if TYPE_CHECKING:
@@ -19,6 +20,11 @@ _REPEATED = {
     "--coord": ("AXIS=VAR", "the variable that holds the coordinates of x, y, z or t"),
     "--spacing": ("AXIS=STEP", "the even step of x, y or z, if coordinates are absent or rounded"),
     "--wall-at": ("FACE=POSITION", "a wall, such as y-min=0, that may lie just outside the data"),
+    "--grid-velocity": ("AXIS=SPEED", "the grid moves, as in x=0.45; 0 clears what is recorded"),
+    "--mean-gradient": (
+        "FIELD:AXIS=SLOPE",
+        "a gradient that a scalar's values omit, as in p:x=-0.0025; 0 clears what is recorded",
+    ),
     "--storage-option": ("NAME=VALUE", "for fsspec to open a URL, as anon=true; VALUE may be JSON"),
 }
 
@@ -68,9 +74,23 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
         runs=arguments.runs,
         staggered=arguments.staggered,
         wall_at=_numbers("--wall-at", arguments.wall_at, "y-min=0"),
+        grid_velocity=_numbers("--grid-velocity", _split(arguments.grid_velocity), "x=0.45 or x=0"),
+        mean_gradient=_mean_gradient(arguments.mean_gradient),
         sparse=arguments.sparse,
         storage_options=_storage_options(arguments.storage_option),
     )
+
+
+def _split(given: list[str]) -> list[str]:
+    return [word for text in given for word in comma_separated(text)]
+
+
+def _mean_gradient(given: list[str]) -> dict[str, dict[str, float]]:
+    gradients: dict[str, dict[str, float]] = {}
+    for key, slope in _numbers("--mean-gradient", _split(given), "p:x=-0.0025 or p:x=0").items():
+        name, _, axis = key.partition(":")
+        gradients.setdefault(name, {})[axis] = slope
+    return gradients
 
 
 def _storage_options(given: list[str]) -> dict[str, Any]:

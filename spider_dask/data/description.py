@@ -10,7 +10,7 @@ from dask.utils import format_bytes
 from spider_dask.data.given import extent_in_words
 from spider_dask.data.hints import about_cells
 from spider_dask.data.infer.rounding import Points, is_uniform
-from spider_dask.data.source import Field, Filter, Source
+from spider_dask.data.source import Field, Source
 from spider_dask.grid import Wall
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ def _lines(source: Source) -> Iterator[str]:
         "chunks": [chunks if max(source.chunks) > 1 else "none"],
         "walls": [", ".join(layout.walls) or "none recorded"],
         "cells end": [", ".join(ends)] if ends else [],
-        "filter": [_filter(layout.filter)] if layout.filter else [],
+        "filter": [str(layout.filter)] if layout.filter else [],
         "corrections": layout.corrections or ["none"],
         "warnings": [*layout.warnings, *about_cells([source])],
     }
@@ -90,10 +90,6 @@ def _lines(source: Source) -> Iterator[str]:
     for title, entries in rows.items():
         for at, entry in enumerate(entries):
             yield f"  {'' if at else title:<13}{entry}"
-
-
-def _filter(used: Filter) -> str:
-    return f"{used.kind}, of width " + ", ".join(f"{d:.6g} in {a}" for a, d in used.widths.items())
 
 
 def _field(each: Field) -> str:

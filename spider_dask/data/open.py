@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -87,6 +88,13 @@ def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Sourc
         )
     for source in sources[1:]:
         _require_alike(sources[0], source)
+        # In words, since the widths on equal grids may differ by rounding.
+        if str(source.layout.filter) != str(sources[0].layout.filter):
+            warning = (
+                f"{source.name} was not filtered as {sources[0].name} was, whose filter is the one "
+                "that the result states; a closure cannot hold for both."
+            )
+            source.layout = replace(source.layout, warnings=(*source.layout.warnings, warning))
     return tuple(sources)
 
 

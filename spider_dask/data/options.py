@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from spider_dask.data.jhtdb.presets import PRESETS, Preset
@@ -50,6 +51,12 @@ class DataOptions:
         Each component of a vector lies on this face of its cell, although the file does not say so.
     wall_at : dict, optional
         For a face such as ``"y-min"``, the position of the wall that lies on it or just outside it.
+    grid_velocity : dict, optional
+        For a spatial axis, the velocity at which the grid moves, while the stored velocity is that
+        of the frame at rest. It overrides a preset's or a store's, and 0 clears that.
+    mean_gradient : dict, optional
+        For a scalar field and an axis, a constant gradient that the stored values omit, as in
+        ``{"p": {"x": -0.0025}}``. It overrides and clears in the same way.
     sparse : bool, default False
         Chunks that were never written hold the file's fill value, and are not damage.
     storage_options : dict, optional
@@ -79,6 +86,8 @@ class DataOptions:
     runs: str | None = None
     staggered: str | None = None
     wall_at: Mapping[str, float] = field(default_factory=dict)
+    grid_velocity: Mapping[str, float] = field(default_factory=dict)
+    mean_gradient: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     sparse: bool = False
     # They may hold credentials.
     storage_options: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -95,6 +104,20 @@ class DataOptions:
         self._check_cells()
         self._check_axes()
         self._check_names()
+        self._check_corrections()
+
+    def _check_corrections(self) -> None:
+        if not _is_vector(self.grid_velocity):
+            raise SpiderError(
+                f"--grid-velocity cannot be {self.grid_velocity!r}; give a finite number for x, y "
+                "or z, as in --grid-velocity x=0.45."
+            )
+        gradients = self.mean_gradient
+        if not (isinstance(gradients, Mapping) and all(map(_is_vector, gradients.values()))):
+            raise SpiderError(
+                f"--mean-gradient cannot be {gradients!r}; give a field and a finite number for "
+                "x, y or z, as in --mean-gradient p:x=-0.0025."
+            )
 
     def _check_cells(self) -> None:
         if self.staggered not in (None, "lower", "upper"):
@@ -132,6 +155,13 @@ class DataOptions:
                 )
             if names.count(name) > 1:
                 raise SpiderError(f"Two fields are called {name}; give each its own name.")
+
+
+def _is_vector(by_axis: object) -> bool:
+    return isinstance(by_axis, Mapping) and all(
+        axis in AXES[1:] and isinstance(value, Real) and math.isfinite(value)
+        for axis, value in by_axis.items()
+    )
 
 
 class AsciiNames(DataOptions):

@@ -38,6 +38,20 @@ class Filter:
     # For the subgrid stress and each subgrid flux, the field that the velocity carries.
     subgrid: Mapping[str, str]
 
+    def __str__(self) -> str:
+        widths = ", ".join(f"{width:.6g} in {axis}" for axis, width in self.widths.items())
+        return f"{self.kind}, of width {widths}"
+
+
+def corrections_in_words(
+    grid_velocity: Mapping[str, float], mean_gradient: Mapping[str, Mapping[str, float]]
+) -> list[str]:
+    return [f"the grid moves at {v:g} in {axis}" for axis, v in grid_velocity.items()] + [
+        f"{name} omits a mean gradient of {value:g} in {axis}"
+        for name, gradient in mean_gradient.items()
+        for axis, value in gradient.items()
+    ]
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -95,11 +109,7 @@ class Layout:
     @property
     def corrections(self) -> list[str]:
         """In words."""
-        return [f"the grid moves at {v:g} in {axis}" for axis, v in self.grid_velocity.items()] + [
-            f"{name} omits a mean gradient of {value:g} in {axis}"
-            for name, gradient in self.mean_gradients.items()
-            for axis, value in gradient.items()
-        ]
+        return corrections_in_words(self.grid_velocity, self.mean_gradients)
 
     @property
     def axes(self) -> tuple[str, ...]:

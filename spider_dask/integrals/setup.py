@@ -298,5 +298,6 @@ def _require_same_corrections(sources: Sequence[Source]) -> None:
         ):
             raise SpiderError(
                 f"{sources[0].name} and {source.name} record different grid velocities or mean "
-                "gradients and cannot be pooled; give both the same --preset or run them apart."
+                "gradients and cannot be pooled; give both the same with --preset, or with "
+                "--grid-velocity and --mean-gradient, or run them apart."
             )

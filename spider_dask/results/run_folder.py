@@ -6,7 +6,7 @@ import platform
 import shutil
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +18,7 @@ from spider_dask.files import write_atomically
 from spider_dask.integrals.setup import Setup
 from spider_dask.locks import LOCK_NAME, sole_writer
 from spider_dask.qmatrix import QMatrix
+from spider_dask.results import treatment
 from spider_dask.results.q_file import load_q, save_q
 from spider_dask.settings import Settings
 
@@ -108,6 +109,12 @@ class RunFolder:
 
     def result(self) -> dict[str, Any]:
         return self._json("result.json")
+
+    def treatment(self) -> dict[str, Any]:
+        """The corrections and the filter of the saved result; nothing if it does not state them."""
+        with suppress(SpiderError):
+            return {key: value for key, value in self.result().items() if key in treatment.KEYS}
+        return {}
 
     def q(self) -> QMatrix:
         if "check" in self.record():

@@ -120,6 +120,11 @@ def test_the_exact_flow_passes_check(store):
     assert {path: path.stat().st_mtime_ns for path in (store, *store.rglob("*"))} == before
 
 
+def test_the_exact_flow_fails_without_the_mean_gradient(store):
+    cleared = CHANNEL | {"mean_gradient": {"p": {"x": 0}}}
+    assert not sd.check(store, MOMENTUM, region=REGION, tolerance=1e-5, **cleared).holds
+
+
 def test_tiles_follow_the_chunks(store):
     setup = setup_of(store, None, CHANNEL)
     bulk, *walls = design_passes(setup, plain_outlook(setup).accesses, DetectedNoise())

@@ -173,6 +173,13 @@ def test_corrections_that_arithmetic_made_stale(change, channel):
     assert "may no longer apply" in only(change(channel), **CHANNEL).layout.warnings[0]
 
 
+def test_stale_corrections_can_be_declared_anew(channel):
+    scaled, velocity = in_wall_units(channel), {"grid_velocity": {"x": 9}}
+    refused(scaled, r"corrections \(p omits .* --mean-gradient", **velocity)
+    layout = only(scaled, mean_gradient={"p": {"x": 0}}, **velocity).layout
+    assert (layout.corrections, layout.warnings) == (["the grid moves at 9 in x"], ())
+
+
 @pytest.mark.parametrize(
     "change",
     [

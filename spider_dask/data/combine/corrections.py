@@ -3,7 +3,7 @@
 Each is set and never added, so that giving a preset twice does no harm.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +42,12 @@ def with_corrections(
         for name, variable in scalars.items():
             if preset.pressure_gradient and (name == "p" or is_pressure(variable)):
                 gradients[name] = preset.pressure_gradient
+    has_pressure = any(map(is_pressure, scalars))
+    if preset or (options.grid_velocity and (options.mean_gradient or not has_pressure)):
         warnings = [each for each in warnings if each != channel.NO_PRESET_WARNING]
+    velocity = {axis: v for axis, v in velocity.items() if axis not in options.grid_velocity}
+    for name, declared in options.mean_gradient.items():
+        gradients[name] = {a: g for a, g in gradients.get(name, {}).items() if a not in declared}
     if "t" in layout.axes:
         warnings += [
             f"The grid moves in {axis}, an axis that the data lack, so time derivatives are those "
@@ -61,11 +66,50 @@ def with_corrections(
     )
     if recorded.grid_velocity or recorded.mean_gradients or recorded.filter:
         warnings += _check_record(layout, cutout, options)
-    return replace(layout, warnings=tuple(warnings))
+    _check_declared(layout, cutout.name, scalars, options)
+    return _with_declared(replace(layout, warnings=tuple(warnings)), options)
+
+
+def _check_declared(
+    layout: Layout, origin: str, scalars: Collection[str], options: DataOptions
+) -> None:
+    for name in options.mean_gradient:
+        if name not in scalars:
+            raise SpiderError(
+                f"--mean-gradient names {name}, which is no real scalar field of {origin}; "
+                + (f"use {', '.join(scalars)}." if scalars else "drop it.")
+            )
+    gradients = (("--mean-gradient", each) for each in options.mean_gradient.values())
+    for option, by_axis in (("--grid-velocity", options.grid_velocity), *gradients):
+        if unknown := [a for a, value in by_axis.items() if value and a not in layout.space]:
+            raise SpiderError(
+                f"{option} names the axis {unknown[0]}, which {origin} lacks; "
+                f"use {', '.join(layout.space)}."
+            )
+
+
+def _with_declared(layout: Layout, options: DataOptions) -> Layout:
+    """With the user's corrections, in an order that does not depend on how they were given."""
+
+    def merged(known: Mapping[str, float], declared: Mapping[str, float]) -> dict[str, float]:
+        return {a: float(value) for a, value in sorted({**known, **declared}.items()) if value}
+
+    gradients = {
+        name: merged(layout.mean_gradients.get(name, {}), options.mean_gradient.get(name, {}))
+        for name in (each.name for each in layout.fields)
+    }
+    return replace(
+        layout,
+        grid_velocity=merged(layout.grid_velocity, options.grid_velocity),
+        mean_gradients={name: by_axis for name, by_axis in gradients.items() if by_axis},
+    )
 
 
 def _check_record(layout: Layout, cutout: Cutout, options: DataOptions) -> list[str]:
-    """Refuse corrections that were recorded for other values, unless the user repeats them."""
+    """Refuse corrections that were recorded for other values, unless the user repeats them.
+
+    `layout` holds only those that the user has not declared or cleared.
+    """
     changed = changed_since_stored(cutout, layout)
     if not (changed and (layout.corrections or layout.filter)):
         return []
@@ -73,12 +117,11 @@ def _check_record(layout: Layout, cutout: Cutout, options: DataOptions) -> list[
     if not layout.corrections:
         return [f"{cause}, and the widths of its filter are still in the old units."]
     cause += f", so its corrections ({'; '.join(layout.corrections)}) may no longer apply"
-    if options.preset:
+    if preset_of(options) is CHANNEL:
         return [f"{cause}; they are applied because of --preset {options.preset}."]
-    preset = f"say --preset {channel.PRESET} if they do, or " if layout.grid_velocity else ""
     raise SpiderError(
-        f"{cause}; {preset}use the data as they were stored, or correct the values yourself and "
-        "remove the record with xarray's drop_attrs()."
+        f"{cause}; give each its present value, or 0 to clear it, with --grid-velocity and "
+        "--mean-gradient, or remove the whole record with xarray's drop_attrs()."
     )
 
 

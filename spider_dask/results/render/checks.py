@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spider_dask.grid import Integers
+from spider_dask.results.treatment import treatment_in_words, treatment_lines
 
 Json = Mapping[str, Any]
 
@@ -35,7 +36,8 @@ def sample_text(summary: Json) -> str:
     holes = f"; {sample['dropped']} touch holes and are not checked" if sample["dropped"] else ""
     allowance = "" if noise["is_measured"] or noise["kind"] == "none" else ", and not allowed for"
     checked = f"Checked: {sample['subdomains']} subdomains of {size}{holes}"
-    return f"{checked}\nNoise: {noise['kind']}{allowance}"
+    treatment = treatment_lines(treatment_in_words(summary))
+    return "\n".join([checked, f"Noise: {noise['kind']}{allowance}", *treatment])
 
 
 def place_text(place: Json) -> str:

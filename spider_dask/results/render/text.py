@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from spider_dask.results.relation import FittedTerm, LibrarySummary, Model, Relation
+from spider_dask.results.treatment import treatment_in_words, treatment_lines
 
 # The numbers of a term, and how each is written.
 COLUMNS = {"coefficient": ".7g", "uncertainty": ".1e", "magnitude": ".2g"}
@@ -63,7 +64,8 @@ def summary_text(summary: Mapping[str, Any]) -> str:
         "none": "none at the grid scale",
         "unknown": "not measured",
     }
-    return f"{text}\nNoise: {kinds[noise['kind']]}"
+    treatment = treatment_lines(treatment_in_words(summary))
+    return "\n".join([text, f"Noise: {kinds[noise['kind']]}", *treatment])
 
 
 def search_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -182,4 +184,5 @@ def profile_text(found: xr.Dataset, axis: str) -> str:
     curve = found.curve.isel({axis: slice(None, None, 10)})
     blocks = [f"{key.capitalize()} in bins along {axis}:\n{table(binned[key])}" for key in COLUMNS]
     residual = f"relative residual {float(found.curve_residual):.1e}"
-    return "\n\n".join([*blocks, f"Coefficients as curves ({residual}):\n{table(curve)}"])
+    blocks.append(f"Coefficients as curves ({residual}):\n{table(curve)}")
+    return "\n\n".join(["\n".join(treatment_lines(found.attrs)), *blocks])

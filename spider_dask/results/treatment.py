@@ -1,0 +1,37 @@
+"""The corrections and the filter that a result rests on: in result.json, and in words."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from spider_dask.data.source import Filter, Layout, corrections_in_words
+
+KEYS = ("corrections", "filter")
+
+
+def treatment_of(layout: Layout) -> dict[str, Any]:
+    """The entries of result.json. The corrections are spelt as the keywords that declare them."""
+    gradients = {name: dict(by_axis) for name, by_axis in layout.mean_gradients.items()}
+    return {
+        "corrections": {"grid_velocity": dict(layout.grid_velocity), "mean_gradient": gradients},
+        "filter": asdict(layout.filter) if layout.filter else None,
+    }
+
+
+def treatment_in_words(summary: Mapping[str, Any]) -> dict[str, str]:
+    """A phrase for each of KEYS; none for a result of an earlier release, which recorded none."""
+    if "corrections" not in summary:
+        return {}
+    return {
+        "corrections": "; ".join(corrections_in_words(**summary["corrections"])) or "none",
+        "filter": str(Filter(**summary["filter"])) if summary["filter"] else "none",
+    }
+
+
+def treatment_attrs(layout: Layout) -> dict[str, str]:
+    """The same phrases as the attributes of a Dataset, which NetCDF could not nest."""
+    return treatment_in_words(treatment_of(layout))
+
+
+def treatment_lines(words: Mapping[str, str]) -> list[str]:
+    return [f"{key.capitalize()}: {words[key]}" for key in KEYS if key in words]
