@@ -25,6 +25,7 @@ from spider_dask.noise.detect import DetectedNoise
 from tests.data import writers
 from tests.data.flow import DT, FIELDS, make_flow, only, read, refused, values_of, wall_normal_grid
 from tests.data.forms import CHANNEL
+from tests.data.writers import database
 from tests.support import laws, navier_stokes
 
 SHAPE = (4000, 1536, 512, 2048)
@@ -35,22 +36,6 @@ IN_REGION = ["--preset", "jhtdb-channel", "--region"]
 IN_REGION.append(",".join(f"{axis}={start}:{stop}" for axis, (start, stop) in REGION.items()))
 VISCOSITY = 5e-5
 MOMENTUM = f"dt u + (u.grad)u + grad p - {VISCOSITY} lap u"
-
-
-def database(path, shape=SHAPE, *, version=2, is_group=False, **components):
-    """The arrays of an empty store, by name."""
-    if is_group:
-        zarr.create_group(path, zarr_format=version)
-    return {
-        name: zarr.create_array(
-            path / name,
-            shape=(*shape, count),
-            chunks=(1, 64, 64, 64, count),
-            dtype="<f4",
-            zarr_format=version,
-        )
-        for name, count in (components or {"velocity": 3, "pressure": 1}).items()
-    }
 
 
 def exact_flow():
@@ -225,11 +210,24 @@ def test_snapshots_are_pooled_and_a_region_picks_among_them(client, tmp_path):
 
 def test_what_does_not_fit_is_refused(store, tmp_path):
     refused(
-        store, "1536 x 512 x 2048 .* mhd1024; say --preset jhtdb-channel", preset="jhtdb-mhd1024"
+        store, "1024 x 1024 x 1024 .* mhd1024; say --preset jhtdb-channel", preset="jhtdb-mhd1024"
     )
     refused(store / "velocity", "one array of a store; give the folder above", **CHANNEL)
     database(tmp_path, (9, 64, 64, 64), is_group=True)
-    refused(tmp_path, "are not the 1536 x 512 x 2048 .* --spacing", **CHANNEL)
+    refused(tmp_path, "lack the 1536 x 512 x 2048 .* --spacing", **CHANNEL)
+
+
+def test_a_group_that_states_its_grid_is_read_as_any_other(tmp_path):
+    database(tmp_path, (4, 1024, 1024, 1024), is_group=True, velocity=3)
+    group, steps = zarr.open_group(tmp_path), {"dx": 2, "dy": 2, "dz": 2}
+    group["velocity"].attrs["_ARRAY_DIMENSIONS"] = [*"tzyx", "component"]
+    assert only(tmp_path, dt=1, spacing=dict.fromkeys("xyz", 3)).layout.coords["x"][1] == 3
+    group.attrs.update(steps)
+    assert only(tmp_path, dt=1).layout.coords["x"][1] == 2
+    assert only(tmp_path, preset="jhtdb-mhd1024").layout.coords["x"][1] == np.pi / 512
+    for axis in "xyz":
+        group[axis] = 5.0 * np.arange(1024)
+    assert only(tmp_path, dt=1, preset="jhtdb-mhd1024").layout.coords["x"][1] == 5
 
 
 def test_arrays_of_different_lengths_are_cut_to_the_shortest(tmp_path):

@@ -21,6 +21,7 @@ from spider_dask.data.formats.remote import store_at
 from spider_dask.data.source import DamagedDataError
 from spider_dask.errors import SpiderError
 from tests.data.flow import make_flow, only, read, refused, values_of
+from tests.data.writers import database
 from tests.manufactured import heat
 
 STEPS = {"dt": 1, "spacing": {"x": 1}, "axes": "tx"}
@@ -89,6 +90,13 @@ def test_a_chunk_that_is_absent_from_a_server_that_forbids_what_is_absent(served
     store = store_at(url, {})
     with pytest.raises(Exception, match="403"):
         sync(store.get("p/1.0.0.0", default_buffer_prototype()))
+
+
+@pytest.mark.parametrize("is_group", [False, True])
+def test_the_database_on_a_server_that_lists_nothing(is_group, served, tmp_path):
+    database(tmp_path / "strict", is_group=is_group, pressure=1)["pressure"][5, 0, 0, 0] = 7
+    source = only(served[0].removesuffix("a") + "strict", preset="jhtdb-channel")
+    assert read(source, np.s_[5:6, 0:1, 0:1, 0:2]).ravel().tolist() == [7, 0]
 
 
 def test_storage_options_reach_the_workers_and_no_file(served, client, tmp_path, capsys):

@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import xarray as xr
+import zarr
 
 from tests.data.flow import DT, velocity
 
@@ -114,3 +115,19 @@ def write_matlab_73(path, arrays):
     with path.open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file")
     return path
+
+
+def database(path, shape=(4000, 1536, 512, 2048), *, version=2, is_group=False, **components):
+    """The arrays of an empty store like JHTDB's own, by name. The shape is the channel's."""
+    if is_group:
+        zarr.create_group(path, zarr_format=version)
+    return {
+        name: zarr.create_array(
+            path / name,
+            shape=(*shape, count),
+            chunks=(1, 64, 64, 64, count),
+            dtype="<f4",
+            zarr_format=version,
+        )
+        for name, count in (components or {"velocity": 3, "pressure": 1}).items()
+    }

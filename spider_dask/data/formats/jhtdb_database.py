@@ -4,7 +4,8 @@ One array may have tens of millions of chunk files, so nothing here lists or cou
 """
 
 import hashlib
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -18,8 +19,9 @@ from spider_dask.data.contents import Contents, Variable, coordinate, split_into
 from spider_dask.data.formats.jhtdb import DIMENSIONS, MISSING
 from spider_dask.data.formats.remote import store_at
 from spider_dask.data.formats.zarr_groups import ZarrArray, location_of
+from spider_dask.data.infer.steps import saved_steps
 from spider_dask.data.jhtdb.presets import PRESETS, QUANTITIES, Preset
-from spider_dask.data.names import axis_called
+from spider_dask.data.names import axis_called, axis_of_cells
 from spider_dask.data.options import DataOptions, preset_of
 from spider_dask.data.stamps import Rigour
 from spider_dask.errors import SpiderError
@@ -51,8 +53,7 @@ def read(origin: str, options: DataOptions) -> list[Contents]:
     # At a URL every look costs requests, and without a preset it could yield only advice.
     if "://" in origin and not options.preset:
         return []
-    location = location_of(origin)
-    store = store_at(location, options.storage_options)
+    store = store_at(location_of(origin), options.storage_options)
     name = origin.rstrip("/").rpartition("/")[2]
     if name in QUANTITIES and _series_in(store, "") is not None:
         raise SpiderError(
@@ -60,11 +61,20 @@ def read(origin: str, options: DataOptions) -> list[Contents]:
             "fields with --scalar and --vector."
         )
     arrays = {name: each for name in QUANTITIES if (each := _series_in(store, name)) is not None}
-    if not arrays or options.coords or options.spacing or _has_coordinates(store):
+    shapes, preset = {array.shape[1:4] for array in arrays.values()}, preset_of(options)
+    fitting = [name for name, each in PRESETS.items() if shapes == {each.shape}]
+    if not arrays or _may_state_grid(store, options.preset in fitting):
         return []
-    preset = _fitting_preset(origin, arrays, preset_of(options))
-    if not preset:
+    if preset and preset.name in fitting:
+        return _contents(origin, arrays, preset, options)
+    if options.coords or options.spacing or not (preset or fitting):
         return []
+    raise _misfit(origin, fitting, preset)
+
+
+def _contents(
+    origin: str, arrays: Mapping[str, Any], preset: Preset, options: DataOptions
+) -> list[Contents]:
     counts = {array.shape[0] for array in arrays.values()}
     frames = range(min(counts))
     variables = {"t": coordinate("t", frames)} | {
@@ -72,7 +82,7 @@ def read(origin: str, options: DataOptions) -> list[Contents]:
         for axis, count in preset.counts.items()
     }
     for name, array in arrays.items():
-        stored = DatabaseArray(location, array, options, may_be_sparse=options.sparse)
+        stored = DatabaseArray(location_of(origin), array, options, may_be_sparse=options.sparse)
         variables[name] = Variable(
             Window(stored, 0, frames), DIMENSIONS, {"missing_value": MISSING}
         )
@@ -98,27 +108,25 @@ def _series_in(store: Any, name: str) -> Any:
     return None
 
 
-def _has_coordinates(store: Any) -> bool:
-    with suppress(FileNotFoundError):
-        return any(map(axis_called, zarr.open_group(store, mode="r").array_keys()))
+def _may_state_grid(store: Any, is_vouched_for: bool) -> bool:
+    """Whether it is a group with coordinates, or with steps that no preset overrules."""
+    # It may be no group, or one on a server that lists nothing.
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        group = zarr.open_group(store, mode="r")
+        has_steps = not is_vouched_for and saved_steps(Contents("", {}, dict(group.attrs)))
+        axes = {axis_called(name) or axis_of_cells(name) for name in group.array_keys()}
+        return bool(has_steps or axes & {*"xyz"})
     return False
 
 
-def _fitting_preset(origin: str, arrays: Mapping[str, Any], preset: Preset | None) -> Preset | None:
-    """The user's, if the arrays have its grid. None if they are nothing of JHTDB's."""
-    shapes = {array.shape[1:4] for array in arrays.values()}
-    fitting = [name for name, each in PRESETS.items() if shapes == {each.shape}]
-    if not (preset or fitting) or (preset and preset.name in fitting):
-        return preset
+def _misfit(origin: str, fitting: Sequence[str], preset: Preset | None) -> SpiderError:
     advice = " or ".join(f"--preset {name}" for name in fitting)
-    if not preset:
-        raise SpiderError(
-            f"{origin} looks like one of JHTDB's own stores, which hold no coordinates; "
-            f"say {advice}."
+    if preset:
+        return SpiderError(
+            f"{origin} has no coordinates, and its arrays lack the "
+            f"{' x '.join(map(str, preset.shape))} points in z, y and x of JHTDB's "
+            f"{preset.dataset}; say {advice or 'what its grid is with --axes and --spacing'}."
         )
-    found = " and ".join(" x ".join(map(str, shape)) for shape in sorted(shapes))
-    raise SpiderError(
-        f"{origin} has no coordinates, and its {found} points in z, y and x are not the "
-        f"{' x '.join(map(str, preset.shape))} of JHTDB's {preset.dataset}; "
-        + (f"say {advice}." if fitting else "give its grid with --axes and --spacing.")
+    return SpiderError(
+        f"{origin} looks like one of JHTDB's own stores, which hold no coordinates; say {advice}."
     )
