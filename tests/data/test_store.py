@@ -211,6 +211,19 @@ def test_format_1_stays_readable():
     np.testing.assert_allclose(source.layout.coords["t"], [0, DT])
 
 
+def test_a_store_with_seals_and_samples_stays_readable(tmp_path):
+    sample = SAMPLE.with_name("sealed-store-v1")
+    source = only(sample)
+    assert (source.layout.fields, facts(source.layout)) == (FIELDS, CHANNEL_FACTS)
+    np.testing.assert_array_equal(read(source).ravel(), np.arange(4 * 2 * 3 * 4 * 5) ** 2)
+    # Only a shard whose seal is recognised can go without changing the fingerprint.
+    copy = shutil.copytree(sample, tmp_path / "a.zarr")
+    (copy / "u/c/0/0/0/0").unlink()
+    assert only(copy).fingerprint() == source.fingerprint()
+    opened = xr.open_zarr(sample)
+    refused(opened.assign(p=2 * opened.p), "p in the Dataset was changed after it was stored")
+
+
 def test_format_2_stays_readable():
     source = only(SAMPLE.with_name("store-v2"), staggered="lower")
     assert (source.layout.walls, source.layout.wall_position(Wall.Y_MIN)) == (("y-min",), 0.9)
