@@ -8,7 +8,7 @@ from math import ceil, prod
 
 import numpy as np
 
-from spider_dask.grid import AXES, Integers
+from spider_dask.grid import Integers
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, extents
 
 # Length of a tile of overlapping subdomains, by the number of axes: a few million points.
@@ -51,13 +51,15 @@ def lattice_sample(
     seed: int,
     exact: bool = True,
     even: bool = False,
-    alignment: Sequence[int] = (ALIGNMENT,) * len(AXES),
+    alignment: Sequence[int] = (),
 ) -> Sample:
     """Subdomains as far apart as the data allows, on lattices in tiles that do not overlap.
 
     Unless `exact`, a lattice is kept whole, though that gives a few more than `count`.
     An `even` lattice has no jitter, so its weights add up to smooth ones that pass little noise.
+    Tiles start on multiples of each axis's `alignment`, by default the usual one.
     """
+    alignment = alignment or [ALIGNMENT] * len(size)
     rng = np.random.default_rng(seed)
     apart = [_segments(region, size, list(map(_aligned, size, alignment))) for region in regions]
     if sum(_sites(segments, size, [1.0] * len(size)) for segments in apart) >= count:

@@ -99,6 +99,16 @@ def test_the_database_on_a_server_that_lists_nothing(is_group, served, tmp_path)
     assert read(source, np.s_[5:6, 0:1, 0:1, 0:2]).ravel().tolist() == [7, 0]
 
 
+def test_a_passing_fault_does_not_change_the_database_s_fingerprint(tmp_path, monkeypatch):
+    def lost(*_):
+        raise ConnectionError("the mount is gone")
+
+    database(tmp_path)
+    monkeypatch.setattr(zarr_groups.ZarrArray, "read", lost)
+    with pytest.raises(SpiderError, match=r"could not be reached.*the mount is gone"):
+        only(tmp_path, preset="jhtdb-channel").fingerprint()
+
+
 def test_storage_options_reach_the_workers_and_no_file(served, client, tmp_path, capsys):
     heat(frames=20, ny=24, nx=24).to_zarr(tmp_path / "locked", zarr_format=2)
     url, out = served[0].removesuffix("a") + "locked", tmp_path / "check"

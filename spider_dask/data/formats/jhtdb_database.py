@@ -16,6 +16,7 @@ import zarr
 
 from spider_dask.data.arrays import Window
 from spider_dask.data.contents import Contents, Variable, coordinate, split_into_runs
+from spider_dask.data.failures import is_passing, raise_unless_damage
 from spider_dask.data.formats.jhtdb import DIMENSIONS, MISSING
 from spider_dask.data.formats.remote import store_at
 from spider_dask.data.formats.zarr_groups import ZarrArray, location_of
@@ -43,8 +44,12 @@ class DatabaseArray(ZarrArray):
         for half in range(3):
             starts = (np.subtract(self.shape, _SAMPLE) * half // 2).tolist()
             box = tuple(slice(at, at + side) for at, side in zip(starts, _SAMPLE, strict=True))
-            with suppress(Exception):  # The task that needs them names the cause.
+            try:
                 digest.update(self.read(box).tobytes())
+            except Exception as error:
+                # A passing fault would give a stamp that never comes again. Tasks name the others.
+                if is_passing(error):
+                    raise_unless_damage(self.location, error)
         return digest.hexdigest()
 
 
