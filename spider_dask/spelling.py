@@ -29,6 +29,15 @@ def _by_axis(value: str) -> str:
     return f'{{"{axis}": {span}}}'
 
 
+def _by_field_and_axis(value: str) -> str:
+    name, _, setting = value.partition(":")
+    return f'{{"{name}": {_by_axis(setting)}}}'
+
+
+def _switched_on(value: str) -> str:
+    return f'{{"{value.partition("=")[0]}": True}}'
+
+
 class _Keyword(NamedTuple):
     name: str
     # What a value looks like, to tell it from the next word of the sentence; (?!) never matches.
@@ -53,10 +62,12 @@ KEYWORDS = {
     "--function": _Keyword("functions", "'[^']+'", lambda value: _listed(value.strip("'"))),
     "--galilean": _Keyword("galilean=True"),
     "--given": _Keyword("given", rf"{_NO_CONJUNCTION}{_NAME}(?:,{_NAME})*", _listed),
+    "--grid-velocity": _Keyword("grid_velocity", _PAIR, _by_axis),
     "--grow": _Keyword("grow=True"),
     "--latent": _Keyword("latent", r"(?:gradient|steady|uniform)[\w,]*\b", _listed),
     "--library": _Keyword("library", "auto|conservative|paper|none", _quoted),
     "--mask": _Keyword("mask", _NAME, _quoted),
+    "--mean-gradient": _Keyword("mean_gradient", rf"\w+:{_PAIR}", _by_field_and_axis),
     "--method": _Keyword("method", "auto|paper", _quoted),
     "--no-grow": _Keyword("grow=False"),
     "--no-phase": _Keyword("phase=False"),
@@ -69,6 +80,7 @@ KEYWORDS = {
     "--spacing": _Keyword("spacing", _PAIR, _by_axis),
     "--sparse": _Keyword("sparse=True"),
     "--staggered": _Keyword("staggered", "lower|upper", _quoted),
+    "--storage-option": _Keyword("storage_options", r"\w+=true", _switched_on),
     "--symmetry": _Keyword("symmetry", "full|rotations|scalars|none", _quoted),
     "--tensor": _Keyword("tensors", _PAIR, _named),
     "--term": _Keyword("terms"),

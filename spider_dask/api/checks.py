@@ -29,6 +29,7 @@ from spider_dask.results.relation import Relation
 from spider_dask.results.render.checks import check_text
 from spider_dask.results.result import Result
 from spider_dask.results.run_folder import RunFolder, versions
+from spider_dask.results.treatment import treatment_of
 
 FORMAT = 1
 
@@ -147,7 +148,8 @@ def prepared(
     fixed |= {"legendre": 0, "damaged": "skip"}
     setup = with_blunt_weight(setup_of(data, data_options, {**keywords, **fixed}, earlier))
     if len(setup.sources) > 1:
-        raise SpiderError("These are several cutouts or runs; check one at a time.")
+        alone = "" if "t" in setup.layout.axes else ", a snapshot with --region t=0:1"
+        raise SpiderError(f"These are several cutouts or runs; check one at a time{alone}.")
     for claim in claims:
         claim.parts(setup.vocabulary)
     return Prepared(setup, claims, notes)
@@ -190,6 +192,7 @@ def _summary(
         "damage": list(checked.damage),
         "warnings": [*checked.warnings, *notes],
         "data": [setup.sources[0].name],
+        **treatment_of(setup.layout),
         "sample": {
             "subdomains": len(checked.lattice),
             "size": {axis: side for axis, side in sides if side > 1},

@@ -1,8 +1,10 @@
 """The options that say how to read data, shared by every command that does."""
 
 import argparse
-from typing import TYPE_CHECKING
+import json
+from typing import TYPE_CHECKING, Any
 
+from spider_dask.cli.settings import comma_separated
 from spider_dask.errors import SpiderError
 
 if TYPE_CHECKING:
@@ -18,13 +20,19 @@ _REPEATED = {
     "--coord": ("AXIS=VAR", "the variable that holds the coordinates of x, y, z or t"),
     "--spacing": ("AXIS=STEP", "the even step of x, y or z, if coordinates are absent or rounded"),
     "--wall-at": ("FACE=POSITION", "a wall, such as y-min=0, that may lie just outside the data"),
+    "--grid-velocity": ("AXIS=SPEED", "the grid moves, as in x=0.45; 0 clears what is recorded"),
+    "--mean-gradient": (
+        "FIELD:AXIS=SLOPE",
+        "a gradient that a scalar's values omit, as in p:x=-0.0025; 0 clears what is recorded",
+    ),
+    "--storage-option": ("NAME=VALUE", "for fsspec to open a URL, as anon=true; VALUE may be JSON"),
 }
 
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("data options")
     group.add_argument(
-        "--preset", help="jhtdb-channel: its time step, moving grid, pressure gradient and walls"
+        "--preset", help="a JHTDB data set, as jhtdb-channel: its grid, times and corrections"
     )
     group.add_argument("--dt", type=float, help="the time per frame number")
     for option, (metavar, meaning) in _REPEATED.items():
@@ -66,8 +74,36 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
         runs=arguments.runs,
         staggered=arguments.staggered,
         wall_at=_numbers("--wall-at", arguments.wall_at, "y-min=0"),
+        grid_velocity=_numbers("--grid-velocity", _split(arguments.grid_velocity), "x=0.45 or x=0"),
+        mean_gradient=_mean_gradient(arguments.mean_gradient),
         sparse=arguments.sparse,
+        storage_options=_storage_options(arguments.storage_option),
     )
+
+
+def _split(given: list[str]) -> list[str]:
+    return [word for text in given for word in comma_separated(text)]
+
+
+def _mean_gradient(given: list[str]) -> dict[str, dict[str, float]]:
+    gradients: dict[str, dict[str, float]] = {}
+    for key, slope in _numbers("--mean-gradient", _split(given), "p:x=-0.0025 or p:x=0").items():
+        name, _, axis = key.partition(":")
+        gradients.setdefault(name, {})[axis] = slope
+    return gradients
+
+
+def _storage_options(given: list[str]) -> dict[str, Any]:
+    """The settings, with values that are JSON decoded. Errors quote none, as it may be a secret."""
+    options = {}
+    for name, equals, value in (text.partition("=") for text in given):
+        if not (name and equals) or name in options:
+            raise SpiderError("A --storage-option is incomplete or repeated; give NAME=VALUE once.")
+        try:
+            options[name] = json.loads(value.lower() if value in ("True", "False") else value)
+        except ValueError:
+            options[name] = value
+    return options
 
 
 def _numbers(option: str, given: list[str], example: str) -> dict[str, float]:
