@@ -1,72 +1,84 @@
-"""What each constant of `regression/limits.py` is there for: the suite without it, in turn.
+"""What each condition of the test is there for: the suite without it, in turn.
 
-    python -m benchmarks.knockout [--seeds 1] [--noise 0,0.1] [--only NAME,...]
+    python -m benchmarks.knockout [--hints] [--seeds 3] [--noise 0,0.05] [--only NAME,...]
 
-It prints the cases whose outcome changes. The third of the suite that is set aside is not run.
+It takes the options of benchmarks.trust, and prints the runs whose outcome changes. A run is
+repeated only without those conditions that came into play in it.
 """
 
-import argparse
-import logging
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
 from unittest.mock import patch
 
-import spider_dask as sd
-from benchmarks.suite.case import Case
-from benchmarks.suite.score import score
-from benchmarks.suite.systems import SYSTEMS
-from benchmarks.suite.traps import TRAPS
-from benchmarks.trust import with_noise
-from spider_dask.integrals.setup import Setup
-from spider_dask.qmatrix import QMatrix
-from spider_dask.regression import limits
-from spider_dask.regression.estimate import threshold
-from spider_dask.results.presentation import as_model
-from spider_dask.selection.select import select_laws
+from benchmarks.suite.replay import Run, replay
+from benchmarks.trust import parser_of, pool_of, runs_of
+from spider_dask.selection import candidates, search, simplicity, solver_error, verdict
 
-# The value at which each constant stops nothing, or as near to it as the search can go.
-SWITCHED_OFF = {
-    "FALSE_ALARM": 1.0,
-    "NEGLIGIBLE": 1e-12,
-    "MOST_UNEXPLAINED": 1.0,
-    "MOST_HIDDEN": 1e3,
-    "MOST_DRIFT": 1e3,
-    "MARGIN": 1.0,
-    "PRICE": 1e-6,
-    "SOLVER_ERROR": 1e-12,
+# By name: where the condition is asked for, and the answer with which it stops nothing.
+CONDITIONS = {
+    "solver's error": (solver_error, "_errors", None),
+    "physical diffusion": (solver_error._Errors, "_is_physical", False),
+    "dropped term is needed": (solver_error, "_lacks_one_of", False),
+    "plausible scheme": (solver_error._Errors, "is_plausible", True),
+    "ambiguous diffusion": (candidates, "is_diffusion", False),
+    "identity": (simplicity, "differ_only_in_a_function", False),
+    "square": (simplicity, "_is_a_square", False),
+    "common factor": (simplicity, "_rests_on_a_common_factor", False),
+    "fitted curve": (verdict, "is_a_fitted_curve", False),
+    "series": (verdict, "is_a_series", False),
+    "start of a series": (verdict, "may_begin_a_series", False),
+    "too coarse": (verdict, "_too_coarse", None),
+    "spectrum": (verdict, "_is_a_spectrum", False),
+    "merely small": (verdict, "_merely_small", None),
+    "drift": (verdict, "drifts", []),
+    "rival": (verdict, "is_beaten", False),
+    "price of an approximation": (verdict, "_against_an_approximation", None),
+    "too loose": (verdict, "_is_loose", False),
+    "simplest first": (search, "_implies", False),
+    "surplus": (search, "_is_surplus", False),
 }
+RANKS = {name: rank for rank, name in enumerate(["right", "hedged", "missed", "untrue", "false"])}
 
 
-def outcome(case: Case, setup: Setup, q: QMatrix) -> str:
-    threshold.cache_clear()
-    model = as_model(q, select_laws(q, "auto", gamma=1.25), [case.name])
-    scored = score(sd.Result(model, {}, q), case.laws, case.also, setup)
-    return scored.outcome + (" with an untrue approximation" if scored.hedged else "")
+def knocked_out(run: Run) -> tuple[str, dict[str, str]]:
+    """The run's outcome, and its outcome without each condition that came into play."""
+    used = set()
+
+    def watched(name: str, function: Callable[..., Any], neutral: Any) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            if (answer := function(*arguments)) != neutral:
+                used.add(name)
+            return answer
+
+        return call
+
+    with ExitStack() as patches:
+        for name, (owner, attribute, neutral) in CONDITIONS.items():
+            function = watched(name, getattr(owner, attribute), neutral)
+            patches.enter_context(patch.object(owner, attribute, function))
+        usual = replay(run).score.outcome
+    without = {}
+    for name in sorted(used):
+        owner, attribute, neutral = CONDITIONS[name]
+        with patch.object(owner, attribute, lambda *_, neutral=neutral: neutral):
+            without[name] = replay(run).score.outcome
+    return usual, without
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--noise", default="0,0.1")
-    parser.add_argument("--only", default="")
-    arguments = parser.parse_args()
-    logging.getLogger("spider_dask").setLevel(logging.ERROR)
-    changed = dict.fromkeys(SWITCHED_OFF, 0)
-    with sd.connect(sd.ClusterOptions(workers=1)):
-        for case in (*SYSTEMS, *TRAPS):
-            if case.set_aside or not any(word in case.name for word in arguments.only.split(",")):
-                continue
-            data = case.make()
-            setup, options = case.setup(data), case.options | {"grow": False}
-            for level in map(float, arguments.noise.split(",")):
-                for seed in range(arguments.seeds):
-                    result = sd.discover(with_noise(data, level, seed), seed=seed, **options)
-                    usual = outcome(case, setup, result._q)
-                    for name, value in SWITCHED_OFF.items():
-                        with patch.object(limits, name, value):
-                            without = outcome(case, setup, result._q)
-                        if without != usual:
-                            changed[name] += 1
-                            print(f"{name}: {case.name}, {level:.0%}: {usual} becomes {without}")
-    print("Runs that change:", changed)
+    arguments = parser_of(__doc__).parse_args()
+    runs, worse, better = runs_of(arguments), Counter(), Counter()
+    with pool_of(arguments) as pool:
+        for run, (usual, without) in zip(runs, pool.map(knocked_out, runs), strict=True):
+            for name, outcome in without.items():
+                worse[name] += RANKS[outcome] > RANKS[usual]
+                better[name] += RANKS[outcome] < RANKS[usual]
+                if outcome != usual:
+                    print(f"{name}: {run.name}, {run.noise:.0%}: {usual} becomes {outcome}")
+    for name in CONDITIONS:
+        print(f"Without '{name}', {worse[name]} of {len(runs)} are worse and {better[name]} better")
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ def replay(run: Run, cached: bool = True) -> Outcome:
     started = time.process_time()
     setup = discovery.setup_of(data, None, options)
     q, selection = discovery._found(setup, None, folder if cached else None)
-    result = discovery._result_from(q, selection, [run.name])
+    result = discovery._result_from(q, selection, {"data": [run.name]})
     seconds = time.process_time() - started
     scored = score(result, case.laws, case.also, case.setup(clean))
     return Outcome(run, scored, seconds, str(result))

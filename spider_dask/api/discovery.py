@@ -260,10 +260,8 @@ def _found(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> tuple[QM
             q = integrate_q(client, setup, checkpoints, outlook)
             selection = select_laws(q, q.settings.method, q.settings.gamma)
         snapshot = take_snapshot(client, outlook.opened, q.rows[None])
-        further = replace(q.further, integrate=None)
-        return replace(
-            q, snapshot=snapshot, further=further, seconds=seconds + q.seconds
-        ), selection
+        q = replace(q, further=replace(q.further, integrate=None))
+        return replace(q, snapshot=snapshot, seconds=seconds + q.seconds), selection
 
 
 def _result_from(

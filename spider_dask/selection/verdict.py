@@ -177,23 +177,31 @@ def _too_little_shown(reduced: ReducedLibrary, estimate: Estimate) -> Objection 
     is_corrected = bool(estimate.weighted.problem.remainder)
     is_exact = estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick and not is_corrected
     terms = [reduced.library.terms[number] for number in estimate.terms]
-    in_time, in_bulk = any(term.time_order for term in terms), not reduced.library.wall
-    # A few points along an axis can be fitted exactly by the wrong terms, too.
+    if objection := _too_coarse(reduced, terms, is_exact):
+        return objection
+    if not is_exact and is_a_series(reduced, estimate):
+        return Objection(Reason.SERIES)
+    return Objection(Reason.SPECTRUM) if not is_exact and _is_a_spectrum(reduced, terms) else None
+
+
+def _too_coarse(reduced: ReducedLibrary, terms: Sequence[Term], is_exact: bool) -> Objection | None:
+    in_time = any(term.time_order for term in terms)
+    # The few points of a short axis can be fitted exactly by the wrong terms, too.
     axes = [
         axis
         for axis in reduced.q.coarse_axes
         if (in_time or axis != "t") and (not is_exact or reduced.is_short(axis))
     ]
-    if axes and in_bulk:
-        return Objection(Reason.COARSE, where=" and ".join(axes))
-    if is_exact:
-        return None
-    if is_a_series(reduced, estimate):
-        return Objection(Reason.SERIES)
-    is_timeless = reduced.vocabulary.has_time and in_bulk and not in_time
+    is_about_them = axes and not reduced.library.wall
+    return Objection(Reason.COARSE, where=" and ".join(axes)) if is_about_them else None
+
+
+def _is_a_spectrum(reduced: ReducedLibrary, terms: Sequence[Term]) -> bool:
+    """Whether it only relates the scales of one field, in data that could show how it evolves."""
+    if reduced.library.wall or not reduced.vocabulary.has_time or any(t.time_order for t in terms):
+        return False
     has_one_field = len({jet.component for term in terms for jet in term.unknown_jets}) == 1
-    has_scales = len({term.complexity for term in terms if term.unknown_jets}) > 1
-    return Objection(Reason.SPECTRUM) if is_timeless and has_one_field and has_scales else None
+    return has_one_field and len({term.complexity for term in terms if term.unknown_jets}) > 1
 
 
 def _doubt(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
