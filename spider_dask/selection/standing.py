@@ -93,22 +93,20 @@ def _present(law: Law) -> set[int]:
 def _standing(finding: Finding) -> Standing:
     fit, terms = finding.fit, finding.law.terms
     bound = max(fit.bound or 0.0, fit.unexplained)
-    is_close = bound < limits.MOST_UNEXPLAINED
-    if is_close and fit.objection and fit.objection.reason is Reason.RIVAL:
-        # No wider library can settle a tie. If the data is exact, a wider one can only add more.
-        return Standing(not fit.is_within_noise, fit.score, holds=True)
     if _evolved(finding.law):
-        counts = is_close or fit.holds
+        counts = fit.holds or bound < limits.MOST_UNEXPLAINED
     else:
         # Profiles fit almost anything, and a product vanishes wherever its factors lie apart.
         counts = fit.holds and (len(terms) > 1 or terms[0].is_linear)
     if not counts:
         return Standing()
-    is_by_run = finding.run is not None
-    is_loose = limits.MARGIN * bound > limits.MOST_UNEXPLAINED
-    return Standing(
-        is_lacking=False,
-        score=fit.score + limits.DOUBT_PRICE * is_by_run,
-        holds=fit.holds and not (fit.solver_error and fit.solver_error.is_partial),
-        is_open=bool(finding.library.latent or is_differentiated(terms) or is_by_run or is_loose),
-    )
+    is_by_run, is_loose = finding.run is not None, limits.MARGIN * bound > limits.MOST_UNEXPLAINED
+    is_open = bool(finding.library.latent) or is_differentiated(terms) or is_by_run
+    score = fit.score + limits.DOUBT_PRICE * is_by_run
+    if fit.objection and fit.objection.reason is Reason.RIVAL:
+        # No wider library can settle a close tie. If the data is exact, it can only add more.
+        return Standing(not fit.is_within_noise, score, holds=not (is_open or is_loose))
+    # A few linear terms fit any signal that has only a few wavelengths.
+    is_open |= is_loose and len(terms) > 2 and all(term.is_linear for term in terms)
+    holds = fit.holds and not (fit.solver_error and fit.solver_error.is_partial)
+    return Standing(False, score, holds, is_open)
