@@ -1,5 +1,5 @@
 # Workers as PBS jobs:  spider-dask discover DATA --out RUN --cluster pbs.yaml
-# Add --dry-run to read the job script first. slurm.yaml explains the keys that both share.
+# Add --dry-run to read the job script first. slurm.yaml explains the keys that all share.
 format: 1
 
 jobs: 4

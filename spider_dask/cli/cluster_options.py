@@ -21,7 +21,9 @@ def add_cluster_options(parser: argparse.ArgumentParser, *, joining: bool = True
         help="of each worker on this machine, such as 2GB (default: an equal share)",
     )
     group.add_argument(
-        "--cluster", metavar="FILE.yaml", help="start workers as Slurm or PBS jobs; see deploy/"
+        "--cluster",
+        metavar="FILE.yaml",
+        help="start workers as jobs of Slurm, PBS, LSF, SGE, HTCondor, OAR or Moab; see deploy/",
     )
     parser.set_defaults(scheduler=None)
     if joining:

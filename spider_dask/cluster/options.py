@@ -21,7 +21,7 @@ class ClusterOptions:
     scheduler : str or path, optional
         The address of a running scheduler, or the file that `spider-dask cluster` wrote.
     file : path, optional
-        A YAML file that describes worker jobs for Slurm or PBS.
+        A YAML file that describes worker jobs for Slurm, PBS or another batch system.
 
     Examples
     --------

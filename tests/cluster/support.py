@@ -35,11 +35,11 @@ def heed_signals():
 class Driver(subprocess.Popen):
     """A Python process whose standard error can be read while it runs."""
 
-    def __init__(self, folder, *arguments, **options):
+    def __init__(self, folder, *arguments, through=(), **options):
         self.log_file = folder / f"driver-{time.monotonic_ns()}.log"
         with self.log_file.open("w") as log:
             super().__init__(
-                [sys.executable, *map(str, arguments)],
+                [*through, sys.executable, *map(str, arguments)],
                 cwd=folder,
                 stdout=subprocess.DEVNULL,
                 stderr=log,
@@ -94,6 +94,12 @@ def write_cluster_file(folder, system="slurm", top=None, **job):
     path = folder / "cluster.yaml"
     path.write_text(yaml.safe_dump({**(top or {}), "jobqueue": {system: job}}))
     return path
+
+
+def install_commands(folder, **scripts):
+    for name, script in scripts.items():
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
 
 
 def queued_jobs(*filters):

@@ -52,15 +52,26 @@ def test_files_saved_on_windows(tmp_path, encoding):
     assert script_of("saved.yaml") == script_of(SAMPLE)
 
 
-@pytest.mark.parametrize(("system", "directive"), [("slurm", "#SBATCH -t "), ("pbs", "walltime=")])
-def test_the_deploy_files_work_with_every_suggestion_taken(tmp_path, system, directive):
+@pytest.mark.parametrize(
+    ("system", "directive", "account"),
+    [
+        ("slurm", "#SBATCH -t 01:00:00", "-A "),
+        ("pbs", "walltime=01:00:00", "-A "),
+        ("moab", "walltime=01:00:00", "-A "),
+        ("lsf", "#BSUB -W 01:00", '-P "'),
+        ("sge", "h_rt=01:00:00", "-P "),
+        ("oar", "walltime=01:00:00", "--project "),
+        ("htcondor", "DaskWorkerDisk = 1000000000", "accounting_group = "),
+    ],
+)
+def test_the_deploy_files_work_with_every_suggestion_taken(tmp_path, system, directive, account):
     file = ROOT / "deploy" / f"{system}.yaml"
-    assert f"{directive}01:00:00" in script_of(file)
+    assert f"{directive}\n" in script_of(file)
     assert read_cluster_file(file).scheduler_options.keys() == {"host"}
     lines = file.read_text().splitlines()
     suggested = [line.replace("# ", "", 1) if is_suggestion(line) else line for line in lines]
     (tmp_path / "all.yaml").write_text("\n".join(suggested))
-    assert "-A my-project" in script_of("all.yaml")
+    assert f"{account}my-project" in script_of("all.yaml")
     assert "--interface ib0" in script_of("all.yaml")
 
 
@@ -86,6 +97,12 @@ assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
         assert driver.finish() == 0, driver.log
 
 
+def test_skipping_a_line_that_htcondor_does_not_have(tmp_path):
+    settings = {"disk": "1GB", "job-directives-skip": ["Nonesuch"]}
+    with pytest.raises(SpiderError, match="because of 'Nonesuch'"):
+        script_of(write_cluster_file(tmp_path, "htcondor", **settings))
+
+
 def test_only_cluster_files_have_a_job_script():
     assert job_script(None) is job_script(ClusterOptions(workers=2)) is None
 
@@ -109,6 +126,12 @@ def test_only_cluster_files_have_a_job_script():
         ({"walltime": "1h"}, "HH:MM:SS"),
         ({"security": "maybe"}, "true or false"),
         ({"job-script-prologue": [{"echo a": "b"}]}, "quotes"),
+        ({"log-directory": 'a"b'}, "without double quotes"),
+        ({"project": "old"}, "unknown key 'project'"),
+        ({"system": "lsf", "walltime": "01:00:00"}, "written as HH:MM[.]"),
+        ({"system": "lsf", "mem": "much"}, "mem is 'much'"),
+        ({"system": "htcondor"}, "disk is missing"),
+        ({"system": "htcondor", "disk": "1GB", "job-extra-directives": ["a"]}, "name: value"),
     ],
 )
 def test_mistakes_are_named(tmp_path, settings, message):
@@ -141,6 +164,12 @@ def test_files_that_are_not_settings(tmp_path, content, message):
         ("slurm", "1-00:00:30", 86_430),
         ("pbs", "600", 600),
         ("pbs", "48:00:00", 172_800),
+        ("lsf", "90", 5400),
+        ("lsf", "1:30", 5400),
+        ("sge", "1:30:00", 5400),
+        ("oar", "2", 7200),
+        ("oar", "1:30", 5400),
+        ("moab", "1:00:00:30", 86_430),
     ],
 )
 def test_wall_times_mean_what_the_batch_system_takes_them_to(system, walltime, seconds):

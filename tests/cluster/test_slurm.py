@@ -23,6 +23,8 @@ def test_work_starts_with_one_job_and_goes_on_when_it_retires(tmp_path):
     settings = {"job-cpu": 3, "worker-extra-args": ["--lifetime", "3s", "--lifetime-stagger", "0s"]}
     folder = tmp_path / "keys with spaces"
     settings["shared-temp-directory"] = str(folder)
+    settings["log-directory"] = str(tmp_path / "logs with spaces")
+    settings["local-directory"] = str(tmp_path / "scratch with spaces")
     options = ClusterOptions(file=write_cluster_file(tmp_path, **settings), workers=2)
     with connect(options) as client:
         assert len(client.nthreads()) == 1
@@ -30,6 +32,9 @@ def test_work_starts_with_one_job_and_goes_on_when_it_retires(tmp_path):
         assert client.scheduler.address.startswith("tls://")
         listening = client.run(lambda dask_worker: dask_worker.listen_address)
         assert all("//127.0.0.1:" in address for address in listening.values())
+        [scratch] = client.run(lambda dask_worker: dask_worker.local_directory).values()
+        assert scratch.startswith(settings["local-directory"])
+        assert list(tmp_path.glob("logs with spaces/*.err"))
         modes = sorted(stat.S_IMODE(path.stat().st_mode) for path in folder.rglob("*"))
         assert modes == [0o600, 0o600, 0o700]
 

@@ -1,13 +1,11 @@
-"""Small work in this process; and installs, file systems and queues that get in the way."""
+"""Small work in this process; and installs and file systems that get in the way."""
 
-import asyncio
 import errno
 import fcntl
 import os
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 
@@ -15,13 +13,9 @@ import spider_dask as sd
 from spider_dask import locks
 from spider_dask.cluster import connection, runner
 from spider_dask.cluster.memory import available_memory
-from spider_dask.cluster.queue.cluster_file import read_cluster_file
-from spider_dask.cluster.queue.jobs import make_job
 from spider_dask.integrals import integrate
 from tests.manufactured import heat
 from tests.support import laws
-
-SAMPLE = Path(__file__).parents[1] / "samples" / "cluster-v1.yaml"
 
 
 class StartedError(Exception):
@@ -119,25 +113,3 @@ def test_a_nested_memory_limit(line, file, tmp_path):
     (tmp_path / file).write_text("900000000\n")
     (tmp_path / "memory.max").write_text("max\n")
     assert available_memory(tmp_path / "cgroup", tmp_path) == 900_000_000
-
-
-def test_jobs_on_another_cluster_are_sought_and_cancelled_there(monkeypatch, tmp_path):
-    calls = tmp_path / "calls"
-    answers = {"sbatch": "Submitted batch job 7 on cluster far", "squeue": "7", "scancel": ""}
-    for command, answer in answers.items():
-        seen = f'echo {command} "$@" $SQUEUE_STATES $SCANCEL_STATE >>{calls}'
-        (tmp_path / command).write_text(f"#!/bin/sh\n{seen}\necho {answer}\n")
-        (tmp_path / command).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("SQUEUE_STATES", "RUNNING")
-    monkeypatch.setenv("SCANCEL_STATE", "RUNNING")
-    monkeypatch.chdir(tmp_path)
-    request = read_cluster_file(SAMPLE)
-    job = make_job(request, "job0", "tcp://127.0.0.1:1", None)
-    asyncio.run(job.start())
-    assert request.system.ended([job.job_id], job.cluster) == set()
-    asyncio.run(job.close())
-    assert calls.read_text().splitlines()[1:] == [
-        "squeue --clusters=far --noheader --format=%A --jobs=7",
-        "scancel --clusters=far 7",
-    ]

@@ -5,6 +5,8 @@ import os
 import shlex
 import socket
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from distributed import Scheduler
 from spider_dask.cluster.memory import parse_worker_memory
 from spider_dask.cluster.queue.request import JobRequest
 from spider_dask.cluster.queue.section import Section
-from spider_dask.cluster.queue.systems import SYSTEMS, BatchSystem
+from spider_dask.cluster.queue.systems import LSF, SYSTEMS, BatchSystem, HTCondor
 from spider_dask.cluster.queue.yaml_reader import read_yaml
 from spider_dask.errors import SpiderError
 
@@ -27,9 +29,18 @@ LIST_KEYS = {
     "job_script_prologue",
     "worker_extra_args",
 }
+# Options of some systems only, which are not text.
+READERS: dict[str, Callable[[Section, str], Any]] = {
+    "job_cpu": Section.count,
+    "ncpus": Section.count,
+    "mem": Section.size,
+    "use_stdin": partial(Section.flag, default=True),
+    "submit_command_extra": Section.lines,
+    "cancel_command_extra": Section.lines,
+}
 # Ours to set, or replaced by newer names.
 WITHHELD = {"self", "scheduler", "config_name", "protocol", "security", "worker_command"}
-WITHHELD |= {"extra", "job_extra", "env_extra", "header_skip", "project"}
+WITHHELD |= {"extra", "job_extra", "env_extra", "header_skip"}
 SHORTEST_WALLTIME = 60
 
 
@@ -40,10 +51,13 @@ def read_cluster_file(file: str | Path) -> JobRequest:
         raise SpiderError(f"{path} has a newer format than {FORMAT}; upgrade spider-dask.")
     systems = Section(path, "under jobqueue", top.values.get("jobqueue"), SYSTEMS).values
     if len(systems) != 1:
-        raise SpiderError(f"{path} must describe exactly one of {' and '.join(SYSTEMS)}.")
+        raise SpiderError(f"{path} must describe exactly one of {', '.join(SYSTEMS)}.")
     [(name, content)] = systems.items()
     system = SYSTEMS[name]
-    job_keys = keywords(*system.job_class().__mro__[:2])
+    classes = system.job_class().__mro__
+    job_keys = keywords(*(cls for cls in classes if cls.__module__.startswith("dask_jobqueue")))
+    if "account" in job_keys:
+        job_keys.remove("project")  # Its former name.
     job = Section(path, f"under {name}", content, job_keys | CLUSTER_KEYS)
     # As in dask-jobqueue, the site's and the user's Dask configuration fill the gaps.
     for key in job_keys | CLUSTER_KEYS:
@@ -69,7 +83,7 @@ def read_cluster_file(file: str | Path) -> JobRequest:
         worker_memory=parse_worker_memory(job.text("memory"), processes),
         credentials_folder=shared if job.flag("security", True) else None,
         scheduler_options=read_scheduler_options(job),
-        job_options=read_job_options(job) | {"cores": cores, "processes": processes},
+        job_options=read_job_options(job, system) | {"cores": cores, "processes": processes},
     )
 
 
@@ -96,7 +110,8 @@ def read_walltime(job: Section, system: BatchSystem) -> int | None:
     except ValueError:
         seconds = 0
     if seconds < SHORTEST_WALLTIME:
-        raise job.refuse("walltime", "a minute or more, written as HH:MM:SS")
+        form = "HH:MM" if isinstance(system, LSF) else "HH:MM:SS"
+        raise job.refuse("walltime", f"a minute or more, written as {form}")
     return seconds
 
 
@@ -115,15 +130,18 @@ def read_scheduler_options(job: Section) -> dict[str, Any]:
     return options
 
 
-def read_job_options(job: Section) -> dict[str, Any]:
-    options: dict[str, Any] = {key: job.lines(key) for key in LIST_KEYS}
-    for key in job.values.keys() - CLUSTER_KEYS - LIST_KEYS:
-        options[key] = job.text(key)
+def read_job_options(job: Section, system: BatchSystem) -> dict[str, Any]:
+    readers = READERS | dict.fromkeys(LIST_KEYS, Section.lines)
+    keys = (job.values.keys() | LIST_KEYS) - CLUSTER_KEYS
+    if isinstance(system, HTCondor):
+        readers |= {"job_extra_directives": Section.pairs, "disk": Section.size}
+        keys.add("disk")
+    options = {key: readers.get(key, Section.text)(job, key) for key in keys}
     # In dask-jobqueue's files the job's name is `name`; in its Python it is `job_name`.
     options.setdefault("job_name", options.pop("name", "spider-dask"))
     options.setdefault("python", shlex.quote(sys.executable))
     options["nanny"] = job.flag("nanny", True)
     options["log_directory"] = str(read_folder(job, "log_directory", "spider-dask-logs"))
-    if "job_cpu" in options:
-        options["job_cpu"] = job.count("job_cpu")
+    if {'"', "\n"} & set(options["log_directory"]):
+        raise job.refuse("log_directory", "a folder without double quotes or line breaks")
     return options

@@ -1,8 +1,6 @@
 """One worker job and its script."""
 
-import re
 import shlex
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +11,8 @@ from spider_dask.cluster.launch.environment import WORKER_ENVIRONMENT
 from spider_dask.cluster.launch.scheduler import LOOPBACK
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
+from spider_dask.cluster.queue.quoting import on_the_node, with_quoted_logs
 from spider_dask.cluster.queue.request import JobRequest
-from spider_dask.cluster.queue.systems import without_filters
 from spider_dask.errors import SpiderError
 
 
@@ -47,28 +45,28 @@ def make_job(request: JobRequest, name: str, scheduler: str, keys: Credentials |
         *(f"export {variable}={value}" for variable, value in WORKER_ENVIRONMENT.items()),
         *options["job_script_prologue"],
     ]
-
-    job_class = request.system.job_class()
-    # Ctrl-C must not reach sbatch between queueing a job and telling us its number.
-    call = staticmethod(partial(job_class._call, start_new_session=True, env=without_filters()))
-
-    def job_id(job: Any, answer: str) -> Any:
-        """A number names a job only on the cluster that took it, which --clusters can choose."""
-        if elsewhere := re.search(r"on cluster (\S+)", answer):
-            job.cluster = elsewhere[1]
-            job.cancel_command = f"{job.cancel_command} --clusters={job.cluster}"
-        return job_class._job_id_from_submit_output(job, answer)
-
-    own = {"_call": call, "_job_id_from_submit_output": job_id, "cluster": None}
-    shielded_class = type(job_class.__name__, (job_class,), own)
+    logs = options["log_directory"]
+    if directives := request.system.directives(logs):
+        options["job_extra_directives"] = [*directives, *options["job_extra_directives"]]
+    if "local_directory" in options:
+        options["local_directory"] = on_the_node(options["local_directory"])
     options |= {"protocol": "tls", "security": keys.security()} if keys else {"protocol": "tcp"}
     try:
-        return shielded_class(scheduler, name=name, **options)
+        job = request.system.job_class()(scheduler, name=name, **options)
     except OSError as error:
         raise SpiderError(
-            f"Cannot create {options['log_directory']} ({error.strerror}); "
+            f"Cannot create {logs} ({error.strerror}); "
             f"set log-directory in {request.file} to a folder that you can write to."
         ) from error
+    except KeyError as error:
+        raise SpiderError(
+            f"The job script cannot be written because of {error}; "
+            f"correct or remove that value in {request.file}."
+        ) from error
+    # HTCondor has no header of directives, and takes its paths as they are.
+    if job.job_header:
+        job.job_header = with_quoted_logs(job.job_header, logs)
+    return job
 
 
 def job_script(cluster: ClusterOptions | Client | None) -> str | None:

@@ -1,9 +1,9 @@
 """Keep a fixed number of worker jobs in the queue, and none once the run is over."""
 
-import asyncio
 import logging
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -17,9 +17,11 @@ from spider_dask.cluster.launch.scheduler import address_of, scheduler_of, start
 from spider_dask.cluster.launch.signals import uninterrupted
 from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.queue.cluster_file import read_cluster_file
-from spider_dask.cluster.queue.diagnosis import advice_on_waiting, explain_failure, explain_refusal
+from spider_dask.cluster.queue.diagnosis import advice_on_waiting, explain_failure
 from spider_dask.cluster.queue.jobs import make_job
 from spider_dask.cluster.queue.request import JobRequest
+from spider_dask.cluster.queue.submission import RefusedError, cancel, submit
+from spider_dask.cluster.queue.systems import Ticket
 from spider_dask.cluster.workers import ExpectedWorkers, warn_once
 from spider_dask.errors import SpiderError
 
@@ -54,6 +56,7 @@ def queue_cluster(options: ClusterOptions) -> Iterator[Client]:
 @dataclass
 class Submitted:
     job: Any
+    ticket: Ticket
     had_worker: bool = False
     last_seen: float = field(default_factory=time.monotonic)
 
@@ -115,17 +118,16 @@ class JobKeeper(threading.Thread):
             name = next(self._names)
             job = make_job(self._request, name, self._address, self._keys)
             try:
-                asyncio.run(job.start())
-            except (OSError, RuntimeError, ValueError) as error:
-                refusal = explain_refusal(self._request, job, error)
+                ticket = submit(self._request, job)
+            except RefusedError as refusal:
                 if not self._accepted_once:
-                    raise SpiderError(refusal) from error
+                    raise
                 # The script is good, so this is a limit on jobs or a busy system: try again later.
-                warn_once(refusal)
+                warn_once(refusal.on_command_line)
                 break
             self._accepted_once = True
-            self._jobs[name] = Submitted(job)
-            added.append(job.job_id)
+            self._jobs[name] = Submitted(job, ticket)
+            added.append(ticket.id)
         if added:
             self._changed_at = time.monotonic()
             log.info("Submitted worker job%s %s", "s" * (len(added) > 1), ", ".join(added))
@@ -146,27 +148,27 @@ class JobKeeper(threading.Thread):
 
     def _drop_ended(self) -> None:
         idle = {name: entry for name, entry in self._jobs.items() if name not in self._working}
-        if not idle:
-            return
-        jobs = [entry.job for entry in idle.values()]
+        by_cluster = defaultdict(list)
+        for entry in idle.values():
+            by_cluster[entry.ticket.where].append(entry.ticket.id)
         ended = {
-            cluster: self._request.system.ended(
-                [j.job_id for j in jobs if j.cluster == cluster], cluster
-            )
-            for cluster in {job.cluster for job in jobs}
+            Ticket(job_id, where)
+            for where, job_ids in by_cluster.items()
+            for job_id in self._request.system.ended(job_ids, where)
         }
         for name, entry in idle.items():
             stuck = entry.had_worker and time.monotonic() - entry.last_seen > RESTART_SECONDS
-            if not stuck and entry.job.job_id not in ended[entry.job.cluster]:
+            if not stuck and entry.ticket not in ended:
                 continue
             self._cancel(name)
             self._failures = 0 if entry.had_worker else self._failures + 1
             if self._failures:
-                failure = explain_failure(self._request, entry.job.job_id, self._address)
+                failure = explain_failure(self._request, entry.ticket.id, self._address)
                 if self._failures >= TOLERATED_FAILURES and not self._jobs:
                     raise SpiderError(failure)
                 if self._working:
                     log.warning(failure)
 
     def _cancel(self, name: str) -> None:
-        asyncio.run(self._jobs.pop(name).job.close())
+        entry = self._jobs.pop(name)
+        cancel(self._request, entry.job, entry.ticket)

@@ -2,8 +2,11 @@
 
 import difflib
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from dask.utils import parse_bytes
 
 from spider_dask.errors import SpiderError
 
@@ -59,6 +62,19 @@ class Section:
         if type(value) not in (str, int, float):
             raise self.refuse(key, "a single value")
         return str(value)
+
+    def size(self, key: str) -> int:
+        """In bytes."""
+        with suppress(ValueError, OverflowError):
+            if key in self.values and (size := parse_bytes(self.text(key))) > 0:
+                return size
+        raise self.refuse(key, "a size such as 2GB")
+
+    def pairs(self, key: str) -> dict[str, Any]:
+        value = self.values.get(key, {})
+        if not isinstance(value, dict) or any(isinstance(v, dict | list) for v in value.values()):
+            raise self.refuse(key, "`name: value` lines")
+        return value
 
     def lines(self, key: str) -> list[str]:
         value = self.values.get(key, [])
