@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +50,28 @@ def format_duration(seconds: float) -> str:
     return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
 
 
+class Report(NamedTuple):
+    """How far one pass has come."""
+
+    label: str
+    done: int
+    total: int
+    seconds: float
+    # Tasks a second, without those of an earlier run; 0 until one has finished.
+    rate: float
+    is_over: bool = False
+
+    @property
+    def pace(self) -> str:
+        if not self.rate:
+            return ""
+        return f"{self.rate:.1f} tasks/s" if self.rate >= 1 else f"{1 / self.rate:.1f} s/task"
+
+    @property
+    def time_left(self) -> str:
+        return f"{format_duration((self.total - self.done) / self.rate)} left" if self.rate else ""
+
+
 class Progress:
     def __init__(
         self, label: str, total: int, done: int, clock: Callable[[], float] = time.monotonic
@@ -65,18 +87,22 @@ class Progress:
     def advance(self) -> None:
         self._done += 1
 
-    def show(self, workers: int) -> None:
+    def report(self) -> Report:
         elapsed = self._clock() - self._start
+        rate = (self._done - self._done_before) / elapsed if elapsed > 0 else 0.0
+        return Report(self._label, int(self._done), int(self._total), elapsed, float(rate))
+
+    def show(self, workers: int) -> None:
+        report = self.report()
+        elapsed = report.seconds
         # The longer the run, the rarer the lines: a day of them fits on a few screens.
         interval = 0.1 if self._live else min(max(5.0, elapsed / 5), 600.0)
         if elapsed - self._shown_at < interval or self._done >= self._total:
             return
         self._shown_at = elapsed
         details = [f"{workers} worker{'s' * (workers != 1)}"]
-        if (finished := self._done - self._done_before) and elapsed > 0:
-            rate = finished / elapsed
-            details.append(f"{rate:.1f} tasks/s" if rate >= 1 else f"{1 / rate:.1f} s/task")
-            details.append(f"{format_duration((self._total - self._done) / rate)} left")
+        if report.rate:
+            details += [report.pace, report.time_left]
         self._write(", " + ", ".join(details), "\r" if self._live else "\n")
 
     def close(self) -> None:

@@ -15,6 +15,7 @@ from dask.delayed import Delayed
 from distributed import Client, Future, KilledWorker
 from distributed.comm.core import CommClosedError
 
+from spider_dask.cluster.dashboard.board import Board
 from spider_dask.cluster.progress import Progress
 from spider_dask.cluster.workers import roster_of
 from spider_dask.errors import SpiderError
@@ -30,7 +31,7 @@ _PATIENCE_SECONDS = 0.5
 def stream_tasks(client: Client, tasks: Iterable[Delayed], progress: Progress) -> Iterator[Any]:
     waiting = iter(tasks)
     roster = roster_of(client)
-    window = Window(client)
+    window, board = Window(client), Board(client, progress)
     try:
         finished: list[Future[Any]] = []
         while True:
@@ -48,10 +49,12 @@ def stream_tasks(client: Client, tasks: Iterable[Delayed], progress: Progress) -
             if not window:
                 return
             progress.show(len(workers))
+            board.update()
             finished = window.wait(enough=room // 2)
     finally:
         window.cancel()
         progress.close()
+        board.close()
 
 
 class Window:

@@ -86,9 +86,17 @@ def _load_kernels(dtypes: frozenset[str]) -> None:
 
 
 def execute(
-    client: Runner, job: Job, plan: Plan, sources: Sequence[Source], folder: Path | None
+    client: Runner,
+    job: Job,
+    plan: Plan,
+    sources: Sequence[Source],
+    folder: Path | None,
+    subject: str = "subdomains",
 ) -> Totals:
-    """Tasks that have a checkpoint in `folder` are not run again."""
+    """Tasks that have a checkpoint in `folder` are not run again.
+
+    `subject` names a pass over the bulk in the progress lines and on the dashboard.
+    """
     tables = job.program.tables
     count = 1 + max(int(rows.max()) for task in plan.tasks for rows in task.subdomains)
     totals = Totals(
@@ -107,8 +115,8 @@ def execute(
 
     # One copy a worker, which the scheduler can rebuild if that worker dies.
     shared = client.submit(load_job, pickle.dumps(job), key=f"load_job-{uuid.uuid4().hex}")
-    part = "wall" if job.wall else "error" if job.half_grid else "subdomains"
-    tasks = delayed_tasks(shared, plan, pending, sources, f"integrate_{part}")
+    part = "wall" if job.wall else "error" if job.half_grid else subject
+    tasks = delayed_tasks(shared, plan, pending, sources, f"integrate_{part.replace(' ', '_')}")
     label = f"Integrating {part}"
     for outcome in run_tasks(client, tasks, total=len(plan.tasks), label=label, done=done):
         checkpoints.save(plan.tasks[outcome.task], outcome)

@@ -2,15 +2,17 @@
 
 import re
 import shutil
+import time
+from contextlib import closing
 
 import pytest
+from dask import delayed
 
+from spider_dask import ClusterOptions, connect
+from spider_dask.cluster.runner import run_tasks
 from tests.cluster.support import command
 
 # The plots are canvases, so ask the page for the data that it draws.
-PROGRESS_BARS = """() => [...Bokeh.documents[0].all_models]
-    .filter(model => model.type == "ColumnDataSource" && "show-name" in model.data)
-    .flatMap(model => [...model.data.name])"""
 TASK_STREAM = """() => [...Bokeh.documents[0].all_models]
     .filter(model => model.type == "ColumnDataSource" && "worker_thread" in model.data)
     .flatMap(model => [...model.data.name])"""
@@ -27,8 +29,14 @@ def page():
     with playwright.sync_playwright() as driver:
         flags = [OFFLINE, "--no-proxy-server", "--disable-quic", "--disable-gpu"]
         browser = driver.chromium.launch(executable_path=chromium, args=flags)
-        yield browser.new_page(viewport={"width": 1280, "height": 720})
+        page = browser.new_page(viewport={"width": 1280, "height": 720})
+        page.set_default_timeout(120_000)
+        yield page
         browser.close()
+
+
+def row(page, pattern):
+    return page.locator("tr").filter(has_text=re.compile(pattern)).first
 
 
 def test_the_printed_link_shows_the_tasks_of_a_run(page, run, undisturbed, tmp_path):
@@ -37,8 +45,17 @@ def test_the_printed_link_shows_the_tasks_of_a_run(page, run, undisturbed, tmp_p
         page.goto(re.search(r"Dashboard: (http://127\.0\.0\.1:\S+)", server.log)[1])
         page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
         with run.paused("--scheduler", "access") as driver:
-            for plot in (TASK_STREAM, PROGRESS_BARS):
-                page.wait_for_function(f"({plot})().includes('integrate_subdomains')")
+            page.wait_for_function(f"({TASK_STREAM})().includes('integrate_subdomains')")
+            row(page, r"Integrating subdomains\s*[0-7] of 8").wait_for()
             page.screenshot(path=tmp_path / "dashboard.png")
             assert driver.finish() == 0, driver.log
+        row(page, r"Integrating subdomains\s*8 of 8.*(tasks/s|s/task)\s*took").wait_for()
+
+        with connect(ClusterOptions(scheduler=tmp_path / "access")) as client:
+            naps = (delayed(time.sleep)(0.05) for _ in range(5000))
+            left = row(page, r"Napping\s*\d,\d{3} of 6,000.*(tasks/s|s/task).* left")
+            with closing(
+                run_tasks(client, naps, total=6000, label="Napping", done=1000)
+            ) as results:
+                assert any(left.count() for _ in results)
     run.assert_same_as(undisturbed)

@@ -6,11 +6,12 @@ import logging
 import socket
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from distributed import Client, Scheduler, SpecCluster
 
+from spider_dask.cluster.dashboard.panel import showing_passes
 from spider_dask.cluster.launch.credentials import Credentials
 from spider_dask.errors import SpiderError
 
@@ -35,7 +36,7 @@ def start_scheduler(
         **options,
     }
     with ExitStack() as stack:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), showing_passes() if options["dashboard"] else nullcontext():
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
             try:
                 cluster = SpecCluster(

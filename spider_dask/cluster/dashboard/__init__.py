@@ -1,0 +1,1 @@
+"""The progress of whole passes on the status page of Dask's dashboard."""
