@@ -42,7 +42,7 @@ def showing_passes() -> Iterator[None]:
 
 
 def _status_page(plain: Any, scheduler: Scheduler, extra: Any, document: Any) -> None:
-    from bokeh.models import Div
+    from bokeh.models.widgets.markups import Div
 
     plain(scheduler, extra, document)
     for bars in [root for root in document.roots if root.name == _PLACE]:
