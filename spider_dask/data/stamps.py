@@ -6,6 +6,8 @@ from enum import Enum, auto
 from functools import lru_cache
 from pathlib import Path
 
+from spider_dask.data.chunk_files import sampled_files
+
 # So much is read whole.
 SMALL_BYTES = 2**26
 _SAMPLED_FILES, _PIECES, _PIECE_BYTES = 8, 4, 2**14
@@ -22,7 +24,13 @@ class Rigour(Enum):
 
 def path_stamp(path: str, rigour: Rigour) -> str:
     """A digest of a file, or of the files in a folder."""
-    return files_stamp(Path(path), files_in(Path(path)), rigour)
+    root = Path(path)
+    if rigour is Rigour.FORMER or (sample := sampled_files(root)) is None:
+        return files_stamp(root, files_in(root), rigour)
+    # A folder's time changes when a file is added to it, which shows more than the sample does.
+    folders = sorted({root, *(file.parent for file in sample)})
+    changed = str([folder.stat().st_mtime_ns for folder in folders])
+    return hashlib.sha256((changed + files_stamp(root, sample, Rigour.SAMPLE)).encode()).hexdigest()
 
 
 def files_in(root: Path) -> list[Path]:

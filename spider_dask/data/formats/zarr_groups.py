@@ -3,7 +3,6 @@
 import base64
 import dataclasses
 import hashlib
-import math
 import struct
 import time
 import warnings
@@ -19,6 +18,7 @@ from zarr.core.sync import sync
 
 from spider_dask.data.arrays import Array, MemoryArray, Values
 from spider_dask.data.attributes import FORMAT_KEY, origin_of
+from spider_dask.data.chunk_files import chunk_keys
 from spider_dask.data.contents import Contents, Variable
 from spider_dask.data.failures import first_line, is_passing, raise_unless_damage
 from spider_dask.data.formats.remote import store_at
@@ -198,9 +198,8 @@ def _number_in(text: str) -> float:
 
 def _absent_chunk(folder: str, array: Any) -> str | None:
     """Writers leave out chunks that are all hole, and those cannot be told from lost ones."""
-    sizes = zip(array.shape, array.shards or array.chunks, strict=True)
-    for index in np.ndindex(*(math.ceil(length / size) for length, size in sizes)):
-        path = Path(folder, array.path, array.metadata.encode_chunk_key(index))
+    for key in chunk_keys(array):
+        path = Path(folder, array.path, key)
         if not path.exists():
             return f"The chunk {path} is missing; it and any other absent chunks count as holes."
     return None
