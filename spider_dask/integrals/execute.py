@@ -91,6 +91,7 @@ def execute(
     plan: Plan,
     sources: Sequence[Source],
     folder: Path | None,
+    *,
     subject: str = "subdomains",
 ) -> Totals:
     """Tasks that have a checkpoint in `folder` are not run again.

@@ -1,16 +1,20 @@
 """What the dashboard is told, and the table that it makes of it."""
 
 import re
+from functools import partial
 
 import pytest
 from dask import delayed
 from distributed import Client
 
+import spider_dask as sd
 from spider_dask.cluster.dashboard.board import PASSES_SHOWN, Board, posted
 from spider_dask.cluster.dashboard.panel import table
 from spider_dask.cluster.progress import Progress, Report, quietly
 from spider_dask.cluster.runner import run_tasks
+from spider_dask.integrals import integrate
 from tests.cluster.support import wait_until
+from tests.manufactured import heat
 
 
 def shown(client):
@@ -45,6 +49,12 @@ def test_the_pass_of_a_driver_that_vanished_is_over(client):
         list(run_tasks(client, tasks(1), total=1, label="Later"))
         assert shown(client)[:2] == [("Killed", 3, 10, False), ("Later", 1, 1, True)]
     wait_until(lambda: ("Killed", 3, 10, True) in shown(client))
+
+
+def test_a_pass_over_the_bulk_can_be_named(client, monkeypatch):
+    monkeypatch.setattr(integrate, "execute", partial(integrate.execute, subject="other things"))
+    sd.discover(heat())
+    assert {"Integrating other things", "Integrating error"} <= {row[0] for row in shown(client)}
 
 
 @pytest.mark.parametrize(

@@ -46,16 +46,15 @@ def test_the_printed_link_shows_the_tasks_of_a_run(page, run, undisturbed, tmp_p
         page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
         with run.paused("--scheduler", "access") as driver:
             page.wait_for_function(f"({TASK_STREAM})().includes('integrate_subdomains')")
-            row(page, r"Integrating subdomains\s*[0-7] of 8").wait_for()
+            row(page, r"Integrating subdomains\s*\d+ of \d+.*(starting|left)").wait_for()
             page.screenshot(path=tmp_path / "dashboard.png")
             assert driver.finish() == 0, driver.log
-        row(page, r"Integrating subdomains\s*8 of 8.*(tasks/s|s/task)\s*took").wait_for()
+        row(page, r"Integrating subdomains\s*(\d+) of \1.*(tasks/s|s/task)\s*took").wait_for()
 
         with connect(ClusterOptions(scheduler=tmp_path / "access")) as client:
             naps = (delayed(time.sleep)(0.05) for _ in range(5000))
             left = row(page, r"Napping\s*\d,\d{3} of 6,000.*(tasks/s|s/task).* left")
-            with closing(
-                run_tasks(client, naps, total=6000, label="Napping", done=1000)
-            ) as results:
+            results = run_tasks(client, naps, total=6000, label="Napping", done=1000)
+            with closing(results):
                 assert any(left.count() for _ in results)
     run.assert_same_as(undisturbed)

@@ -15,7 +15,7 @@ from spider_dask.cluster.progress import Report, format_duration
 _PLACE = "task_progress"
 _REFRESH_MILLISECONDS = 500
 _STYLE = """
-:host { overflow-y: auto; }
+:host { contain: size; overflow-y: auto; }
 .bk-clearfix { width: 100%; }
 table { width: 100%; font-size: 13px; font-variant-numeric: tabular-nums; }
 th, td { padding: 2px 8px; text-align: right; white-space: nowrap; }
