@@ -11,6 +11,7 @@ from typing import Any, Unpack
 from threadpoolctl import threadpool_limits
 
 from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
+from spider_dask.api.regions import chosen_snapshots
 from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.description import announce
 from spider_dask.data.open import Data, Earlier, began, open_sources
@@ -28,6 +29,7 @@ from spider_dask.results.relation import Model
 from spider_dask.results.result import Result, summarise
 from spider_dask.results.run_folder import RESULT_FORMAT, RunFolder, versions
 from spider_dask.results.search import search_summary
+from spider_dask.results.treatment import treatment_of
 from spider_dask.selection.select import Selection, select_laws
 from spider_dask.settings import Settings
 from spider_dask.spelling import warn
@@ -148,9 +150,9 @@ def discover(
     """
     earlier = None if out is None else began(RunFolder(Path(out)).fingerprints)
     setup = setup_of(data, data_options, keywords, earlier)
-    names = [source.name for source in setup.sources]
+    about_data = {"data": [source.name for source in setup.sources], **treatment_of(setup.layout)}
     if out is None:
-        return _result_from(*_found(setup, cluster, None), names)
+        return _result_from(*_found(setup, cluster, None), about_data)
     folder = RunFolder(Path(out))
     with folder.claimed(setup):
         if folder.has_q and folder.is_finished:
@@ -162,7 +164,7 @@ def discover(
             setup = replace(setup, is_format_1=folder.is_format_1)
             q, selection = _found(setup, cluster, folder.checkpoints)
             folder.keep_q(q)
-        result = _result_from(q, selection, names)
+        result = _result_from(q, selection, about_data)
         folder.keep_result(result.to_json(), result.to_html())
     return result
 
@@ -200,7 +202,7 @@ def regress(run: Folder, *, method: str | None = None, gamma: float | None = Non
     settings = replace(q.settings, **changes, grow=q.settings.grow and method != "paper")
     if gamma is not None and settings.method != "paper":
         raise SpiderError("--gamma belongs to the paper's rule; add --method paper or drop it.")
-    return _result_from(q, None, record["data"], settings)
+    return _result_from(q, None, {"data": record["data"], **folder.treatment()}, settings)
 
 
 def load_result(run: Folder) -> Result:
@@ -240,14 +242,12 @@ def setup_of(
     earlier: Earlier | None = None,
 ) -> Setup:
     settings, reading = split_keywords(keywords, data_options)
-    setup = prepare(open_sources(data, reading, earlier), settings)
+    setup = prepare(*chosen_snapshots(open_sources(data, reading, earlier), settings))
     announce(setup.sources)
     return setup
 
 
-def _found(
-    setup: Setup, cluster: Cluster, checkpoints: Path | None
-) -> tuple[QMatrix, Selection]:
+def _found(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> tuple[QMatrix, Selection]:
     """Q and its laws, which are chosen while the data can still be read for further columns."""
     with runner_for(cluster, setup.paths, setup.values) as client:
         warm_up(client, setup.sources)
@@ -260,24 +260,27 @@ def _found(
             q = integrate_q(client, setup, checkpoints, outlook)
             selection = select_laws(q, q.settings.method, q.settings.gamma)
         snapshot = take_snapshot(client, outlook.opened, q.rows[None])
-        further = replace(q.further, integrate=None)
-        return replace(q, snapshot=snapshot, further=further, seconds=seconds + q.seconds), selection
+        q = replace(q, further=replace(q.further, integrate=None))
+        return replace(q, snapshot=snapshot, seconds=seconds + q.seconds), selection
 
 
 def _result_from(
-    q: QMatrix, selection: Selection | None, data_names: list[str], settings: Settings | None = None
+    q: QMatrix,
+    selection: Selection | None,
+    about_data: Mapping[str, Any],
+    settings: Settings | None = None,
 ) -> Result:
     settings = settings or q.settings
     selection = selection or select_laws(q, settings.method, settings.gamma)
     started = time.perf_counter()
     with threadpool_limits(1):
-        model = as_model(q, selection, data_names)
+        model = as_model(q, selection, about_data["data"])
     seconds = selection.seconds + time.perf_counter() - started
     for warning in model.warnings:
         warn(log, f"Warning: {warning}")
     summary = {
         "format": RESULT_FORMAT,
-        "data": data_names,
+        **about_data,
         **summarise(q, settings.as_json()),
         "search": search_summary(q, selection),
         "timings": {"integrate": q.seconds, "regress": seconds},

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields, replace
 from typing import Any, TypedDict, TypeVar, get_args, get_type_hints
 
+from spider_dask.api.regions import AskedRegion
 from spider_dask.data.options import DataOptions
 from spider_dask.settings import Settings
 
@@ -27,7 +28,10 @@ class DataKeywords(TypedDict, total=False):
     runs: str | None
     staggered: str | None
     wall_at: Mapping[str, float]
+    grid_velocity: Mapping[str, float]
+    mean_gradient: Mapping[str, Mapping[str, float]]
     sparse: bool
+    storage_options: Mapping[str, Any]
 
 
 class _TermKeywords(TypedDict, total=False):
@@ -55,7 +59,7 @@ class _TermKeywords(TypedDict, total=False):
 
 class _PlaceKeywords(TypedDict, total=False):
     sampling: str
-    region: Mapping[str, tuple[int | None, int | None] | slice]
+    region: AskedRegion
     damaged: str
 
 
@@ -75,7 +79,7 @@ class ProfileKeywords(_SweptKeywords, _PlaceKeywords, DataKeywords):
 
 class CheckKeywords(DataKeywords, total=False):
     size: Size
-    region: Mapping[str, tuple[int | None, int | None] | slice]
+    region: AskedRegion
     noise: float
     seed: int
 

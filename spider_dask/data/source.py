@@ -1,8 +1,8 @@
 """A data set as the rest of the package sees it: its layout, and readers of its values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,20 @@ class Filter:
     # For the subgrid stress and each subgrid flux, the field that the velocity carries.
     subgrid: Mapping[str, str]
 
+    def __str__(self) -> str:
+        widths = ", ".join(f"{width:.6g} in {axis}" for axis, width in self.widths.items())
+        return f"{self.kind}, of width {widths}"
+
+
+def corrections_in_words(
+    grid_velocity: Mapping[str, float], mean_gradient: Mapping[str, Mapping[str, float]]
+) -> list[str]:
+    return [f"the grid moves at {v:g} in {axis}" for axis, v in grid_velocity.items()] + [
+        f"{name} omits a mean gradient of {value:g} in {axis}"
+        for name, gradient in mean_gradient.items()
+        for axis, value in gradient.items()
+    ]
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -60,6 +74,24 @@ class Layout:
     # Values were moved to these points from the faces of a staggered grid.
     is_centred: bool = False
     filter: Filter | None = None
+    # Points along each spatial axis of a chunk, where the data set fixes them. Tiles follow them.
+    chunk_side: int | None = None
+
+    def on_points(
+        self, coords: Mapping[str, NDArray[np.float64]], blurred: Collection[str] = ()
+    ) -> "Layout":
+        """The same on some of its points, with the walls that those reach along sharp axes."""
+        part = replace(self, coords=coords)
+        kept = {
+            wall
+            for wall in (*self.walls, *self.stated_ends)
+            if wall.axis not in blurred and part.end_point(wall) == self.end_point(wall)
+        }
+        return replace(
+            part,
+            walls=tuple(wall for wall in self.walls if wall in kept),
+            stated_ends={wall: end for wall, end in self.stated_ends.items() if wall in kept},
+        )
 
     def end_point(self, wall: Wall) -> float:
         return float(self.coords[wall.axis][-1 if wall.is_upper else 0])
@@ -77,11 +109,7 @@ class Layout:
     @property
     def corrections(self) -> list[str]:
         """In words."""
-        return [f"the grid moves at {v:g} in {axis}" for axis, v in self.grid_velocity.items()] + [
-            f"{name} omits a mean gradient of {value:g} in {axis}"
-            for name, gradient in self.mean_gradients.items()
-            for axis, value in gradient.items()
-        ]
+        return corrections_in_words(self.grid_velocity, self.mean_gradients)
 
     @property
     def axes(self) -> tuple[str, ...]:

@@ -44,7 +44,7 @@ class Extended:
 
     @cached_property
     def signal(self) -> Floats:
-        """The sums of squares without noise, but for what the further columns add that is all noise.
+        """The sums of squares without noise, except where the further columns add only noise.
 
         The twin is only one draw of it, so taking it off there would leave nothing to hold them.
         """
@@ -55,7 +55,9 @@ class Extended:
             # (column, further column): each, less what the fitted terms can supply of it.
             own = np.eye(len(form))[:, width:]
             own[terms] = -np.linalg.solve(block(self.observed, terms), self.observed[terms, width:])
-            observed, noise = ((own / unit).T @ e @ (own / unit) for e in (self.observed, self.noise))
+            observed, noise = (
+                (own / unit).T @ e @ (own / unit) for e in (self.observed, self.noise)
+            )
             kept = noise @ np.linalg.solve(observed + noise + 1e-10 * np.eye(len(unit)), 2 * noise)
             form[width:, width:] += kept * unit * unit[:, None]
         return np.asarray(form)
@@ -73,7 +75,7 @@ class Extended:
         return form
 
     def fit(self, terms: Terms, priors: Floats) -> "NuisanceFit":
-        """`priors` (column, term of the library) times the coefficients give each column's prior."""
+        """The fit of `terms`. `priors` (column, term) times their coefficients are the priors."""
         estimate, width = self.estimate, self.weighted.problem.width
         coefficients = np.zeros(width)
         coefficients[list(estimate.terms)] = estimate.coefficients

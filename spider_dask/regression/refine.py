@@ -41,6 +41,11 @@ def is_explained(estimate: Estimate) -> bool:
     return estimate.least_excess <= limits.MARGIN * measured_error(estimate)
 
 
+def is_hopeless(estimate: Estimate) -> bool:
+    """Whether it is certain to leave too much over, even for an approximation."""
+    return estimate.least_excess > limits.MARGIN * limits.MOST_UNEXPLAINED * estimate.yardstick
+
+
 def score_of(estimate: Estimate) -> float:
     unexplained = estimate.most_excess / estimate.yardstick
     return score(estimate.weighted.problem, estimate.terms, unexplained)
@@ -84,11 +89,11 @@ def grown(estimate: Estimate, allowed: Booleans) -> Estimate:
         estimate = longer
 
 
-def with_a_further_term(
-    estimate: Estimate, allowed: Booleans, error: float, sigmas: float | None = None
-) -> Estimate | None:
+def with_a_further_term(estimate: Estimate, allowed: Booleans, error: float) -> Estimate | None:
     """With the most promising term that stands above the noise and `error`, if there is one."""
-    sigmas = sigmas or threshold(len(allowed))
+    if estimate.most_excess < error:
+        return None
+    sigmas = threshold(len(allowed))
     for term in list(_gains(estimate, allowed))[:2]:
         longer = estimate.with_terms((*estimate.terms, term))
         if longer.significance(error)[longer.terms.index(term)] >= sigmas:
