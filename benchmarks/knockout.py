@@ -33,7 +33,7 @@ CONDITIONS = {
     "spectrum": (verdict, "_is_a_spectrum", False),
     "merely small": (verdict, "_merely_small", None),
     "drift": (verdict, "drifts", []),
-    "rival": (verdict, "is_beaten", False),
+    "rival": (verdict, "objection_from_rivals", None),
     "price of an approximation": (verdict, "_against_an_approximation", None),
     "too loose": (verdict, "_is_loose", False),
     "simplest first": (search, "_implies", False),

@@ -74,7 +74,9 @@ def integrate_q(
 
         def run(again: Pass) -> Totals:
             plan = plan_tasks(again.job, again.sample, budget)
-            return execute(client, again.job, plan, setup.sources, checkpoints)
+            return execute(
+                client, again.job, plan, setup.sources, checkpoints, subject="further terms"
+            )
 
         again, chosen = half_grid_pass(passes[0], sums[0].whole)
         totals, variances = run(again), noise_variances(sums[0], noise)

@@ -36,6 +36,7 @@ class Reason(StrEnum):
     SERIES = "its powers may be the start of a series, whose rest the errors could hide"
     RIVAL = "other terms fit as well as {term}"
     UPWINDING = "{term} could also be the error of a first-order solver"
+    HIDDEN_FACTOR = "{term} fits as well with another of its fields as a factor"
     SPECTRUM = "it has no time in it, and so says only which scales one field has"
     PREMISE = "it follows from a relation that is undecided"
     COARSE = "the data is too coarse along {where} to tell it from its rivals"

@@ -6,11 +6,13 @@ smooth function. These rivals are fitted beside a relation to find out.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate
+from spider_dask.regression.fit import Objection, Reason
 from spider_dask.regression.problem import Problem, Terms
 from spider_dask.regression.refine import measured_error, with_a_further_term
 from spider_dask.regression.weighted import WeightedProblem
@@ -22,20 +24,40 @@ from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, multiply
 from spider_dask.terms.term import Term
 
 
+class _Rival(NamedTuple):
+    # The position in the relation of the term that it is made from, and the further factor.
+    place: int
+    field: int
+    term: Term
+
+
 def rival_parts(reduced: ReducedLibrary, terms: Terms) -> list[Part]:
     """What must be integrated to fit the rivals of `terms`."""
-    products = (monomial for each in _rivals(reduced, terms) for _, monomial in each.vector)
+    products = (monomial for each in _rivals(reduced, terms) for _, monomial in each.term.vector)
     return [(NO_DERIVATIVE, monomial) for monomial in dict.fromkeys(products)]
 
 
-def is_beaten(reduced: ReducedLibrary, estimate: Estimate) -> bool:
-    """Whether a rival stands above the noise, and explains half of what the fit leaves over."""
+def objection_from_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
+    """BEATEN if a rival explains half of what the fit leaves; HIDDEN_FACTOR if one fits as well.
+
+    The latter asks only about fields that take part in the relation, since any field with a
+    large mean would do, and only about terms that the library could not have multiplied.
+    """
     wider = _beside_its_rivals(reduced, estimate)
     if wider is None:
-        return False
+        return None
     error = max(measured_error(estimate), estimate.least_excess / limits.MARGIN / 2**0.5)
-    everything = np.ones(wider.weighted.problem.width, bool)
-    return with_a_further_term(wider, everything, error) is not None
+    if with_a_further_term(wider, np.ones(wider.weighted.problem.width, bool), error):
+        return Objection(Reason.BEATEN)
+    terms = [reduced.library.terms[number] for number in estimate.terms]
+    fields = [{jet.component for jet in term.jets} for term in terms]
+    for column, (place, field, _) in enumerate(_rivals(reduced, estimate.terms), len(terms)):
+        is_beyond = terms[place].written.complexity == reduced.q.settings.complexity
+        if is_beyond and field in set().union(*fields) - fields[place] and place != wider.anchor:
+            both = wider.with_terms((*wider.terms, column))
+            if both.significance(error)[place] < limits.MARGIN:
+                return Objection(Reason.HIDDEN_FACTOR, term=estimate.terms[place])
+    return None
 
 
 def _beside_its_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Estimate | None:
@@ -45,7 +67,10 @@ def _beside_its_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Estimate 
         return None
     shares = np.array(
         [
-            [[each.vector.get((index, monomial), 0) for each in rivals] for _, monomial in parts]
+            [
+                [each.term.vector.get((index, monomial), 0) for each in rivals]
+                for _, monomial in parts
+            ]
             for index in reduced.library.indices
         ],
         dtype=float,
@@ -61,16 +86,17 @@ def _beside_its_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Estimate 
     return Estimate(weighted, tuple(range(len(own))), own.index(estimate.anchor))
 
 
-def _rivals(reduced: ReducedLibrary, terms: Terms) -> Iterator[Term]:
+def _rivals(reduced: ReducedLibrary, terms: Terms) -> Iterator[_Rival]:
     q = reduced.q
     if q.settings.library == "none" or len(terms) < 2:
         return
     scalars = [s.components[0] for s in q.vocabulary.unknowns if len(s.components) == 1]
-    for term in (reduced.library.terms[k] for k in terms if not reduced.library.terms[k].functions):
+    for place, term in enumerate(reduced.library.terms[number] for number in terms):
         for field in (k for k in scalars if q.spreads[k] and k not in q.nearly_constant):
             # The series of an odd or even function skips a power.
             for power in (1, 2) if any(jet.component == field for jet in term.jets) else (1,):
                 factor, own = {(Jet(field),) * power: 1}, term.written
                 product = {index: multiply(factor, part) for index, part in own.components.items()}
-                if term.complexity + power <= MAX_COMPLEXITY:
-                    yield without(replace(own, components=product), term.latent, q.vocabulary)
+                if term.complexity + power <= MAX_COMPLEXITY and not term.functions:
+                    rival = without(replace(own, components=product), term.latent, q.vocabulary)
+                    yield _Rival(place, field, rival)

@@ -198,9 +198,10 @@ class _Errors:
     def corrected(self, fit: NuisanceFit) -> Corrected:
         yardstick, width = self.extended.estimate.yardstick, self.reduced.problem.width
         estimate = fit.corrected(self._least(fit) / yardstick)
+        gain = replace(fit, priors=0 * fit.priors).objective - fit.objective
         # Limiters, split steps and upwinding that turns with the flow err in ways that these
         # terms only approach. If they explain most of the residual, the rest is put down to that.
-        is_partial = not is_explained(estimate) and 2 * estimate.least_excess < fit.correction
+        is_partial = not is_explained(estimate) and estimate.least_excess**2 < gain
         if is_partial:
             estimate = fit.corrected(1.01 * estimate.least_excess / estimate.yardstick)
         largest = float(estimate.sizes.max()) if fit.terms[1:] else estimate.yardstick
@@ -215,7 +216,6 @@ class _Errors:
         )
         # The columns are noisy too, which can double what they gain by chance.
         by_chance = 2 * special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
-        gain = replace(fit, priors=0 * fit.priors).objective - fit.objective
         is_evident = gain > by_chance * self.extended.estimate.noise_per_mode**2
         return Corrected(estimate, fit.covariance[:width, :width], error, bool(is_evident))
 

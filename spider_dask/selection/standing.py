@@ -108,5 +108,5 @@ def _standing(finding: Finding) -> Standing:
         return Standing(not fit.is_within_noise, score, holds=not (is_open or is_loose))
     # A few linear terms fit any signal that has only a few wavelengths.
     is_open |= is_loose and len(terms) > 2 and all(term.is_linear for term in terms)
-    holds = fit.holds and not (fit.solver_error and fit.solver_error.is_partial)
-    return Standing(False, score, holds, is_open)
+    is_open |= bool(fit.solver_error and fit.solver_error.is_partial)
+    return Standing(False, score, fit.holds, is_open)

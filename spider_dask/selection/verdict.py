@@ -23,7 +23,7 @@ from spider_dask.regression.refine import (
 )
 from spider_dask.regression.validation import drifts
 from spider_dask.selection.reduction import ReducedLibrary
-from spider_dask.selection.rivals import is_beaten
+from spider_dask.selection.rivals import objection_from_rivals
 from spider_dask.selection.series import is_a_fitted_curve, is_a_series, may_begin_a_series
 from spider_dask.selection.simplicity import is_simplest
 from spider_dask.selection.solver_error import Corrected
@@ -135,13 +135,14 @@ def _status(
     drift = next(iter(drifts(estimate, error)), None)
     if drift and drift.least > limits.MOST_DRIFT:
         return None, Objection(Reason.DRIFT, drift.share, drift.term, drift.split)
-    if with_rivals and is_beaten(reduced, estimate):
-        return None, Objection(Reason.BEATEN)
+    rival = objection_from_rivals(reduced, estimate) if with_rivals else None
+    if rival and rival.reason is Reason.BEATEN:
+        return None, rival
     has_structure = bool(drift or with_a_further_term(estimate, allowed, error))
     if has_structure or not is_explained(estimate):
         objection = _against_an_approximation(reduced, estimate)
         return None if objection else Status.APPROXIMATE, objection
-    objection = _doubt(reduced, estimate)
+    objection = _doubt(reduced, estimate) or rival
     return Status.UNDECIDED if objection else Status.HOLDS, objection
 
 

@@ -131,6 +131,14 @@ def test_a_factor_beyond_the_library_is_fitted(client, share, expected):
     assert said(examined(candidate(reduced, ["f", "b"])).fit) == expected
 
 
+@pytest.mark.parametrize(("mean", "expected"), [(3, HOLDS), (1e3, Reason.HIDDEN_FACTOR)])
+def test_a_field_of_the_relation_may_be_a_factor_that_noise_hides(client, mean, expected):
+    fields = {"f": A + 0.5 * B, "a": mean + A, "b": B}
+    _, reduced = findings_of(client, [], fields, 0.05, library="auto", complexity=1)
+    status, reason = said(examined(candidate(reduced)).fit)
+    assert (reason or (status, reason)) == expected
+
+
 def test_a_value_that_is_merely_small_on_a_wall_is_no_condition():
     data = dataset(GRID, f=np.sin(X) * A + 0.02 * B)
     result = sd.discover(data, walls="x-min", complexity=2)
