@@ -1,7 +1,6 @@
-"""Every constant that decides whether `--method auto` accepts a relation.
+"""The main constants that decide whether `--method auto` accepts a relation.
 
 Shares are of a relation's yardstick: what its terms would leave over if no law held.
-`benchmarks/knockout.py` switches each off in turn, and shows what it is there for.
 """
 
 # The chance that noise alone passes any one test, whatever the number of things tried in it.
@@ -19,11 +18,10 @@ MOST_DRIFT = 0.1
 # An error of unknown form can mimic a term of its own size. A term must be this much larger, and
 # so must one fit's lead over another, in standard deviations, to tell them apart.
 MARGIN = 3.0
-# In the score, a term chosen from among n must lower the residual by the factor n to this power.
+# In the score, a term must lower the log of the residual by this much for each unit of its length.
 PRICE = 0.25
-# A solver of low order errs by about this share. It excuses a lone term that is not quite zero,
-# and casts doubt on a smaller term, if noise could hide the rest of such an error.
-SOLVER_ERROR = 0.005
+# A lone term may be off zero by this share, which a solver of low order excuses.
+MOST_LEFT_ALONE = 0.005
 # The spread of a scheme's error coefficients: this times step^p / p! for order p.
 TRUNCATION = 0.25
 # No scheme has a coefficient of more than so many spreads. Upwinding and Euler's method have two.

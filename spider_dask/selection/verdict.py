@@ -249,7 +249,9 @@ def _merely_small(reduced: ReducedLibrary, estimate: Estimate) -> Objection | No
         size = min(size, float(estimate.sizes.max()))
     share = estimate.least_excess / max(size, limits.NEGLIGIBLE * estimate.yardstick)
     return (
-        Objection(Reason.MERELY_SMALL, share, varying[0]) if share > limits.SOLVER_ERROR else None
+        Objection(Reason.MERELY_SMALL, share, varying[0])
+        if share > limits.MOST_LEFT_ALONE
+        else None
     )
 
 
