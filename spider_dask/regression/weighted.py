@@ -17,6 +17,8 @@ from spider_dask.regression.problem import Problem, Terms, block, flat, gram, tr
 RIDGE = 1e-13
 # A term with this many times the power of its noise is plain to see on any number of rows.
 _PLAIN = 25
+# The yardstick is at most this many times what the drift of a pattern would leave.
+_DRIFT_ALLOWANCE = 5
 
 
 class WeightedProblem:
@@ -141,7 +143,14 @@ class WeightedProblem:
         """
         if self.problem.drifting is None:
             return self.lawless
-        return 5**2 * self._stand_in_form(self.problem.drifting) + self.lawless / 20**2
+        return (
+            _DRIFT_ALLOWANCE**2 * self._stand_in_form(self.problem.drifting) + self.lawless / 20**2
+        )
+
+    def left_by_drift(self, terms: Terms, coefficients: Floats) -> float:
+        """What these terms would leave over if the fields only drifted past."""
+        form = block(self.drifting, np.array(terms))
+        return math.sqrt(max(coefficients @ form @ coefficients, 1e-300)) / _DRIFT_ALLOWANCE
 
     def _stand_in_form(self, terms: Floats) -> Floats:
         share = np.sqrt(np.square(self.weights).sum(axis=1) / terms.shape[1])

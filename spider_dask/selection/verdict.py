@@ -139,7 +139,9 @@ def _status(
     if rival and rival.reason is Reason.BEATEN:
         return None, rival
     has_structure = bool(drift or with_a_further_term(estimate, allowed, error))
-    if has_structure or not is_explained(estimate):
+    # An error of integration that is as large as this vouches for nothing.
+    is_vouched_for = is_explained(estimate) and not (estimate.least_excess and _is_loose(estimate))
+    if has_structure or not is_vouched_for:
         objection = _against_an_approximation(reduced, estimate)
         return None if objection else Status.APPROXIMATE, objection
     objection = _doubt(reduced, estimate) or rival
@@ -227,7 +229,9 @@ def _against_an_approximation(reduced: ReducedLibrary, estimate: Estimate) -> Ob
     # That a field has a rate to be explained is known beforehand, so the rate is free.
     in_time = [reduced.library.terms[number].time_order > 0 for number in terms]
     price = prices.sum() - min(prices[in_time], default=0)
-    share = estimate.most_excess / estimate.yardstick
+    # The mere drift of a pattern is such a balance in any fast flow, and must be improved on.
+    beyond_drift = estimate.weighted.left_by_drift(terms, estimate.coefficients)
+    share = estimate.most_excess / min(estimate.yardstick, beyond_drift)
     if share * np.exp(price) > limits.MOST_LEFT_OVER:
         return Objection(Reason.UNEXPLAINED, share) if estimate.least_excess else _noisy(estimate)
     if shares_a_field([reduced.library.terms[k] for k in terms], reduced.vocabulary):
