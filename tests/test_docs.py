@@ -11,6 +11,7 @@ from spider_dask.cli.main import build_parser, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ON_THE_BUILT_IN_FLOW = [page for page in PAGES if re.search(r'[ "]channel.zarr', page.read_text())]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -27,9 +28,7 @@ def commands(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "channel.zarr" in page.read_text()], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", ON_THE_BUILT_IN_FLOW, ids=lambda page: page.name)
 def test_examples_on_the_built_in_flow_run(page, store, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "channel.zarr").symlink_to(store)

@@ -45,8 +45,10 @@ class Candidate(NamedTuple):
         return [self.reduced.library.terms[number] for number in self.fit.terms]
 
     @property
-    def level(self) -> int:
-        return max(term.level for term in self.terms)
+    def simplicity(self) -> tuple[int, bool]:
+        """Lower is simpler: its highest level, and whether its time derivative is turned."""
+        is_turned = any(term.time_order and term.uses_epsilon for term in self.terms)
+        return max(term.level for term in self.terms), is_turned
 
     @property
     def evolving(self) -> frozenset[int]:

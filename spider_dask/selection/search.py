@@ -148,8 +148,8 @@ def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate
 
 
 def _implies(simpler: Candidate, other: Candidate) -> bool:
-    """Whether the terms of `other` are those of a derivative or a multiple of `simpler`."""
-    if not simpler.fit.status or simpler.level >= other.level:
+    """Whether the terms of `other` are those of a derivative, multiple or rotation of `simpler`."""
+    if not simpler.fit.status or simpler.simplicity >= other.simplicity:
         return False
     own = replace(other.reduced.library, terms=tuple(other.terms))
     zeros = implied(own, [Finding(simpler.fit, simpler.reduced).law], keep_first)

@@ -7,9 +7,12 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 import spider_dask as sd
-from benchmarks.suite.schemes import Grid, euler, runge_kutta
+from benchmarks.suite.schemes import Grid, euler, rotating_sea_on_a_c_grid, runge_kutta
+from spider_dask.selection.findings import Findings
+from spider_dask.selection.search import _implies
 from tests.manufactured import burgers, dataset, with_noise
-from tests.support import laws
+from tests.selection.test_verdicts import candidate
+from tests.support import laws, measured
 
 pytestmark = pytest.mark.usefixtures("client")
 
@@ -76,6 +79,20 @@ def test_frames_that_are_too_far_apart_are_named():
 def test_five_sensors_vouch_for_nothing():
     result = sd.discover(burgers().isel(x=slice(10, 60, 10)), grow=False)
     assert result.relations == () and "too coarse along x" in " ".join(result.warnings)
+
+
+def test_a_law_is_examined_before_its_rotation(client):
+    data = rotating_sea_on_a_c_grid().isel(t=slice(48), y=slice(48), x=slice(48))
+    q = measured(client, data, symmetry="rotations")
+    reduced = Findings(q, "auto").reduced(next(each for each in q.libraries if each.rank == 1))
+    law, turned = (
+        candidate(reduced, names)
+        for names in (
+            ["dt u", "grad h", "eps_ik u_k"],
+            ["eps_ik (dt u_k)", "eps_ik (d_k h)", "u"],
+        )
+    )
+    assert len(turned.terms) == 3 and _implies(law, turned) and not _implies(turned, law)
 
 
 def test_a_large_mean_leaves_the_plain_law():
