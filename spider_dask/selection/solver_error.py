@@ -33,7 +33,7 @@ class Corrected(NamedTuple):
     # (term, term) over the library: what the doubt about that error adds to the coefficients'.
     covariance: Floats
     error: SolverError
-    # Whether the error terms explain more than as many columns would of noise.
+    # Whether the error terms explain more than is negligible, or than they would of noise.
     is_evident: bool
 
 
@@ -216,7 +216,8 @@ class _Errors:
         )
         # The columns are noisy too, which can double what they gain by chance.
         by_chance = 2 * special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
-        is_evident = gain > by_chance * self.extended.estimate.noise_per_mode**2
+        noise = by_chance * self.extended.estimate.noise_per_mode**2
+        is_evident = gain > max(noise, (limits.NEGLIGIBLE * yardstick) ** 2)
         return Corrected(estimate, fit.covariance[:width, :width], error, bool(is_evident))
 
     def _largest_terms(self, fit: NuisanceFit, largest: float) -> tuple[ErrorTerm, ...]:

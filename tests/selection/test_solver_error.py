@@ -59,6 +59,14 @@ def test_under_noise_the_diffusion_of_upwinding_cannot_be_told_from_that_of_natu
     assert law.status == "undecided" and "dx dx u could also be the error" in law.verdict
 
 
+def test_exact_data_is_not_said_to_come_from_a_solver():
+    t, x = np.linspace(0, 1, 96), np.linspace(0, 6, 128)
+    u = sum(np.exp((2 - 0.02 * k * k) * t[:, None]) * np.sin(k * x + k * k) for k in range(1, 7))
+    law = only_law(dataset({"t": t, "x": x}, u=u))
+    assert law.verdict.startswith("holds to the accuracy of the data")
+    assert law.coefficients == pytest.approx({"dt u": 1, "u": -2, "dx dx u": -0.02}, rel=1e-7)
+
+
 def test_the_error_terms_do_not_rescue_a_law_with_a_term_missing():
     data = solved(lambda u: 0.05 * GRID.second(u) - 0.03 * u * GRID.central(u))
     result = sd.discover(data, complexity=3, exclude=["u dx u"])
