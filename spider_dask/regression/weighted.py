@@ -150,7 +150,7 @@ class WeightedProblem:
     def left_by_drift(self, terms: Terms, coefficients: Floats) -> float:
         """What these terms would leave over if the fields only drifted past."""
         form = block(self.drifting, np.array(terms))
-        return math.sqrt(max(coefficients @ form @ coefficients, 1e-300)) / _DRIFT_ALLOWANCE
+        return math.sqrt(max(float(coefficients @ form @ coefficients), 1e-300)) / _DRIFT_ALLOWANCE
 
     def _stand_in_form(self, terms: Floats) -> Floats:
         share = np.sqrt(np.square(self.weights).sum(axis=1) / terms.shape[1])
