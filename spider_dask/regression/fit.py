@@ -67,8 +67,6 @@ class SolverError(NamedTuple):
     # 0 for an axis that the data lacks.
     order_in_space: int
     order_in_time: int
-    # Over the relation's largest term.
-    magnitude: float
     # Whether it leaves more than its next order would.
     is_partial: bool
     # The largest first.

@@ -210,7 +210,6 @@ class _Errors:
         error = SolverError(
             order_in_space=self.order_in_space * bool(self.reduced.vocabulary.space),
             order_in_time=(1 if is_first else 2) * self.reduced.vocabulary.has_time,
-            magnitude=fit.correction / largest,
             is_partial=is_partial,
             terms=self._largest_terms(fit, largest),
         )
