@@ -17,8 +17,17 @@ from spider_dask.spelling import CommandLineFormatter
 # Each names a module here with HELP, add_arguments(parser) and run(arguments), which may give an
 # exit status.
 COMMANDS: tuple[str, ...] = (
-    *("demo", "simulate", "fetch", "ingest", "filter", "info"),
-    *("discover", "regress", "profile", "check", "cluster"),
+    "demo",
+    "simulate",
+    "fetch",
+    "ingest",
+    "filter",
+    "info",
+    "discover",
+    "regress",
+    "profile",
+    "check",
+    "cluster",
 )
 
 
