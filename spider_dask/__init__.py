@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from spider_dask.api.data import describe, ingest
     from spider_dask.api.discovery import discover, load_result, regress
     from spider_dask.api.filters import filter_fields
+    from spider_dask.api.fits import fit
     from spider_dask.api.matrix import regress_matrix
     from spider_dask.api.profiles import profile
     from spider_dask.api.recovery import recover
@@ -35,6 +36,7 @@ __all__ = [
     "discover",
     "fetch",
     "filter_fields",
+    "fit",
     "ingest",
     "load_result",
     "profile",
@@ -51,6 +53,7 @@ _HOMES = {
     "api.data": ("describe", "ingest"),
     "api.discovery": ("discover", "load_result", "regress"),
     "api.filters": ("filter_fields",),
+    "api.fits": ("fit",),
     "api.matrix": ("regress_matrix",),
     "api.profiles": ("profile",),
     "api.recovery": ("recover",),

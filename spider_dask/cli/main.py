@@ -25,6 +25,7 @@ COMMANDS: tuple[str, ...] = (
     "info",
     "discover",
     "regress",
+    "fit",
     "profile",
     "check",
     "cluster",
