@@ -15,7 +15,7 @@ from spider_dask.terms.term import Vocabulary
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # A sign parts two terms unless it is that of an exponent.
-_SIGN = re.compile(r"(?<![\d.][eE])[-+]|=")
+_SIGN = re.compile(r"(?<![\d.][eE])(?<!\^)[-+]|=")
 
 
 class Summand(NamedTuple):
@@ -118,7 +118,7 @@ def _summands(equation: str) -> Iterator[Summand]:
 
 
 def _depth(text: str) -> int:
-    return text.count("(") - text.count(")")
+    return text.count("(") - text.count(")") + text.count("|") % 2
 
 
 def term_names(claims: Sequence[Claim]) -> list[str]:

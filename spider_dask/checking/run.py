@@ -27,6 +27,7 @@ from spider_dask.integrals.plan import plan_tasks
 from spider_dask.integrals.probes import block_at
 from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.task import load_job
+from spider_dask.integrals.vocabulary import about_noisy_functions
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.regression import limits
 from spider_dask.terms.deduce import in_conservation_form
@@ -94,7 +95,11 @@ def run_check(
     for outcome in _outcomes(client, setup, work, pending, "Checking", total, total - len(pending)):
         output.write(outcome, rule)
         take(outcome)
-    warnings = (*setup.layout.warnings, *outlook.warnings)
+    warnings = (
+        *setup.layout.warnings,
+        *outlook.warnings,
+        *about_noisy_functions(setup.vocabulary, outlook.noise),
+    )
     return Checked(tallies, output, lattice, outlook.noise, damage, warnings)
 
 

@@ -25,6 +25,7 @@ from spider_dask.integrals.outlook import Outlook, look_ahead, plain_outlook
 from spider_dask.integrals.passes import Pass, design_passes, suited_size
 from spider_dask.integrals.plan import Plan, plan_tasks
 from spider_dask.integrals.setup import Setup
+from spider_dask.integrals.vocabulary import about_noisy_functions
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.qmatrix import FurtherColumns, QMatrix
 from spider_dask.spelling import warn
@@ -147,6 +148,7 @@ def _advice(plan: Plan) -> Iterator[str]:
 
 
 def _noise_warnings(setup: Setup, noise: DetectedNoise, bulk: Pass) -> Iterator[str]:
+    yield from about_noisy_functions(setup.vocabulary, noise)
     suited = suited_size(setup, noise)
     if noise.kind == "correlated" and not noise.quiet_axes:
         yield _CORRELATED

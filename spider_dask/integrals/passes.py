@@ -13,10 +13,11 @@ from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.subdomains import Sample, dense_count, lattice_sample, random_sample
 from spider_dask.integrals.task import Job, WallRule, WeightFactor
+from spider_dask.integrals.vocabulary import in_stored_values
 from spider_dask.noise.bias import Slopes, local_pairings, noise_pairings
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.terms.moving_frame import in_stored_fields
-from spider_dask.terms.polynomial import NO_DERIVATIVE, ONE, Jet, Polynomial
+from spider_dask.terms.polynomial import NO_DERIVATIVE, ONE, Jet, Polynomial, added
 from spider_dask.terms.term import Library
 from spider_dask.weak.program import Pairings, compile_program
 from spider_dask.weak.stencils import WIDTH
@@ -167,6 +168,7 @@ def _with_factors(setup: Setup, access: Access, noise: DetectedNoise) -> Access:
         components=components,
         noise_amplitudes=access.noise_amplitudes and access.noise_amplitudes + exact,
         functions=setup.functions,
+        is_noise_white=noise.kind == "white",
         noise_variances=noise.variances and noise.variances + exact,
     )
 
@@ -185,7 +187,11 @@ def _slope_fields(setup: Setup) -> list[tuple[int]]:
 def _slopes(setup: Setup) -> Slopes:
     numbered = list(enumerate(setup.functions, len(setup.layout.components)))
     return {
-        number: {s.slope: k for k, s in numbered if s.name == own.name and s.slope is not None}
+        number: {
+            Jet(s.slope, s.slope_orders): k
+            for k, s in numbered
+            if s.name == own.name and s.slope is not None
+        }
         for number, own in numbered
         if own.slope is None
     }
@@ -221,13 +227,10 @@ def _jets(setup: Setup) -> tuple[Jet, ...]:
     """Those of every term, and those that a change to a moving frame mixes with them."""
     jets = {jet for library in setup.libraries for term in library.terms for jet in term.jets}
     # Stand-ins for a function are made from those of its argument.
-    arguments = {s.components[0]: s.argument for s in setup.vocabulary.symbols if s.function}
-    jets |= {
-        Jet(number, orders)
-        for jet in jets
-        for number in arguments.get(jet.component, ())
-        for orders in (jet.orders, NO_DERIVATIVE)
-    }
+    for number, formula in reversed(setup.vocabulary.formulas.items()):
+        outer = {jet.orders for jet in jets if jet.component == number}
+        outer |= {NO_DERIVATIVE} if outer else set()
+        jets |= {Jet(c, added(inner, each)) for c, inner in formula.jets for each in outer}
     drift = dict.fromkeys(setup.layout.space, 1.0)
     mixed = (in_stored_fields({(jet,): 1}, drift, {}) for jet in jets)
     return tuple(sorted({monomial[0] for polynomial in mixed for monomial in polynomial}))
@@ -262,10 +265,7 @@ def _degree(setup: Setup, subdomains: int, axes: int) -> int:
 
 def as_stored(setup: Setup, polynomial: Polynomial) -> Polynomial:
     """From a polynomial in the true fields to one in the stored values."""
-    layout = setup.layout
-    numbers = {each.name: layout.components.index(each.components[0]) for each in layout.fields}
-    gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
-    return in_stored_fields(polynomial, layout.grid_velocity, gradients)
+    return in_stored_values(setup.layout, polynomial)
 
 
 def _outputs(setup: Setup, libraries: Sequence[Library], jets: Sequence[Jet]) -> list[Polynomial]:

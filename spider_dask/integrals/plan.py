@@ -20,6 +20,7 @@ from spider_dask.integrals.bounds import ALIGNMENT, Bounds, as_bounds, extents
 from spider_dask.integrals.reading import Access, cut
 from spider_dask.integrals.subdomains import Sample
 from spider_dask.integrals.task import Job, Piece
+from spider_dask.noise.functions import working_room
 from spider_dask.weak.block import padded_length, working_bytes
 from spider_dask.weak.stencils import HALO, WIDTH
 
@@ -230,6 +231,7 @@ def _memory(
     if access.functions:
         more = frames * prod(read[1:]) * (len(access.components) + len(access.functions) + 2)
         values += more * np.dtype(access.dtype).itemsize
+        values += working_room(access.functions, len(access.components), prod(read[1:]))
     touching = list(map(_touching, windows, lengths, job.size, shape))
     weighted = [count * len(factors) for count, factors in zip(touching, job.factors, strict=True)]
     rows = min(rows, prod(touching)) * len(job.variants)

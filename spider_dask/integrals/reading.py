@@ -8,11 +8,11 @@ import numpy as np
 
 from spider_dask.data.source import DamagedDataError, Reader, Source
 from spider_dask.errors import SpiderError
-from spider_dask.grid import Values
+from spider_dask.grid import Floats, Values
 from spider_dask.integrals.bounds import Bounds, as_box, extents, padded
 from spider_dask.integrals.damage import Screen
 from spider_dask.integrals.mending import Mender
-from spider_dask.noise.functions import Function, evaluate_function, require_defined
+from spider_dask.noise.functions import Differences, Function, append_functions
 from spider_dask.noise.synthetic import add_uniform_noise
 
 
@@ -34,6 +34,7 @@ class Access:
     # Without it, wild values stay and holes spoil their subdomains.
     mender: Mender | None = None
     is_screened: bool = True
+    is_noise_white: bool = True
 
     @classmethod
     def to(cls, source: Source, skip_damaged: bool) -> "Access":
@@ -53,16 +54,15 @@ class Access:
         for slab in cut(bounds[0], frames):
             yield self._screened(reader, (slab, *bounds[1:]), screen, damage)
 
-    def with_functions(self, values: Values) -> Values:
+    def with_functions(
+        self, values: Values, points: Sequence[Floats], strides: Sequence[int] = (1, 1, 1, 1)
+    ) -> Values:
+        """Derivatives inside a function use one in `strides` of the `points` of each axis."""
         if not self.functions:
             return values
         variances = self.noise_variances or (0.0,) * len(values)
-        whole = np.empty((len(values) + len(self.functions), *values.shape[1:]), values.dtype)
-        whole[: len(values)] = values
-        for out, function in zip(whole[len(values) :], self.functions, strict=True):
-            require_defined(function, values, variances)
-            out[...] = evaluate_function(function, values, variances)
-        return whole
+        differences = Differences(points, strides, self.is_noise_white)
+        return append_functions(values, self.functions, variances, differences)
 
     def _screen(self, bounds: Bounds) -> Screen:
         return Screen(bounds, self.shape[0], self.components, self.axes)

@@ -57,4 +57,4 @@ class Residuals:
         values = self._access.read(reader, bounds, [])
         points = [self._points[0][start:stop], *self._points[1:]]
         Mender().mend(values, points)
-        return self._access.with_functions(values).astype(float), points
+        return self._access.with_functions(values, points).astype(float), points

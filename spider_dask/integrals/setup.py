@@ -67,7 +67,7 @@ class Setup:
 
     @cached_property
     def functions(self) -> tuple[Function, ...]:
-        return functions_of(self.vocabulary, self.libraries)
+        return functions_of(self.vocabulary, self.libraries, self.layout)
 
     @property
     def paths(self) -> list[str]:
@@ -217,8 +217,8 @@ def _function_name(text: str, vocabulary: Vocabulary) -> str:
         if term.vector == parse_term(symbol.name, vocabulary).vector:
             return symbol.name
     raise SpiderError(
-        f"--function cannot be '{text}'; give sin(u), cos(u), exp(u), log(u), 1/u or |u| for some "
-        "field u, or add any other term with --term."
+        f"--function cannot be '{text}'; give sin(u), cos(u), exp(u), log(u), sqrt(u), u^1.4, 1/u "
+        "or |u| for some u, or add any other term with --term."
     )
 
 

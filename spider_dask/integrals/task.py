@@ -94,7 +94,7 @@ class Job:
             text += f" with differences over {self.noise_stride} steps"
         first = self.sources[0]
         if first.functions or self.given:
-            text += repr((self.given, [*map(tuple, first.functions)], first.noise_variances))
+            text += repr((self.given, [f[:4] for f in first.functions], first.noise_variances))
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -152,12 +152,16 @@ def _integrate(
     rows = np.stack(windows, axis=-1).reshape(-1, len(axes))
     block = Block(job.program, (t, z, y, x), rows, job.survey_stride if large else 1)
     access, (start, _) = job.sources[piece.source], piece.read[0]
+    lines = [
+        line[slice(*span)] for line, span in zip(job.coords[piece.source], piece.read, strict=True)
+    ]
+    strides = [_stride(job, axis) for axis in range(len(lines))]
     for slab in access.slabs(reader, piece.read, piece.slab, damage):
         if access.mender:
             box = ((start, start + slab.shape[1]), *piece.read[1:])
             counts.update(_mend(access.mender, slab, box, piece, job.coords[piece.source]))
         start += slab.shape[1]
-        block.feed(access.with_functions(slab))
+        block.feed(access.with_functions(slab, lines, strides))
         del slab  # Before the next is read.
     return block.result()
 
@@ -182,12 +186,8 @@ def _axis(
     starts: tuple[int, ...],
 ) -> Axis:
     points, program, factors = job.coords[source][axis], job.program, job.factors[axis]
-    # Only stencils on every second point commute with the alternating sign.
-    stride = 2 if job.half_grid or any(factor.alternating for factor in factors) else 1
-    if job.size[axis] < weights.least_size(job.beta):
-        stride = 1
     highest = program.stencil_orders[axis]
-    table = stencil_table(points[slice(*tile)], highest, stride, job.noise_stride)
+    table = stencil_table(points[slice(*tile)], highest, _stride(job, axis), job.noise_stride)
     windows = [
         (start - tile[0], _rule(job, source, axis, factor, start))
         for start in starts
@@ -195,6 +195,13 @@ def _axis(
     ]
     pairs = [(first[axis], second[axis]) for first, second in program.pairs]
     return block_axis(table, (owned[0] - tile[0], owned[1] - tile[0]), pairs, windows)
+
+
+def _stride(job: Job, axis: int) -> int:
+    """Only stencils on every second point commute with the alternating sign."""
+    if job.size[axis] < weights.least_size(job.beta):
+        return 1
+    return 2 if job.half_grid or any(factor.alternating for factor in job.factors[axis]) else 1
 
 
 def _rule(job: Job, source: int, axis: int, factor: WeightFactor, start: int) -> Floats:

@@ -5,10 +5,14 @@ from itertools import permutations
 
 from spider_dask.data.source import Field, Layout, Source
 from spider_dask.errors import SpiderError
+from spider_dask.noise.detect import DetectedNoise
 from spider_dask.noise.functions import Function
 from spider_dask.settings import Settings
 from spider_dask.terms.closures import closure_library
-from spider_dask.terms.factors import with_functions, words_in
+from spider_dask.terms.factors import words_in
+from spider_dask.terms.moving_frame import in_stored_fields
+from spider_dask.terms.parse import with_functions
+from spider_dask.terms.polynomial import Jet, Polynomial
 from spider_dask.terms.term import Library, Symbol, Vocabulary
 
 
@@ -75,23 +79,51 @@ def _symbols(field: Field, layout: Layout, is_given: bool, as_scalars: bool) -> 
         yield Symbol(field.name, field.rank, numbers, field.is_complex, is_given, lacks)
 
 
-def functions_of(vocabulary: Vocabulary, libraries: Sequence[Library]) -> tuple[Function, ...]:
+def in_stored_values(layout: Layout, polynomial: Polynomial) -> Polynomial:
+    """From a polynomial in the true fields to one in the stored values."""
+    numbers = {each.name: layout.components.index(each.components[0]) for each in layout.fields}
+    gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
+    return in_stored_fields(polynomial, layout.grid_velocity, gradients)
+
+
+def functions_of(
+    vocabulary: Vocabulary, libraries: Sequence[Library], layout: Layout
+) -> tuple[Function, ...]:
     """The components to compute: the vocabulary's, then the slopes that their bias calls for."""
-    functions = {s.components[0]: s for s in vocabulary.symbols if s.function}
+    functions = {s.components[0]: _function(s, layout) for s in vocabulary.symbols if s.function}
     terms = (term for library in libraries for term in library.terms) if functions else ()
     products = {tuple(jet.component for jet in m) for term in terms for _, m in term.vector}
-
-    def exposure(number: int) -> set[int]:
-        return set(functions[number].argument if number in functions else [number])
-
     slopes = {
-        (own, shared)
+        (own, jet)
         for product in products
         for own, other in permutations(product, 2)
         if own in functions
-        for shared in exposure(own) & exposure(other)
+        for jet in vocabulary.jets_behind(Jet(own))
+        if any(jet.component == each.component for each in vocabulary.jets_behind(Jet(other)))
     }
-    return tuple(
-        Function(functions[number].name, functions[number].function, functions[number].argument, by)
-        for number, by in [*((number, None) for number in functions), *sorted(slopes)]
+    return (
+        *functions.values(),
+        *(functions[n]._replace(slope=by, slope_orders=at) for n, (by, at) in sorted(slopes)),
     )
+
+
+def _function(symbol: Symbol, layout: Layout) -> Function:
+    formula = symbol.formula
+    if formula:
+        stored = in_stored_values(layout, formula.argument)
+        formula = formula.of(formula.kind, stored, formula.exponent)
+    return Function(symbol.name, symbol.function, symbol.argument, formula=formula)
+
+
+def about_noisy_functions(vocabulary: Vocabulary, noise: DetectedNoise) -> Iterator[str]:
+    """A warning for each function of derivatives of noisy fields, whose bias partly remains."""
+    for symbol in vocabulary.symbols if noise.quiet_axes else ():
+        behind = vocabulary.jets_behind(Jet(symbol.components[0]))
+        if any(any(jet.orders) for jet in behind) and not symbol.is_given:
+            left = "removed only while that noise is small beside them"
+            yield (
+                f"{symbol.name} is a function of derivatives, which amplify the noise. Its bias is "
+                f"{left if noise.kind == 'white' else 'not removed, since the noise is correlated'}"
+                ", so the coefficients of a relation that holds it may be off by more than their "
+                "uncertainties."
+            )

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from spider_dask.grid import AXES
-from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, raised
+from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, added, raised
 from spider_dask.weak.program import ROUGHNESS, Pairing
 
-# For a function of fields: each component of its argument, and the one that holds the derivative.
-Slopes = Mapping[int, Mapping[int, int]]
+# For a function of fields: each jet behind it, and the component that holds the derivative.
+Slopes = Mapping[int, Mapping[Jet, int]]
 
 
 def noise_pairings(monomial: Monomial, slopes: Slopes) -> Iterator[Pairing]:
@@ -26,12 +26,12 @@ def noise_pairings(monomial: Monomial, slopes: Slopes) -> Iterator[Pairing]:
     own = _exposure(first, slopes)
     for place, other in enumerate(others):
         theirs = _exposure(other, slopes)
-        for shared in sorted(own.keys() & theirs.keys()):
+        for a, b in ((a, b) for a in sorted(own) for b in theirs if a.component == b.component):
             for components, pairs, rest in noise_pairings(
                 others[:place] + others[place + 1 :], slopes
             ):
-                left = tuple(sorted((*own[shared], *theirs[shared], *rest)))
-                yield (shared, *components), ((first.orders, other.orders), *pairs), left
+                left = tuple(sorted((*own[a], *theirs[b], *rest)))
+                yield (a.component, *components), ((a.orders, b.orders), *pairs), left
 
 
 def local_pairings(monomial: Monomial, slopes: Slopes, axis: int) -> Iterator[Pairing]:
@@ -53,8 +53,9 @@ def local_pairings(monomial: Monomial, slopes: Slopes, axis: int) -> Iterator[Pa
         yield (), along, tuple(sorted((*rest, *differences)))
 
 
-def _exposure(jet: Jet, slopes: Slopes) -> dict[int, Sequence[Jet]]:
-    """The components whose noise is in a factor, each with what multiplies that noise."""
+def _exposure(jet: Jet, slopes: Slopes) -> dict[Jet, Sequence[Jet]]:
+    """The jets whose noise is in a factor, each with what multiplies that noise."""
     if jet.component not in slopes:
-        return {jet.component: ()}
-    return {number: [Jet(slope)] for number, slope in slopes[jet.component].items()}
+        return {jet: ()}
+    behind = slopes[jet.component].items()
+    return {Jet(c, added(orders, jet.orders)): [Jet(slope)] for (c, orders), slope in behind}

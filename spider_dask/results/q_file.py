@@ -18,8 +18,9 @@ from spider_dask.grid import Wall
 from spider_dask.qmatrix import FurtherColumns, Growth, QMatrix, RowGeometry, Snapshot, Table, Trial
 from spider_dask.settings import Settings
 from spider_dask.terms.factors import identities
+from spider_dask.terms.formula import FORMULA
 from spider_dask.terms.latent import without
-from spider_dask.terms.parse import parse_term
+from spider_dask.terms.parse import parse_term, with_formulas
 from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Symbol, Vocabulary
@@ -164,10 +165,13 @@ def _vocabulary(saved: Mapping[str, Any]) -> Vocabulary:
             }
         )
         for each in saved["symbols"]
+        if each.get("function") != FORMULA
     )
-    return Vocabulary(
+    plain = Vocabulary(
         tuple(symbols), tuple(saved["space"]), saved["has_time"], isotropic=saved["isotropic"]
     )
+    formulas = [each["name"] for each in saved["symbols"] if each.get("function") == FORMULA]
+    return with_formulas(plain, formulas)
 
 
 def _library(saved: Mapping[str, Any], vocabulary: Vocabulary) -> Library:

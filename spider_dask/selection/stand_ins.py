@@ -10,11 +10,11 @@ from math import prod
 import numpy as np
 
 from spider_dask.grid import Floats
-from spider_dask.noise.functions import Function, evaluate_function
+from spider_dask.noise.functions import slopes_at
 from spider_dask.qmatrix import QMatrix, Table
 from spider_dask.regression.problem import Design
 from spider_dask.terms.moving_frame import in_stored_fields
-from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Polynomial, raised
+from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Polynomial, added, raised
 
 _DRAWS = 2048
 # Without a law, a derivative would be at least this share of the field's spread over the
@@ -66,32 +66,22 @@ def obeying(zeros: Floats, draws: Floats) -> Floats:
 
 def with_functions(q: QMatrix, draws: Floats) -> Floats:
     """Each function follows its argument, or it would seem to be no polynomial of it at all."""
-    functions = {s.components[0]: s for s in q.vocabulary.symbols if s.function}
-    if not functions:
+    formulas = q.vocabulary.formulas
+    if not formulas:
         return draws
-    column, draws = {jet: k for k, jet in enumerate(q.jets)}, draws.copy()
-    bare = np.zeros((len(q.variables), len(draws)))
-    for jet in (jet for jet in q.jets if not any(jet.orders)):
-        bare[jet.component] = draws[:, column[jet]]
-    means = q.jet_table.values
-    for jet in (jet for jet in q.jets if jet.component in functions):
-        symbol = functions[jet.component]
-        function = Function(symbol.name, symbol.function, symbol.argument)
+    draws = draws.copy()
+    column = dict(zip(q.jets, draws.T, strict=True))
+    real = dict(zip(q.jets, q.jet_table.values.T, strict=True))
+    for jet in (jet for jet in q.jets if jet.component in formulas):
+        formula = formulas[jet.component]
         # Within the range of the real means, where the function is known to exist.
-        for number in symbol.argument:
-            real = means[:, column[Jet(number)]]
-            bare[number] = np.clip(bare[number], real.min(), real.max())
-            draws[:, column[Jet(number)]] = bare[number]
-        exact = [0.0] * len(bare)
+        for each in formula.jets:
+            column[each][:] = np.clip(column[each], real[each].min(), real[each].max())
+        values, slopes = slopes_at(formula, column)
         if any(jet.orders):
-            values = sum(
-                evaluate_function(function._replace(slope=number), bare, exact)
-                * draws[:, column[Jet(number, jet.orders)]]
-                for number in symbol.argument
-            )
-        else:
-            values = evaluate_function(function, bare, exact)
-        draws[:, column[jet]] = np.nan_to_num(values, posinf=0, neginf=0)
+            chained = (s * column[Jet(c, added(o, jet.orders))] for (c, o), s in slopes.items())
+            values = np.asarray(sum(chained))
+        column[jet][:] = np.nan_to_num(values, posinf=0, neginf=0)
     return draws
 
 

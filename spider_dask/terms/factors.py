@@ -7,9 +7,10 @@ What ties it to the other factors is stated once, as identities that deduction k
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 
-from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
+from spider_dask.terms.formula import FORMULA, Formula
 from spider_dask.terms.polynomial import (
     NO_DERIVATIVE,
     ONE,
@@ -45,28 +46,45 @@ def words_in(texts: Iterable[str]) -> list[str]:
     return [word for text in texts for word in re.findall(_NAME, text)]
 
 
-def with_functions(vocabulary: Vocabulary, texts: Iterable[str]) -> Vocabulary:
-    """With a symbol for each function of a field that `texts` hold."""
+def with_plain_functions(vocabulary: Vocabulary, texts: Iterable[str]) -> Vocabulary:
+    """With a symbol for each function of one bare field that `texts` hold."""
     fields = {symbol.name: symbol for symbol in vocabulary.symbols}
     used = (
         (function, name)
         for text in texts
         for function, pattern in _PATTERNS.items()
         for name in re.findall(pattern, text)
-        if name in fields
+        if name in fields and FUNCTIONS[function].format(name) not in fields
     )
     symbols = list(vocabulary.symbols)
     for function, name in dict.fromkeys(used):
         field, text = fields[name], FUNCTIONS[function].format(name)
         if len(field.components) > 1 and function != "abs":
-            raise SpiderError(
-                f"{text} needs a real scalar field, which {name} is not; write |{name}|, or take "
-                "a component alone with --scalar."
-            )
-        number = 1 + max(each for symbol in symbols for each in symbol.components)
-        own = Symbol(text, 0, (number,), is_given=field.is_given, lacks=field.lacks)
+            continue
+        own = Symbol(text, 0, (_next_number(symbols),), is_given=field.is_given, lacks=field.lacks)
         symbols.append(replace(own, function=function, argument=field.components))
     return replace(vocabulary, symbols=tuple(symbols))
+
+
+def with_formula(vocabulary: Vocabulary, name: str, formula: Formula) -> Vocabulary:
+    """With one more symbol, for a function of an expression."""
+    behind = {each.component for jet in formula.jets for each in vocabulary.jets_behind(jet)}
+    fields = [each for each in vocabulary.symbols if behind.intersection(each.components)]
+    symbol = Symbol(
+        name,
+        rank=0,
+        components=(_next_number(vocabulary.symbols),),
+        is_given=all(each.is_given for each in fields),
+        lacks="".join(axis for axis in AXES if all(axis in each.lacks for each in fields)),
+        function=FORMULA,
+        argument=tuple(sorted(behind)),
+        formula=formula,
+    )
+    return replace(vocabulary, symbols=(*vocabulary.symbols, symbol))
+
+
+def _next_number(symbols: Iterable[Symbol]) -> int:
+    return 1 + max(each for symbol in symbols for each in symbol.components)
 
 
 def simplified(polynomial: Polynomial, vocabulary: Vocabulary) -> Polynomial:
@@ -87,7 +105,7 @@ def simplified(polynomial: Polynomial, vocabulary: Vocabulary) -> Polynomial:
 
 def identities(vocabulary: Vocabulary) -> tuple[Polynomial, ...]:
     """Polynomials that vanish whatever the data."""
-    found = [each for symbol in vocabulary.symbols for each in _of_function(symbol, vocabulary)]
+    found = [each for number in vocabulary.formulas for each in _of_function(number, vocabulary)]
     for number in (n for symbol in vocabulary.symbols if symbol.lacks for n in symbol.components):
         for axis in vocabulary.axes:
             slope: Polynomial = {(Jet(number, raised(NO_DERIVATIVE, axis)),): 1}
@@ -95,33 +113,50 @@ def identities(vocabulary: Vocabulary) -> tuple[Polynomial, ...]:
     return tuple(filter(None, found))
 
 
-def _of_function(symbol: Symbol, vocabulary: Vocabulary) -> Iterator[Polynomial]:
-    if not symbol.function:
-        return
+def _of_function(number: int, vocabulary: Vocabulary) -> Iterator[Polynomial]:
+    formula, own = vocabulary.formulas[number], _bare(number)
     siblings = {
-        each.function: _bare(each.components[0])
-        for each in vocabulary.symbols
-        if each.argument == symbol.argument
+        (each.kind, each.exponent): _bare(other)
+        for other, each in vocabulary.formulas.items()
+        if each.products == formula.products
     }
-    own, argument = siblings[symbol.function], _bare(symbol.argument[0])
-    square = multiply(own, own)
+    argument, square, one = formula.argument, multiply(own, own), Fraction(1)
+    lower = siblings.get(("power", formula.exponent - 1), {})
     slopes = {
-        "sin": siblings.get("cos"),
-        "cos": combine([(-1, siblings.get("sin", {}))]),
+        "sin": siblings.get(("cos", one)),
+        "cos": combine([(-1, siblings.get(("sin", one), {}))]),
         "exp": own,
-        "log": siblings.get("inverse"),
+        "log": siblings.get(("inverse", one)),
         "inverse": combine([(-1, square)]),
+        "power": combine([(formula.exponent, lower)]),
     }
-    if slope := slopes.get(symbol.function):
+    if slope := slopes[formula.kind]:
         for axis in vocabulary.axes:
             chained = multiply(slope, differentiate(argument, axis))
             yield combine([(1, differentiate(own, axis)), (-1, chained)])
-    if symbol.function == "inverse":
+    if formula.kind == "inverse":
         yield combine([(1, multiply(own, argument)), (-1, ONE)])
-    elif symbol.function == "abs":
-        yield combine([(1, square), *((-1, multiply(_bare(n), _bare(n))) for n in symbol.argument)])
-    elif symbol.function == "sin" and slope:
+    elif formula.kind == "sin" and slope:
         yield combine([(1, square), (1, multiply(slope, slope)), (-1, ONE)])
+    elif formula.kind == "power":
+        yield from _of_power(own, formula, lower, vocabulary.axes)
+
+
+def _of_power(
+    own: Polynomial, formula: Formula, lower: Polynomial, axes: Iterable[str]
+) -> Iterator[Polynomial]:
+    """`lower` is the power that is lower by one, if there is a symbol for it."""
+    argument = formula.argument
+    if lower:
+        yield combine([(1, own), (-1, multiply(lower, argument))])
+    if formula.exponent == Fraction(1, 2):
+        yield combine([(1, multiply(own, own)), (-1, argument)])
+        return
+    for axis in axes:
+        left = multiply(argument, differentiate(own, axis))
+        yield combine(
+            [(1, left), (-formula.exponent, multiply(own, differentiate(argument, axis)))]
+        )
 
 
 def _bare(component: int) -> Polynomial:

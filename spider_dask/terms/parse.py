@@ -1,8 +1,10 @@
 """Terms from text, in vector notation, `(u.grad)u`, or index notation, `u_j d_j u_i`."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from itertools import product
@@ -11,14 +13,19 @@ from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 from spider_dask.terms import tensor as algebra
 from spider_dask.terms.complex_parts import conjugated, in_real_parts, one_part, times_i
-from spider_dask.terms.factors import FUNCTIONS, simplified
+from spider_dask.terms.factors import simplified, with_formula, with_plain_functions
+from spider_dask.terms.formula import Formula
 from spider_dask.terms.polynomial import ONE, Jet, Number
 from spider_dask.terms.tensor import UNNAMED, Tensor
 from spider_dask.terms.term import Symbol, Term, Vocabulary
 
 MAX_POWER = 12
 
+_NAMED_FUNCTIONS = ("sin", "cos", "exp", "log", "sqrt")
+_HALF = Fraction(1, 2)
+
 _TOKEN = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?|[^\W\d_]\w*|\S")
+_COMPLEX_PART = re.compile(r"^(i |(re|im)(?=\())")
 _GREEK = re.compile("alpha|beta|gamma|zeta|eta|theta|kappa|mu|nu|xi|rho|sigma|tau|phi|psi|omega")
 # Greek letters for which LaTeX has no command.
 _LIKE_LATIN = {"omicron": "o", "Eta": "H", "Rho": "P", "Chi": "X"} | {
@@ -28,6 +35,22 @@ _LIKE_LATIN = {"omicron": "o", "Eta": "H", "Rho": "P", "Chi": "X"} | {
 
 # A value and its LaTeX.
 Typeset = tuple[Tensor, str]
+
+
+def with_functions(vocabulary: Vocabulary, texts: Sequence[str]) -> Vocabulary:
+    """With a symbol for each function that `texts` hold. Terms are parsed in the result."""
+    return with_formulas(with_plain_functions(vocabulary, texts), texts)
+
+
+def with_formulas(vocabulary: Vocabulary, texts: Sequence[str]) -> Vocabulary:
+    """With a symbol for each function of an expression that `texts` hold."""
+    for text in texts:
+        parser = _Parser(_COMPLEX_PART.sub("", text.strip()), vocabulary, may_add_symbols=True)
+        # `parse_term` says what is wrong with it.
+        with suppress(ValueError, RecursionError):
+            parser.sum()
+        vocabulary = parser.vocabulary
+    return vocabulary
 
 
 @lru_cache(maxsize=8192)
@@ -76,8 +99,14 @@ def _changes_sign_in_a_mirror(text: str, value: Tensor, vocabulary: Vocabulary) 
 class _Parser:
     """Recursive descent. From loose to tight: sums, products, dots, derivatives, powers."""
 
-    def __init__(self, text: str, vocabulary: Vocabulary, handedness: int = 1) -> None:
+    def __init__(
+        self, text: str, vocabulary: Vocabulary, handedness: int = 1, may_add_symbols: bool = False
+    ) -> None:
         self.tokens: list[str] = _TOKEN.findall(text)
+        self._text, self._starts = text, [*(m.start() for m in _TOKEN.finditer(text)), len(text)]
+        self._may_add_symbols = may_add_symbols
+        # What ends the innermost group: a parenthesis or a bar.
+        self._closer = ")"
         self.vocabulary = vocabulary
         self.handedness = handedness
         # What the text has used so far.
@@ -95,7 +124,7 @@ class _Parser:
 
     def _product(self) -> Typeset:
         value, latex = self._dotted()
-        while self.tokens and self.tokens[0] not in ("+", "-", ")"):
+        while self.tokens and self.tokens[0] not in ("+", "-", ")", self._closer):
             if self._take("/"):
                 inverse, text = self._divisor()
                 value, latex = algebra.product(value, inverse), f"{latex}/{text}"
@@ -106,11 +135,8 @@ class _Parser:
         return value, latex
 
     def _divisor(self) -> Typeset:
-        """One over a whole number, or over a power of a field."""
-        if self.tokens and self._symbol(self.tokens[0]):
-            return self._raised(*self._function("inverse", self.tokens.pop(0)))
-        divisor = self._integer()
-        return algebra.summed("", [("", Fraction(1, divisor), ONE)]), str(divisor)
+        """One over a number, or over a power of a scalar."""
+        return self._power(sign=-1)
 
     def _dotted(self) -> Typeset:
         value, latex = self._derivative()
@@ -173,56 +199,89 @@ class _Parser:
         )
         return algebra.add([(1, algebra.partial(value, "t")), (1, carried)])
 
-    def _power(self) -> Typeset:
-        return self._length() if self._take("|") else self._raised(*self._primary())
+    def _power(self, sign: int = 1) -> Typeset:
+        """With a negative `sign`, one over it; its LaTeX stays that of the divisor."""
+        start, is_length = self._place, bool(self._take("|"))
+        value, latex = self._group("|") if is_length else self._primary()
+        base, latex = self._since(start), f"|{latex}|" if is_length else latex
+        if not is_length and self.tokens[:2] == ["^", "T"] and sign > 0:
+            del self.tokens[:2]
+            return algebra.transpose(value), latex + r"^{\top}"
+        exponent, typed = self._exponent()
+        latex += f"^{{{typed.strip('()')}}}" if typed else ""
+        exponent *= sign
+        if exponent == 1 and not is_length:
+            return value, latex
+        is_even = exponent % 2 == 0
+        if value.rank and not (is_length or is_even):
+            raise ValueError("a power must be even for a vector, whose length is written |u|")
+        name = self._since(start) if sign > 0 else f"{base}^({exponent})"
+        if is_length or value.rank:
+            value = algebra.dot(value, self._conjugate(value) if is_length else value, value.rank)
+            if exponent.denominator == 1 and not is_even:
+                value = self._applied("power", value, base, _HALF)
+            else:
+                base, exponent = f"{base}^2", exponent / 2
+        if exponent.denominator > 1:
+            return self._applied("power", value, name, exponent), latex
+        if exponent < 0:
+            value = self._applied("inverse", value, f"1/({base})")
+        result = algebra.bounded(value)
+        for _ in range(abs(exponent.numerator) - 1):
+            result = algebra.product(result, value)
+        return result, latex
 
-    def _length(self) -> Typeset:
-        name = self.tokens.pop(0) if self.tokens else ""
-        if not self._take("|"):
-            raise ValueError("bars take the name of one field, as in |u|")
-        if self.tokens[:1] != ["^"] or not re.fullmatch(r"\d*[02468]", "".join(self.tokens[1:2])):
-            value, latex = self._function("abs", name)
-            return self._raised(value, f"|{latex}|")
-        value, latex = self._name(name)
-        square = algebra.dot(value, self._conjugate(value), value.rank)
-        exponent = self.tokens[1]
-        self.tokens[1] = str(int(exponent) // 2)
-        return self._raised(square, "")[0], f"|{latex}|^{{{exponent}}}"
+    def _exponent(self) -> tuple[Fraction, str]:
+        """Such as ^2, ^-0.5 or ^(5/3), and as it was typed; 1 if there is none."""
+        if not self._take("^"):
+            return Fraction(1), ""
+        start, sign = self._place, -1 if self._take("-") else 1
+        exponent = sign * (_constant(self._primary()[0]) or Fraction(0))
+        if not 0 < abs(exponent) <= MAX_POWER:
+            raise ValueError(f"a power must be a number other than 0, and at most {MAX_POWER}")
+        return exponent, self._since(start)
 
     def _conjugate(self, value: Tensor) -> Tensor:
         return Tensor(value.slots, conjugated(value.entries, self.vocabulary))
 
-    def _function(self, function: str, name: str) -> Typeset:
-        """Its value, and the LaTeX of its argument."""
-        _, latex = self._name(name)
-        found = self._symbol(FUNCTIONS[function].format(name))
-        if found is None:
-            raise ValueError(f"{FUNCTIONS[function].format(name)} is no function of a whole field")
+    def _applied(
+        self, kind: str, value: Tensor, name: str, exponent: Fraction = Fraction(1)
+    ) -> Tensor:
+        """A function of a scalar. `name` is for its symbol, if it has none yet."""
+        if (number := _constant(value)) is not None:
+            return algebra.summed("", [("", _of_number(kind, number, exponent), ONE)])
+        parts = in_real_parts(algebra.bounded(value).entries, self.vocabulary)
+        if set(parts) != {""}:
+            raise ValueError(f"{name} needs a real scalar field, a component or a length |u|")
+        formula = Formula.of(kind, simplified(parts[""], self.vocabulary), exponent)
+        if not formula.jets or any(jet.orders[0] for jet in formula.jets):
+            raise ValueError(f"{name} must hold a field, and no derivative in time")
         self.functions += 1
-        return self._field(found[0], 0), latex
+        if self._may_add_symbols and formula not in self.vocabulary.formulas.values():
+            self.vocabulary = with_formula(self.vocabulary, name, formula)
+        for component, known in self.vocabulary.formulas.items():
+            if known == formula:
+                return Tensor("", {"": {(Jet(component),): 1}})
+        if self.handedness < 0:
+            # A function of a pseudoscalar has no parity.
+            return algebra.summed("", [("", 1, ONE)])
+        raise ValueError(f"{name} is not among the functions of this run")
 
-    def _raised(self, value: Tensor, latex: str) -> Typeset:
-        if not self._take("^"):
-            return value, latex
-        if self._take("T"):
-            return algebra.transpose(value), latex + r"^{\top}"
-        exponent = self._integer()
-        if exponent > MAX_POWER or (value.rank and exponent % 2):
-            raise ValueError(f"a power must be at most {MAX_POWER}, and even for a vector")
-        base = algebra.dot(value, value, value.rank) if value.rank else value
-        result = algebra.bounded(base)
-        for _ in range(exponent // (2 if value.rank else 1) - 1):
-            result = algebra.product(result, base)
-        return result, f"{latex}^{{{exponent}}}"
+    def _group(self, closer: str) -> Typeset:
+        """What stands between the opening mark, which has been taken, and `closer`."""
+        outer, self._closer = self._closer, closer
+        value, latex = self.sum()
+        if not self._take(closer):
+            raise ValueError(f"a {'bar' if closer == '|' else 'parenthesis'} is not closed")
+        self._closer = outer
+        return value, latex
 
     def _primary(self) -> Typeset:
         if not self.tokens:
             raise ValueError("it ends too soon")
-        token = self.tokens.pop(0)
+        start, token = self._place, self.tokens.pop(0)
         if token == "(":
-            value, latex = self.sum()
-            if not self._take(")"):
-                raise ValueError("a parenthesis is not closed")
+            value, latex = self._group(")")
             return value, f"({latex})"
         if token[0].isdigit():
             if len(token.lower().partition("e")[2].lstrip("+-0")) > 3:
@@ -233,13 +292,19 @@ class _Parser:
             return self._conjugate(
                 value
             ), rf"\overline{{{latex.removeprefix('(').removesuffix(')')}}}"
-        if token in ("sin", "cos", "exp", "log") and not self._symbol(token):
-            if self.tokens[:3:2] != ["(", ")"]:
-                raise ValueError(f"{token} takes the name of one field, as in {token}(u)")
-            value, latex = self._function(token, self.tokens[1])
-            del self.tokens[:3]
-            return value, rf"\{token}({latex})"
+        if token in (*_NAMED_FUNCTIONS, "tr") and not self._symbol(token):
+            return self._call(token, start)
         return self._name(token)
+
+    def _call(self, word: str, start: int) -> Typeset:
+        if not self._take("("):
+            raise ValueError(f"{word} needs parentheses, as in {word}(u)")
+        value, latex = self._group(")")
+        if word == "tr":
+            return algebra.trace(value), rf"\mathrm{{tr}}({latex})"
+        if word == "sqrt":
+            return self._applied("power", value, self._since(start), _HALF), rf"\sqrt{{{latex}}}"
+        return self._applied(word, value, self._since(start)), rf"\{word}({latex})"
 
     def _name(self, word: str) -> Typeset:
         if found := self._symbol(word):
@@ -297,13 +362,33 @@ class _Parser:
         self.directions += self.vocabulary.isotropic and letter != "n"
         return direction
 
-    def _integer(self) -> int:
-        if not self.tokens or not self.tokens[0].isdecimal() or not int(self.tokens[0]):
-            raise ValueError("^ needs a positive whole number, and / that or a scalar field")
-        return int(self.tokens.pop(0))
+    @property
+    def _place(self) -> int:
+        """Where in the text the next token starts."""
+        return self._starts[-1 - len(self.tokens)]
+
+    def _since(self, start: int) -> str:
+        return self._text[start : self._place].strip()
 
     def _take(self, *wanted: str) -> str:
         return self.tokens.pop(0) if self.tokens and self.tokens[0] in wanted else ""
+
+
+def _constant(value: Tensor) -> Fraction | None:
+    """The number that a scalar is, or None if it holds a field."""
+    polynomial = value.entries.get("", {})
+    return None if value.rank or any(polynomial) else Fraction(polynomial.get((), 0))
+
+
+def _of_number(kind: str, number: Fraction, exponent: Fraction) -> Fraction:
+    try:
+        if kind == "inverse":
+            return 1 / number
+        return Fraction(
+            math.pow(number, exponent) if kind == "power" else getattr(math, kind)(number)
+        )
+    except (ArithmeticError, ValueError):
+        raise ValueError(f"the {kind} of {number} in it is no real number") from None
 
 
 def _symbol_latex(name: str, bold: bool) -> str:

@@ -31,6 +31,10 @@ def raised(orders: Orders, axis: str, by: int = 1) -> Orders:
     return tuple(order + by * (name == axis) for name, order in zip(AXES, orders, strict=True))
 
 
+def added(first: Orders, second: Orders) -> Orders:
+    return tuple(a + b for a, b in zip(first, second, strict=True))
+
+
 def collect(parts: Iterable[tuple[Monomial, Number]]) -> Polynomial:
     total: dict[Monomial, Number] = {}
     for monomial, coefficient in parts:

@@ -149,6 +149,11 @@ def symmetric_part(tensor: Tensor) -> Tensor:
     return add([(1, plain), (-1, skew_part(plain))])
 
 
+def trace(tensor: Tensor) -> Tensor:
+    _require_rank(tensor, "tr", 2)
+    return contract(tensor, [(0, 1)])
+
+
 def identity(space: Sequence[str]) -> Tensor:
     return Tensor(UNNAMED * 2, {axis * 2: ONE for axis in space})
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from spider_dask.grid import Wall
+from spider_dask.terms.formula import Formula
 from spider_dask.terms.polynomial import (
     Jet,
     Monomial,
     Number,
     Polynomial,
+    added,
     combine,
     complexity,
     total_orders,
@@ -29,9 +31,11 @@ class Symbol:
     is_given: bool = False
     # The axes along which it does not change.
     lacks: str = ""
-    # Such as "sin", and the components of its argument.
+    # Such as "sin", or FORMULA; and the components of the fields that it is made from.
     function: str = ""
     argument: tuple[int, ...] = ()
+    # Set just where `function` is FORMULA. `Vocabulary.formulas` has those of all functions.
+    formula: Formula | None = None
 
     @property
     def is_unknown(self) -> bool:
@@ -71,6 +75,22 @@ class Vocabulary:
         unknown = frozenset(number for symbol in self.unknowns for number in symbol.components)
         others = (symbol for symbol in self.symbols if not symbol.is_unknown)
         return {n: unknown.intersection(each.argument) for each in others for n in each.components}
+
+    @cached_property
+    def formulas(self) -> dict[int, Formula]:
+        """By the component of each function. An argument holds only earlier components."""
+        return {
+            each.components[0]: each.formula or Formula.of_field(each.function, each.argument)
+            for each in self.symbols
+            if each.function
+        }
+
+    def jets_behind(self, jet: Jet) -> frozenset[Jet]:
+        """The jets of fields that a jet changes with, to leading order; itself for a field."""
+        if jet.component not in self.formulas:
+            return frozenset([jet])
+        inner = (Jet(c, added(o, jet.orders)) for c, o in self.formulas[jet.component].jets)
+        return frozenset().union(*map(self.jets_behind, inner))
 
     @property
     def velocity(self) -> Symbol | None:

@@ -1,18 +1,133 @@
-"""Polynomials of the fields at every grid point, and the gradient part of a vector field."""
+"""Terms at every grid point, and the gradient part of a vector field."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
-from spider_dask.terms.polynomial import Jet, Polynomial
+from spider_dask.terms.formula import Formula
+from spider_dask.terms.parts import by_parts
+from spider_dask.terms.polynomial import Jet, Monomial, Orders, Polynomial
+from spider_dask.terms.term import Term, Vocabulary
 from spider_dask.weak import stencils
 
 # Across a periodic seam, high differences are no larger than this many times those elsewhere.
 _SEAMLESS = 3
+# Rounding may take a quantity that cannot be negative below zero by this share of its size.
+_ROUNDING = 1e-6
+# The square of a larger exponential overflows single precision.
+_LARGEST_EXPONENT = 40
+
+# The derivative of an array that has these orders along (t, z, y, x).
+Differentiate = Callable[[Any, Orders], Any]
+
+
+class UndefinedError(SpiderError):
+    """The data takes values at which a function does not exist."""
+
+
+def term_values(
+    term: Term,
+    vocabulary: Vocabulary,
+    values: Sequence[Any] | Floats,
+    differentiate: Differentiate,
+) -> dict[str, Any]:
+    """By index, a term's components at every point. `values` has an array for each component."""
+    return Pointwise.of(vocabulary, values, differentiate).term(term)
+
+
+class Pointwise:
+    """Evaluates many terms on the same arrays, and computes each derivative and function once."""
+
+    def __init__(
+        self,
+        formulas: Mapping[int, tuple[str, Formula]],
+        values: Sequence[Any] | Floats,
+        differentiate: Differentiate,
+    ) -> None:
+        """`formulas` has the name and the formula of each component that is a function."""
+        self._formulas, self._values, self._differentiate = formulas, values, differentiate
+        self._known: dict[Jet, Any] = {}
+
+    @classmethod
+    def of(
+        cls, vocabulary: Vocabulary, values: Sequence[Any] | Floats, differentiate: Differentiate
+    ) -> "Pointwise":
+        names = {symbol.components[0]: symbol.name for symbol in vocabulary.symbols}
+        formulas = {number: (names[number], each) for number, each in vocabulary.formulas.items()}
+        return cls(formulas, values, differentiate)
+
+    def term(self, term: Term) -> dict[str, Any]:
+        return {index: self.polynomial(part) for index, part in term.components.items()}
+
+    def polynomial(self, polynomial: Polynomial) -> Any:
+        """A plain number, if it holds no field."""
+        return sum(float(share) * self.product(each) for each, share in polynomial.items())
+
+    def conservative(self, polynomial: Polynomial) -> Any:
+        """The same, with derivatives taken of whole products wherever that is possible."""
+        fluxes: dict[Orders, dict[Monomial, Any]] = {}
+        for (outer, inner), share in by_parts(polynomial).items():
+            fluxes.setdefault(outer, {})[inner] = share
+        return sum(self._derivative(self.polynomial(each), outer) for outer, each in fluxes.items())
+
+    def product(self, monomial: Monomial) -> Any:
+        return prod(map(self.jet, monomial))
+
+    def jet(self, jet: Jet) -> Any:
+        if jet not in self._known:
+            if any(jet.orders):
+                self._known[jet] = self._derivative(self.jet(Jet(jet.component)), jet.orders)
+            elif jet.component in self._formulas:
+                self._known[jet] = self._function(jet.component)
+            else:
+                self._known[jet] = self._values[jet.component]
+        return self._known[jet]
+
+    def _derivative(self, values: Any, orders: Orders) -> Any:
+        return self._differentiate(values, orders) if any(orders) else values
+
+    def _function(self, number: int) -> Any:
+        name, formula = self._formulas[number]
+        argument = self.polynomial(formula.argument)
+        require_in_domain(name, formula, argument)
+        if formula.kind == "power":
+            return np.maximum(argument, 0) ** float(formula.exponent)
+        return 1 / argument if formula.kind == "inverse" else getattr(np, formula.kind)(argument)
+
+
+def require_in_domain(name: str, formula: Formula, argument: Any, reach: Any = 0.0) -> None:
+    """Noise may have moved the `argument` by as much as `reach`."""
+    low, high = np.fmin.reduce(argument, axis=None), np.fmax.reduce(argument, axis=None)
+    is_root = formula.kind == "power" and formula.exponent > 0
+    if is_root:
+        reach = reach + _ROUNDING * max(high, -low, np.finfo(float).tiny)
+    is_negative = np.any(argument <= -reach)
+    is_undefined = {
+        "exp": high > _LARGEST_EXPONENT,
+        "log": is_negative,
+        # The square of a length is negative only by rounding.
+        "power": is_negative and not (is_root and name.startswith("|")),
+        "inverse": is_negative and np.any(argument >= reach),
+    }
+    if is_undefined.get(formula.kind):
+        need = ", since it must be positive" if formula.kind in ("log", "power") else ""
+        raise UndefinedError(
+            f"{name} cannot be formed where its argument runs from {low:.3g} to {high:.3g}{need}; "
+            "leave it out, or avoid those values with --region."
+        )
+
+
+def along(values: Floats, stencil: Floats, axis: int) -> Floats:
+    """`values` with a (point, tap) `stencil` applied along one axis."""
+    lines, taps = np.moveaxis(values, axis, -1), stencils.neighbours(len(stencil))
+    total = sum(lines[..., taps[:, k]] * stencil[:, k] for k in range(stencils.WIDTH))
+    return np.moveaxis(np.asarray(total), -1, axis)
 
 
 def at_frame(
@@ -27,9 +142,7 @@ def at_frame(
         field = np.tensordot(in_time, frames, 1) if jet.orders[0] else values[jet.component, frame]
         for axis, (order, line) in enumerate(zip(jet.orders[1:], points[1:], strict=True)):
             if order:
-                near = np.moveaxis(field, axis, -1)[..., stencils.neighbours(len(line))]
-                slope = (near * stencils.derivatives(line, order)[-1]).sum(axis=-1)
-                field = np.moveaxis(slope, -1, axis)
+                field = along(field, stencils.derivatives(line, order)[-1], axis)
         return np.asarray(field)
 
     zero = np.zeros(values.shape[2:])

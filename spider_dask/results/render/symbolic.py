@@ -16,6 +16,7 @@ _FUNCTIONS: Mapping[str, Callable[..., sympy.Expr]] = {
     "cos": sympy.cos,
     "exp": sympy.exp,
     "log": sympy.log,
+    "power": lambda u: u,
     "inverse": lambda u: 1 / u,
     "abs": lambda *u: sympy.sqrt(sum(each**2 for each in u)) if u[1:] else sympy.Abs(*u),
 }
@@ -26,8 +27,6 @@ def component_equations(relation: Relation, q: QMatrix) -> dict[str, sympy.Eq]:
     library = next(each for each in q.libraries if each.name == relation.library)
     terms = {(t.over_i or t).name: (t.over_i or t).written.components for t in library.terms}
     values: dict[int, sympy.Expr] = {}
-    for symbol in q.vocabulary.symbols:
-        values |= {number: _value(symbol, number, values, q) for number in symbol.components}
 
     def factor(jet: Jet) -> sympy.Expr:
         orders = [(sympy.Symbol(axis), n) for axis, n in zip(AXES, jet.orders, strict=True) if n]
@@ -36,6 +35,13 @@ def component_equations(relation: Relation, q: QMatrix) -> dict[str, sympy.Eq]:
     def products(coefficient: complex, polynomial: Polynomial) -> Iterator[sympy.Expr]:
         for monomial, weight in polynomial.items():
             yield sympy.Mul(1 if coefficient == 1 else coefficient, weight, *map(factor, monomial))
+
+    for symbol in q.vocabulary.symbols:
+        if formula := symbol.formula:
+            argument = sympy.Add(*products(1, formula.argument)) ** sympy.Rational(formula.exponent)
+            values[symbol.components[0]] = _FUNCTIONS[formula.kind](argument)
+        else:
+            values |= {number: _value(symbol, number, values, q) for number in symbol.components}
 
     def side(index: str) -> sympy.Expr:
         parts = (
