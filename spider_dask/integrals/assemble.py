@@ -8,17 +8,20 @@ from math import prod
 import numpy as np
 
 from spider_dask.errors import SpiderError
-from spider_dask.grid import Floats, Integers, Wall
+from spider_dask.grid import AXES, Floats, Integers, Wall
 from spider_dask.integrals.execute import Totals
 from spider_dask.integrals.passes import Pass
 from spider_dask.integrals.scales import Scales
 from spider_dask.integrals.setup import Setup
 from spider_dask.noise.detect import DetectedNoise
+from spider_dask.noise.functions import UndefinedError
 from spider_dask.qmatrix import QMatrix, RowGeometry, Table
+from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library
-from spider_dask.weak.moments import mean_square
+from spider_dask.weak.moments import mean_square, pooled
 
 _MOST_NAMED = 20
+_MOST_NOISE_IN_DERIVATIVES = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,7 @@ def assemble_q(
     bulk, bulk_totals = passes[0]
     scales = Scales(bulk_totals, setup.vocabulary, setup.layout)
     variances = noise_variances(bulk_totals, noise)
+    _require_signal_in_derivatives(setup, bulk_totals, variances, noise)
     integrals: dict[Wall | None, PassIntegrals] = {}
     libraries: list[Library] = []
     tables, warnings = {}, list(warnings)
@@ -75,6 +79,28 @@ def assemble_q(
         dropped=sum(own.dropped for own in integrals.values()),
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _require_signal_in_derivatives(
+    setup: Setup, totals: Totals, variances: Floats, noise: DetectedNoise
+) -> None:
+    """No correction can mend a function of derivatives that are mostly noise."""
+    coords = setup.layout.coords
+    slopes = mean_square(pooled(totals.moments)[:, 1 : 1 + len(coords)])
+    # What the survey's three-point differences make of white noise.
+    gains = [np.mean(0.5 / np.gradient(points) ** 2) for points in coords.values()]
+    spurious = np.outer(variances.max(axis=0), gains) * (noise.kind == "white")
+    for symbol in setup.vocabulary.symbols:
+        behind = setup.vocabulary.jets_behind(Jet(symbol.components[0]))
+        used = np.zeros(slopes.shape, bool)
+        for number, orders in behind:
+            used[number] |= [orders[AXES.index(axis)] > 0 for axis in coords]
+        if spurious[used].sum() > _MOST_NOISE_IN_DERIVATIVES * slopes[used].sum():
+            raise UndefinedError(
+                f"{symbol.name} cannot be measured, because noise makes up "
+                f"{min(spurious[used].sum() / slopes[used].sum(), 1):.0%} of the mean square of "
+                "the derivatives in it; leave it out, or smooth the data first."
+            )
 
 
 def with_half_grid(

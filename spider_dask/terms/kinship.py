@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 from spider_dask.terms.generate import MAX_COMPLEXITY
-from spider_dask.terms.polynomial import Jet, Monomial, Polynomial
+from spider_dask.terms.polynomial import Jet, Monomial, Polynomial, total_orders
 from spider_dask.terms.term import Term, Vocabulary
 
 # A factor without its indices: the field's name, and its orders in time and in space.
@@ -63,7 +63,10 @@ def differ_only_in_a_function(terms: Sequence[Term], vocabulary: Vocabulary) -> 
     common = reduce(Counter.__and__, shapes)
     (_, *orders), *others = {shape for each in shapes for shape in each - common} or [("", 1)]
     is_nonlinear = any(term.functions or term.most_factors > 1 for term in terms)
-    return is_nonlinear and len(terms) > 1 and not others and not any(orders)
+    # Shapes miss the derivatives that the product rule shares out, as in div(c grad c).
+    derivatives = {sum(total_orders(m)) for term in terms for _, m in term.written.vector}
+    is_alike = len(derivatives) == 1 and not others and not any(orders)
+    return is_nonlinear and len(terms) > 1 and is_alike
 
 
 def quotients(terms: Sequence[Term]) -> list[Polynomial]:
@@ -90,7 +93,7 @@ def _shapes(term: Term, vocabulary: Vocabulary) -> Counter[_Shape]:
     names = {number: [each.name] for each in vocabulary.symbols for number in each.components}
     # A function holds every power of its argument, so it counts as a higher one than any term has.
     for place, each in enumerate(vocabulary.symbols):
-        if each.function:
+        if each.function and vocabulary.is_of_one_bare_field(each):
             names[each.components[0]] = names[each.argument[0]] * (MAX_COMPLEXITY + place)
     products = (
         Counter(

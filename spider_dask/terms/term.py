@@ -92,6 +92,11 @@ class Vocabulary:
         inner = (Jet(c, added(o, jet.orders)) for c, o in self.formulas[jet.component].jets)
         return frozenset().union(*map(self.jets_behind, inner))
 
+    def is_of_one_bare_field(self, function: Symbol) -> bool:
+        """Whether a function holds no derivative, and no second field."""
+        behind = self.jets_behind(Jet(function.components[0]))
+        return any(behind <= {*map(Jet, each.components)} for each in self.symbols)
+
     @property
     def velocity(self) -> Symbol | None:
         """The field that a Galilean boost shifts: the one called u."""

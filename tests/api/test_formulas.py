@@ -75,28 +75,32 @@ def test_smagorinskys_force_is_found_stored_and_exported(tmp_path):
 def test_a_real_power_is_checked():
     data = dataset(GRID, c=C, p=2 * C**-1.4 + np.hypot(dx(C) - 9, 1))
     relations = [f"p = 2 c^-{power} + sqrt(1 + |dx c - 9|^2)" for power in (1.4, 1.5)]
-    assert [each.holds for each in sd.check(data, relations).relations] == [True, False]
+    assert [sd.check(data, each).holds for each in relations] == [True, False]
 
 
 @pytest.mark.parametrize(
-    ("text", "level"), [("c^2.5", 0.3), ("c c^-0.4", 0.1), ("|sym(grad u)| dy u_x", 0.01)]
+    ("text", "level"), [("c^2.5", 0.3), ("c c^-0.4", 0.3), ("|grad c|^3 (dx c)^2", 0.03)]
 )
 def test_the_bias_is_removed(client, text, level):
-    data = dataset(GRID, c=C + 1, u=U, v=V)
-    settings = {"library": "none", "terms": [text], "size": 24, "subdomains": 16}
+    data = dataset(GRID, c=C + 1)
     noisy = with_noise(data, level)
-    clean, corrected = (
-        physical(measured(client, each, **settings), "scalar")[0].mean() for each in (data, noisy)
-    )
-    left_alone = physical(measured(client, noisy, method="paper", **settings), "scalar")[0].mean()
-    assert abs(corrected - clean) < abs(left_alone - clean) / 3
+    settings = {"library": "none", "terms": [text], "size": 24, "subdomains": 64, "legendre": 0}
+
+    def bias(method):
+        tables = (measured(client, each, method=method, **settings) for each in (noisy, data))
+        return np.subtract(*(physical(each, "scalar").mean() for each in tables))
+
+    # The paper's method removes no bias.
+    assert abs(bias("auto")) < abs(bias("paper")) / 4
 
 
-def test_a_function_of_noisy_derivatives_is_warned_of():
+def test_a_function_of_noisy_derivatives_is_warned_of_or_refused():
     data = with_noise(dataset(GRID, c=C), 0.05)
     result = sd.discover(data, library="none", terms=["|grad c|", "sqrt(c)"])
     (warning,) = (each for each in result.warnings if "function of derivatives" in each)
     assert warning.startswith("|grad c|")
+    with pytest.raises(sd.SpiderError, match=r"grad c\| cannot be measured.*noise makes up"):
+        sd.discover(with_noise(data, 0.3), library="none", terms=["|grad c|", "c"])
 
 
 def test_a_quantity_that_is_not_positive():
