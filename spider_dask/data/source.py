@@ -76,6 +76,8 @@ class Layout:
     filter: Filter | None = None
     # Points along each spatial axis of a chunk, where the data set fixes them. Tiles follow them.
     chunk_side: int | None = None
+    # By axis and by component, where they are known: the units of the numbers as they are read.
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def on_points(
         self, coords: Mapping[str, NDArray[np.float64]], blurred: Collection[str] = ()
