@@ -26,6 +26,7 @@ COMMANDS: tuple[str, ...] = (
     "discover",
     "regress",
     "profile",
+    "sweep",
     "check",
     "cluster",
 )
