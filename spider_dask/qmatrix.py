@@ -152,6 +152,10 @@ class QMatrix:
     further: FurtherColumns = field(default_factory=FurtherColumns)
     # The axes along which the grid is too coarse for the fields.
     coarse_axes: tuple[str, ...] = ()
+    # As in `Layout`.
+    units: Mapping[str, str] = field(default_factory=dict)
+    # By component, those of its field: the mean magnitude, the spread, 1 / time and 1 / length.
+    field_scales: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
 
     def asks_for(self, library: Library) -> bool:
         """False for a lower rank that is searched only so that deduction can build on it."""

@@ -84,6 +84,9 @@ KEYWORDS = {
     "--symmetry": _Keyword("symmetry", "full|rotations|scalars|none", _quoted),
     "--tensor": _Keyword("tensors", _PAIR, _named),
     "--term": _Keyword("terms"),
+    "--units": _Keyword(
+        "units", rf"none\b|{_PAIR}", lambda v: (_named if "=" in v else _quoted)(v)
+    ),
     "--valid": _Keyword("valid", _NAME, _quoted),
     "--vector": _Keyword("vectors", _PAIR, _named),
     "--width": _Keyword("width", _PAIR, _by_axis),

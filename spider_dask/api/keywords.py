@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields, replace
-from typing import Any, TypedDict, TypeVar, get_args, get_type_hints
+from typing import Any, Literal, TypedDict, TypeVar, get_args, get_type_hints
 
 from spider_dask.api.regions import AskedRegion
 from spider_dask.data.options import DataOptions
@@ -30,6 +30,7 @@ class DataKeywords(TypedDict, total=False):
     wall_at: Mapping[str, float]
     grid_velocity: Mapping[str, float]
     mean_gradient: Mapping[str, Mapping[str, float]]
+    units: Mapping[str, str] | Literal["none"]
     sparse: bool
     storage_options: Mapping[str, Any]
 

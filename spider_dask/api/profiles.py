@@ -1,7 +1,7 @@
 """The public function for coefficients that vary along an axis."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ from spider_dask.grid import AXES
 from spider_dask.integrals.expansion import integrate_expanded
 from spider_dask.integrals.setup import Setup
 from spider_dask.results.relation import Relation
+from spider_dask.results.term_units import TermUnits
 from spider_dask.results.treatment import treatment_attrs
 from spider_dask.selection.problems import lead_order
 from spider_dask.selection.profiles import CURVE_POINTS, ExpandedTerms, fit_in_bins, fit_series
@@ -65,7 +66,7 @@ def profile(
     xarray.Dataset
         From the bins: `coefficient`, `uncertainty`, `magnitude` and `relative_residual`, by
         `position`. From the single fit: `series`, `curve`, `curve_uncertainty` and
-        `curve_residual`.
+        `curve_residual`. If the data have units, the coordinate `units` has each coefficient's.
 
     Examples
     --------
@@ -90,7 +91,10 @@ def profile(
     columns = ExpandedTerms(table.map(lambda values: values[..., order]), rows, setup.settings.beta)
     found = fit_in_bins(columns, along, bins) | fit_series(columns, along, degree)
     labels = [library.terms[k].name for k in order]
-    coords = {"term": labels, along: np.linspace(*span, CURVE_POINTS)}
+    coords: dict[str, Any] = {"term": labels, along: np.linspace(*span, CURVE_POINTS)}
+    if setup.layout.units:
+        units = TermUnits(setup.vocabulary, setup.layout.components, setup.layout.units)
+        coords["units"] = "term", [units.of(library.terms[k], leader) or "" for k in order]
     return xr.Dataset(found, coords, treatment_attrs(setup.layout)).set_coords("position")
 
 

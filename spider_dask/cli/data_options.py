@@ -25,6 +25,7 @@ _REPEATED = {
         "FIELD:AXIS=SLOPE",
         "a gradient that a scalar's values omit, as in p:x=-0.0025; 0 clears what is recorded",
     ),
+    "--units": ("NAME=UNIT", "the unit of an axis or a field, as in x=mm,u=m/s; none ignores all"),
     "--storage-option": ("NAME=VALUE", "for fsspec to open a URL, as anon=true; VALUE may be JSON"),
 }
 
@@ -76,6 +77,7 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
         wall_at=_numbers("--wall-at", arguments.wall_at, "y-min=0"),
         grid_velocity=_numbers("--grid-velocity", _split(arguments.grid_velocity), "x=0.45 or x=0"),
         mean_gradient=_mean_gradient(arguments.mean_gradient),
+        units="none" if arguments.units == ["none"] else _units(arguments.units),
         sparse=arguments.sparse,
         storage_options=_storage_options(arguments.storage_option),
     )
@@ -83,6 +85,13 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
 
 def _split(given: list[str]) -> list[str]:
     return [word for text in given for word in comma_separated(text)]
+
+
+def _units(given: list[str]) -> dict[str, str]:
+    settings = _split(given)
+    if not all("=" in each for each in settings):
+        raise SpiderError("--units takes a name and a unit, as in x=mm, or else none alone.")
+    return pairs("--units", settings)
 
 
 def _mean_gradient(given: list[str]) -> dict[str, dict[str, float]]:

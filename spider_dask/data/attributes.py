@@ -74,6 +74,11 @@ def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
     return {FORMAT_KEY: version, ATTRIBUTES_KEY: json.dumps(kept)}
 
 
+def units_attribute(layout: Layout, name: str) -> dict[str, Any]:
+    """Return the attribute that gives the unit of an axis or a component, if it has one."""
+    return {"units": layout.units[name]} if name in layout.units else {}
+
+
 def read_attributes(origin: str, attrs: Mapping[str, Any]) -> StoreAttributes:
     if FORMAT_KEY not in attrs:
         return StoreAttributes()

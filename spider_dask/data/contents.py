@@ -33,6 +33,13 @@ class Variable:
     def size(self) -> int:
         return math.prod(self.array.shape)
 
+    @property
+    def units(self) -> str:
+        """As the file spells them; empty if it does not."""
+        keys = ("units", "Units", "UNITS", "unit", "Unit")
+        text = next((self.attrs[key] for key in keys if self.attrs.get(key) is not None), "")
+        return (text.decode(errors="replace") if isinstance(text, bytes) else str(text)).strip()
+
 
 @dataclass(frozen=True)
 class Contents:

@@ -10,7 +10,7 @@ from dask.utils import format_bytes
 from spider_dask.data.given import extent_in_words
 from spider_dask.data.hints import about_cells
 from spider_dask.data.infer.rounding import Points, is_uniform
-from spider_dask.data.source import Field, Source
+from spider_dask.data.source import Field, Source, units_in_words
 from spider_dask.grid import Wall
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,8 @@ def announce(sources: Sequence[Source]) -> None:
     time = f"time {_listed(list(steps), _MOST_SHOWN)}" if steps else "no time axis"
     pooled = f", the first of {len(sources)} that are pooled" if sources[1:] else ""
     log.info("Read %s%s: %s; axes %s; %s.", first.name, pooled, fields, _order(first), time)
+    if layout.units:
+        log.info("Units: %s.", "; ".join(units_in_words(layout.units, layout.converted_from)))
     if left_out := sorted({name for source in sources for name in source.left_out}):
         log.info("Left out: %s.", _listed(left_out, _MOST_NAMED))
 
@@ -76,6 +78,7 @@ def _lines(source: Source) -> Iterator[str]:
         "fields": [_field(each) for each in layout.fields],
         "can be given": [f"{n}: {extent_in_words(e.layout)}" for n, e in source.inputs.items()],
         "axes": axes,
+        "units": units_in_words(layout.units, layout.converted_from),
         "stored as": [_order(source)],
         "left out": [_listed(source.left_out, _MOST_NAMED)] if source.left_out else [],
         "values": [f"{source.dtype}, {format_bytes(size)}"],

@@ -73,7 +73,13 @@ class _Together(Source):
         self._parts = (source, *inputs)
         fields = tuple(field for each in self._parts for field in each.layout.fields)
         self.name, self.dtype, self.chunks = source.name, source.dtype, source.chunks
-        self.layout = replace(source.layout, fields=fields)
+        layouts = [each.layout for each in reversed(self._parts)]
+        self.layout = replace(
+            source.layout,
+            fields=fields,
+            units={name: unit for each in layouts for name, unit in each.units.items()},
+            converted_from={n: unit for each in layouts for n, unit in each.converted_from.items()},
+        )
         self.paths = tuple(dict.fromkeys(path for each in self._parts for path in each.paths))
         self.stored_as = {n: v for each in self._parts for n, v in each.stored_as.items()}
         self.stored_axes, self.are_fields_named = source.stored_axes, source.are_fields_named

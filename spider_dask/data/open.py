@@ -1,7 +1,8 @@
 """From whatever the user has to sources."""
 
+import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from spider_dask.cluster.progress import counted
 from spider_dask.data.combine.assemble import assemble
+from spider_dask.data.combine.file_units import in_common_units
 from spider_dask.data.combine.group import describe_separation, group_files
 from spider_dask.data.combine.runs import join_runs
 from spider_dask.data.contents import Contents, require_name
@@ -23,12 +25,21 @@ from spider_dask.data.infer.staggering import on_common_points, split_by_points
 from spider_dask.data.infer.times import in_physical_time, split_at_restarts
 from spider_dask.data.options import AsciiNames, DataOptions, named_variables
 from spider_dask.data.source import Source
+from spider_dask.data.units import with_units
 from spider_dask.errors import SpiderError
+from spider_dask.spelling import warn
+
+log = logging.getLogger(__name__)
 
 Item = str | os.PathLike[str] | xr.Dataset | xr.DataArray | NDArray[Any] | Mapping[str, Any]
 Data = Item | Sequence[Item]
 # Whether sources fit work that was saved.
 Earlier = Callable[[Sequence[Source]], bool]
+
+_BEGUN_WITHOUT_UNITS = (
+    "This work was begun without units, and goes on without them; to use the data's units, write "
+    "to a new folder."
+)
 
 
 def open_sources(
@@ -36,7 +47,8 @@ def open_sources(
 ) -> tuple[Source, ...]:
     """One source for each separate cutout or trajectory, all with the same fields and axes.
 
-    Fields get the names that format 1 gave them if only those fit some `earlier` work.
+    If only that fits some `earlier` work, units are ignored, and fields get the names that format 1
+    gave them.
     """
     options = options or DataOptions()
     items = list(data) if isinstance(data, Sequence) and not isinstance(data, str) else [data]
@@ -44,18 +56,35 @@ def open_sources(
         raise SpiderError("No data were given; name at least one file, store or Dataset.")
     found = read_contents(items, options)
     sources = sources_from(found, options)
-    stored = (name for names in sources[0].stored_as.values() for name in names)
-    if earlier and not "".join(stored).isascii() and not earlier(sources):
-        former = sources_from(found, AsciiNames(**vars(options)))
-        return former if earlier(former) else sources
+    readings = list(_former_readings(sources[0], options)) if earlier else []
+    if earlier and readings and not earlier(sources):
+        for reading in readings:
+            if earlier(former := sources_from(found, reading)):
+                if sources[0].layout.units and reading.units == "none":
+                    warn(log, _BEGUN_WITHOUT_UNITS)
+                return former
     return sources
 
 
+def _former_readings(source: Source, options: DataOptions) -> Iterator[DataOptions]:
+    """The options with which earlier releases read the source, where they read it otherwise."""
+    has_units = any(each.layout.units for each in (source, *source.inputs.values()))
+    readings = (
+        [options, replace(options, units="none")] if has_units and not options.units else [options]
+    )
+    yield from readings[1:]
+    if not "".join(name for names in source.stored_as.values() for name in names).isascii():
+        yield from (AsciiNames(**vars(each)) for each in readings)
+
+
 def began(fingerprints: Sequence[str]) -> Earlier | None:
-    """The test of whether sources are those for which an earlier release saved `fingerprints`."""
+    """The test of whether sources are those for which some release saved `fingerprints`."""
     if not fingerprints:
         return None
-    return lambda sources: [each.fingerprint(former=True) for each in sources] == list(fingerprints)
+    return lambda sources: any(
+        [each.fingerprint(former) for each in sources] == list(fingerprints)
+        for former in (False, True)
+    )
 
 
 def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Source, ...]:
@@ -69,7 +98,7 @@ def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Sourc
     if not files:
         require_name(named_variables(options)[0], found[0].variables, found[0].origin)
         raise SpiderError(f"The variables named in {found[0].origin} are not arrays on a grid.")
-    files = on_common_points(in_physical_time(files, options), options)
+    files = on_common_points(in_common_units(in_physical_time(files, options), options), options)
     files = [stretch for file in files for stretch in split_at_restarts(file)]
     groups = group_files(files)
     sources = []
@@ -88,6 +117,11 @@ def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Sourc
         )
     for source in sources[1:]:
         _require_alike(sources[0], source)
+    return _with_filters_compared(with_units(sources, options))
+
+
+def _with_filters_compared(sources: tuple[Source, ...]) -> tuple[Source, ...]:
+    for source in sources[1:]:
         # In words, since the widths on equal grids may differ by rounding.
         if str(source.layout.filter) != str(sources[0].layout.filter):
             warning = (
@@ -95,7 +129,7 @@ def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Sourc
                 "that the result states; a closure cannot hold for both."
             )
             source.layout = replace(source.layout, warnings=(*source.layout.warnings, warning))
-    return tuple(sources)
+    return sources
 
 
 def _parts(found: Sequence[Contents], options: DataOptions) -> list[Contents]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from spider_dask.data.jhtdb.presets import PRESETS, Preset
 from spider_dask.errors import SpiderError
@@ -57,6 +57,9 @@ class DataOptions:
     mean_gradient : dict, optional
         For a scalar field and an axis, a constant gradient that the stored values omit, as in
         ``{"p": {"x": -0.0025}}``. It overrides and clears in the same way.
+    units : dict or "none", optional
+        For an axis, a field or a variable, the unit of its stored numbers, as in
+        ``{"x": "mm", "u": "m/s"}``. It overrides the file's. "none" ignores all units.
     sparse : bool, default False
         Chunks that were never written hold the file's fill value, and are not damage.
     storage_options : dict, optional
@@ -88,6 +91,7 @@ class DataOptions:
     wall_at: Mapping[str, float] = field(default_factory=dict)
     grid_velocity: Mapping[str, float] = field(default_factory=dict)
     mean_gradient: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    units: Mapping[str, str] | Literal["none"] = field(default_factory=dict)
     sparse: bool = False
     # They may hold credentials.
     storage_options: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -105,6 +109,16 @@ class DataOptions:
         self._check_axes()
         self._check_names()
         self._check_corrections()
+        self._check_units()
+
+    def _check_units(self) -> None:
+        units = self.units
+        is_by_name = isinstance(units, Mapping) and all(isinstance(u, str) for u in units.values())
+        if not (is_by_name or units == "none"):
+            raise SpiderError(
+                f"--units cannot be {units!r}; give a name and a unit, as in --units x=mm, or say "
+                "--units none."
+            )
 
     def _check_corrections(self) -> None:
         if not _is_vector(self.grid_velocity):

@@ -131,6 +131,17 @@ def _is_complex(values: Values, magnitude: float) -> bool:
     return _largest(values.imag) > _IMAGINARY_TOLERANCE * max(magnitude, _largest(values.real))
 
 
+def rescaled(packing: Packing | None, factor: float, offset: float) -> Packing | None:
+    """Return the packing that gives each physical value times `factor`, plus `offset`."""
+    if (factor, offset) == (1, 0):
+        return packing
+    old = packing or _PLAIN
+    low, high, zero = (value * factor + offset for value in (*old.valid, old.offset))
+    return old._replace(
+        scale=old.scale * factor, offset=zero, valid=(low, high), is_bounds_only=False
+    )
+
+
 def one_part(packing: Packing | None, part: str) -> Packing:
     return (packing or _PLAIN)._replace(part=part)
 

@@ -53,6 +53,18 @@ def corrections_in_words(
     ]
 
 
+def units_in_words(units: Mapping[str, str], converted_from: Mapping[str, str]) -> list[str]:
+    """Return phrases such as "x, y in m (converted from mm)"."""
+    names: dict[tuple[str, str | None], list[str]] = {}
+    for name, unit in units.items():
+        names.setdefault((unit, converted_from.get(name)), []).append(name)
+    return [
+        f"{', '.join(own)} {'without dimension' if unit == '1' else f'in {unit}'}"
+        + (f" (converted from {old})" if old else "")
+        for (unit, old), own in names.items()
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """A validated rectilinear grid, the fields on it, and what their values leave out."""
@@ -76,6 +88,10 @@ class Layout:
     filter: Filter | None = None
     # Points along each spatial axis of a chunk, where the data set fixes them. Tiles follow them.
     chunk_side: int | None = None
+    # By axis and by component, where they are known: the units of the numbers as they are read.
+    units: Mapping[str, str] = field(default_factory=dict)
+    # The units in the files, of those that were converted.
+    converted_from: Mapping[str, str] = field(default_factory=dict)
 
     def on_points(
         self, coords: Mapping[str, NDArray[np.float64]], blurred: Collection[str] = ()
@@ -163,6 +179,8 @@ class Source(ABC):
     stored_as: Mapping[str, tuple[str, ...]] = {}
     stored_axes: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
+    # By axis and component, the units as the files spell them. `Layout.units` says what they mean.
+    stated_units: Mapping[str, str] = {}
     # Whether the user said which variables make the fields.
     are_fields_named: bool = False
     # Further variables that terms may hold as given, each as a source of one field on this grid.

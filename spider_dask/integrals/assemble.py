@@ -74,6 +74,8 @@ def assemble_q(
         noise_correlations=noise.correlations if noise.quiet_axes else None,
         dropped=sum(own.dropped for own in integrals.values()),
         warnings=tuple(dict.fromkeys(warnings)),
+        units=setup.layout.units,
+        field_scales=scales.by_component,
     )
 
 

@@ -25,7 +25,7 @@ class Scales:
         steps = np.array([np.diff(points).min() for points in layout.coords.values()])
         slopes[slopes * steps**2 < 1e-26 * mean_square(moments[:, :1])] = 0
         in_time = np.array([axis == "t" for axis in axes])
-        self._of: dict[int, tuple[float, float, float, float]] = {}
+        self.by_component: dict[int, tuple[float, float, float, float]] = {}
         # The slopes of functions come last, and are no symbols.
         for symbol, (points, magnitude) in zip(vocabulary.symbols, totals.magnitudes, strict=False):
             own = list(symbol.components)
@@ -37,7 +37,7 @@ class Scales:
                 for each in (rate, gradient)
             )
             mu = magnitude / max(points, 1) or 1.0
-            self._of |= dict.fromkeys(own, (mu, sigma, inverse_time, inverse_length))
+            self.by_component |= dict.fromkeys(own, (mu, sigma, inverse_time, inverse_length))
 
     def of(self, library: Library) -> Floats:
         """A term that expands into several products takes the scale of the largest."""
@@ -52,7 +52,7 @@ class Scales:
         return np.array(largest, dtype=float)
 
     def _jet(self, jet: Jet) -> float:
-        mu, sigma, inverse_time, inverse_length = self._of[jet.component]
+        mu, sigma, inverse_time, inverse_length = self.by_component[jet.component]
         if not any(jet.orders):
             return mu
         return sigma * inverse_time ** jet.orders[0] * inverse_length ** sum(jet.orders[1:])

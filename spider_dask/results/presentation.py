@@ -20,6 +20,7 @@ from spider_dask.results.relation import (
     ParetoPoint,
     Relation,
 )
+from spider_dask.results.term_units import with_units
 from spider_dask.selection.findings import Finding
 from spider_dask.selection.select import Selection
 from spider_dask.terms.term import Library
@@ -46,7 +47,9 @@ def as_model(q: QMatrix, selection: Selection, data_names: Sequence[str]) -> Mod
     """`data_names` are those of the sources."""
 
     def shown(findings: Sequence[Finding]) -> tuple[Relation, ...]:
-        return tuple(_shown(each, data_names) for each in findings)
+        return tuple(
+            with_units(_shown(each, data_names), each.library.terms, q) for each in findings
+        )
 
     candidates = shown(selection.candidates)
     return Model(

@@ -103,6 +103,8 @@ def load_q(path: Path) -> QMatrix:
             }
         ),
         coarse_axes=tuple(header.get("coarse_axes", ())),
+        units=header.get("units", {}),
+        field_scales={number: tuple(own) for number, own in header.get("field_scales", ())},
         growth=_growth(header.get("growth")),
         snapshot=Snapshot(**group("snapshot", _SNAPSHOT_ARRAYS)) if has_snapshot else None,
         half_grid_changes={
@@ -146,6 +148,8 @@ def _header(q: QMatrix) -> dict[str, Any]:
         "suspicions": q.suspicions,
         "further": list(q.further.known),
         "coarse_axes": q.coarse_axes,
+        "units": dict(q.units),
+        "field_scales": [(int(n), [*map(float, own)]) for n, own in q.field_scales.items()],
         "growth": q.growth
         and {
             "trials": [(each.options, each.terms, each.lacking) for each in q.growth.trials],

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from spider_dask.terms.latent import in_words
+from spider_dask.units.algebra import ONE, unit_latex
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,22 @@ class FittedTerm:
     imaginary_uncertainty: float = 0.0
     # In the best model of a term: the most that the coefficient changes on half of the data.
     variation: float | None = None
+    # Of the coefficient, such as "m^2/s", or "1" for a pure number; None if they are not known.
+    units: str | None = None
+
+
+@dataclass(frozen=True)
+class Group:
+    """A dimensionless group: the size of the term `of` over that of the term `over`."""
+
+    # Such as "Reynolds number", if the two terms make a ratio that has a name.
+    name: str | None
+    value: float
+    of: str
+    over: str
+    # In the data's scales and the coefficients, and the value of each of those with its units.
+    formula: str
+    scales: tuple[tuple[str, float, str | None], ...]
 
 
 @dataclass(frozen=True)
@@ -44,14 +61,21 @@ class Relation:
     Attributes
     ----------
     text, latex : str
-        The equation, with each coefficient rounded to match its uncertainty.
+        The equation, with each coefficient rounded to match its uncertainty. The LaTeX has
+        the units of the coefficients; the text has none, so that `check` can read it.
     coefficients : dict
         By the name of the term, in the data's units. The first term's is 1. In the equation of a
         complex field they may be complex.
     terms : tuple
         Each has a `name`, `latex`, `coefficient`, `uncertainty` (one standard deviation) and
         `magnitude` (its size over that of the largest term). A complex coefficient also has an
-        `imaginary` part and an `imaginary_uncertainty`.
+        `imaginary` part and an `imaginary_uncertainty`. Its `units` are text such as "m^2/s",
+        "1" for a pure number, or None if the data do not tell them.
+    groups : tuple
+        The dimensionless groups of data with units. Each has a `value`, which compares the term
+        `of` with the term `over`, its `formula` in the data's `scales`, and perhaps a `name`.
+    data_units : tuple
+        Pairs of an axis or a component and the unit in which the coefficients expect it.
     latent : tuple of str
         What the terms sum to, if not to zero: an unmeasured "gradient", such as that of a
         pressure, or a "steady" or "uniform" source.
@@ -125,6 +149,8 @@ class Relation:
     latent: tuple[str, ...] = ()
     explained: float | None = None
     status: str | None = None
+    groups: tuple[Group, ...] = ()
+    data_units: tuple[tuple[str, str], ...] = ()
 
     @property
     def coefficients(self) -> dict[str, Any]:
@@ -137,12 +163,11 @@ class Relation:
 
     @property
     def text(self) -> str:
-        equation = _equation(self.terms, latex=False)
-        return f"{equation}, {in_words(self.latent)}" if self.latent else equation
+        return equation_text(self, with_units=False)
 
     @property
     def latex(self) -> str:
-        equation = _equation(self.terms, latex=True)
+        equation = _equation(self.terms, latex=True, with_units=True)
         return rf"{equation}\text{{, {in_words(self.latent)}}}" if self.latent else equation
 
     def __str__(self) -> str:
@@ -208,7 +233,10 @@ class Model:
 
 
 def _relation_json(relation: Relation) -> dict[str, Any]:
-    return {"text": relation.text, "latex": relation.latex} | asdict(relation)
+    saved = {"text": relation.text, "latex": relation.latex} | asdict(relation)
+    for group in saved["groups"]:
+        group["scales"] = {n: {"value": value, "units": u} for n, value, u in group["scales"]}
+    return saved | {"data_units": dict(relation.data_units)}
 
 
 def _relation(saved: Mapping[str, Any]) -> Relation:
@@ -220,7 +248,14 @@ def _relation(saved: Mapping[str, Any]) -> Relation:
     plain["alternatives"] = tuple(OtherTerms(a["term"], tuple(a["instead"])) for a in alternatives)
     plain["latent"] = tuple(saved.get("latent", ()))
     plain.setdefault("status", _status_of(saved["verdict"]))
+    plain["groups"] = tuple(map(_group, saved.get("groups", ())))
+    plain["data_units"] = tuple(saved.get("data_units", {}).items())
     return Relation(**plain)
+
+
+def _group(saved: Mapping[str, Any]) -> Group:
+    scales = tuple((name, own["value"], own["units"]) for name, own in saved["scales"].items())
+    return Group(**{**saved, "scales": scales})
 
 
 def _status_of(verdict: str) -> str | None:
@@ -229,7 +264,13 @@ def _status_of(verdict: str) -> str | None:
     return next((starts[each] for each in starts if verdict.startswith(each)), "undecided")
 
 
-def _equation(terms: Sequence[FittedTerm], latex: bool) -> str:
+def equation_text(relation: Relation, with_units: bool = True) -> str:
+    """Return the equation, by default with the units of each coefficient in square brackets."""
+    equation = _equation(relation.terms, latex=False, with_units=with_units)
+    return f"{equation}, {in_words(relation.latent)}" if relation.latent else equation
+
+
+def _equation(terms: Sequence[FittedTerm], latex: bool, with_units: bool) -> str:
     parts: list[str] = []
     for term in terms:
         name = term.latex if latex else term.name
@@ -238,6 +279,8 @@ def _equation(terms: Sequence[FittedTerm], latex: bool) -> str:
         is_negative = (term.coefficient or term.imaginary) < 0
         if parts or term.coefficient != 1 or term.imaginary:
             number = _coefficient(term, -1 if is_negative else 1, latex)
+            if with_units and term.units and term.units != ONE:
+                number += rf"\,{unit_latex(term.units)}\," if latex else f" [{term.units}]"
             name = number if name == "1" else number + (r"\," if latex else " ") + name
         parts.append(("- " if is_negative else "+ ") + name)
     return " ".join(parts).removeprefix("+ ") + " = 0"

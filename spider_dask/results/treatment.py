@@ -1,12 +1,12 @@
-"""The corrections and the filter that a result rests on: in result.json, and in words."""
+"""The corrections, filter and units that a result rests on: in result.json, and in words."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from spider_dask.data.source import Filter, Layout, corrections_in_words
+from spider_dask.data.source import Filter, Layout, corrections_in_words, units_in_words
 
-KEYS = ("corrections", "filter")
+KEYS = ("corrections", "filter", "units", "converted_from")
 
 
 def treatment_of(layout: Layout) -> dict[str, Any]:
@@ -15,16 +15,20 @@ def treatment_of(layout: Layout) -> dict[str, Any]:
     return {
         "corrections": {"grid_velocity": dict(layout.grid_velocity), "mean_gradient": gradients},
         "filter": asdict(layout.filter) if layout.filter else None,
+        "units": dict(layout.units),
+        "converted_from": dict(layout.converted_from),
     }
 
 
 def treatment_in_words(summary: Mapping[str, Any]) -> dict[str, str]:
-    """A phrase for each of KEYS; none for a result of an earlier release, which recorded none."""
+    """A phrase for the corrections, the filter and any units; none if the result records none."""
     if "corrections" not in summary:
         return {}
+    units = units_in_words(summary.get("units", {}), summary.get("converted_from", {}))
     return {
         "corrections": "; ".join(corrections_in_words(**summary["corrections"])) or "none",
         "filter": str(Filter(**summary["filter"])) if summary["filter"] else "none",
+        **({"units": "; ".join(units)} if units else {}),
     }
 
 

@@ -61,15 +61,13 @@ def test_rounded_coordinates_are_not_said_to_have_gaps():
     assert "rounded coordinates" in warning
 
 
-def test_angles_and_mixed_units_are_pointed_out():
+def test_angles_are_pointed_out():
     flow = make_flow()
     assert "angles" in only(flow.rename(x="lon"), coords={"x": "lon"}).layout.warnings[0]
     flow.x.attrs["units"] = flow.y.attrs["units"] = "degrees_east"
     assert "of x and y are angles" in only(flow).layout.warnings[0]
     flow.x.attrs["units"], flow.y.attrs["units"], flow.u.attrs["units"] = "m", "m", "m s-1"
-    assert not only(flow).layout.warnings
-    flow.x.attrs["units"] = "km"
-    assert "x in km, y in m, u in m s-1" in only(flow).layout.warnings[0]
+    assert not any("angles" in each for each in only(flow).layout.warnings)
 
 
 def test_whole_numbers_may_be_real_times():

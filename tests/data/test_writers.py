@@ -47,7 +47,9 @@ def test_piv_text_is_one_vector_with_holes(name, tmp_path):
 
 def test_davis_10_keeps_its_units(tmp_path):
     (path := tmp_path / "a.txt").write_text(PIV["DaVis 10"].replace("[m]", "[mm]"))
-    assert "x in mm, y in mm, u in m/s" in only(path).layout.warnings[-1]
+    layout = only(path).layout
+    assert layout.units == {"x": "m", "y": "m", "u": "m/s", "v": "m/s"}
+    assert layout.converted_from == {"x": "mm", "y": "mm"}
 
 
 @pytest.mark.parametrize("is_validated", [True, False])

@@ -8,10 +8,10 @@ import numpy as np
 from spider_dask.data.attributes import COMPLEX_PARTS, merge_attributes
 from spider_dask.data.centring import Centred
 from spider_dask.data.combine.cautions import (
+    about_angles,
     about_doubtful_fields,
     about_leading_components,
     about_spacing,
-    about_units,
 )
 from spider_dask.data.combine.combined_source import CombinedSource, Mask
 from spider_dask.data.combine.components import (
@@ -21,6 +21,7 @@ from spider_dask.data.combine.components import (
 )
 from spider_dask.data.combine.corrections import with_corrections
 from spider_dask.data.combine.faces import from_faces, require_at_centres
+from spider_dask.data.combine.file_units import stated_units
 from spider_dask.data.combine.inputs import find_inputs
 from spider_dask.data.combine.join import Cutout
 from spider_dask.data.combine.masks import find_masks
@@ -55,7 +56,9 @@ def assemble(
     unused = {*variables, *(name for file in files for name in file.unused)} - {*used}
     left_out = {*cutout.variables, *(name for file in files for name in file.left_out)}
     coords = _respaced(cutout.coords, options)
-    inputs = find_inputs(cutout, Layout(coords, fields), sorted(variables.keys() - {*used}))
+    inputs = find_inputs(
+        cutout, Layout(coords, fields), sorted(variables.keys() - {*used}), options
+    )
     # Those that lack axes get a sentence of their own, unless a run takes them up.
     lacking = (each for each in inputs.values() if each.layout.fields[0].lacks)
     unused -= {name for each in lacking for names in each.stored_as.values() for name in names}
@@ -81,7 +84,7 @@ def assemble(
             *about_leading_components(cutout, guessed),
             *about_doubtful_fields([name for name in scalars.values() if name in guessed], used),
             *about_spacing(coords),
-            *about_units(cutout, used, options.coords),
+            *about_angles(cutout, options.coords),
             *([f"These variables are not used: {', '.join(sorted(unused))}."] if unused else []),
         ),
         frame_time=recorded.frame_time,
@@ -99,6 +102,7 @@ def assemble(
     )
     source.stored_as, source.left_out = stored_as, tuple(sorted(left_out - {*used, *masks}))
     source.inputs, source.are_fields_named = inputs, bool(named_fields(options))
+    source.stated_units = stated_units(cutout, tensors, fields, options)
     source.stored_axes = max(
         (tuple(filter(None, cutout.variables[name].axes)) for name in used), key=len
     )

@@ -11,7 +11,6 @@ from spider_dask.data.names import is_derivative, is_derived
 
 _ANGLES = re.compile(r"(?i)deg.*|°.*|lon|lat|longitude|latitude")
 _FLAG = re.compile(r"(?i)(.*[\W_])?(flags?|status|quality|qc|type|is_?(nan|valid))([\W_].*)?")
-_LENGTH = re.compile(r"(?i)([µumck]?m|px|pixel)s?(?:(?:/| )([mµu]?s).*)?")
 # Steps within this share of a whole number of the usual step are that many.
 _WHOLE_STEPS = 1e-2
 
@@ -63,7 +62,7 @@ def about_doubtful_fields(scalars: Collection[str], used: list[str]) -> Iterator
             )
 
 
-def about_units(cutout: Cutout, used: list[str], chosen: Mapping[str, str]) -> Iterator[str]:
+def about_angles(cutout: Cutout, chosen: Mapping[str, str]) -> Iterator[str]:
     """`chosen` gives the variables that the user named as coordinates."""
     units = {a: cutout.files[0].units.get(a, "") for a in "xyz" if a in cutout.coords}
     angles = [a for a in units if _ANGLES.fullmatch(units[a] or chosen.get(a, ""))]
@@ -72,16 +71,4 @@ def about_units(cutout: Cutout, used: list[str], chosen: Mapping[str, str]) -> I
             f"The coordinates of {' and '.join(angles)} are angles, but are taken for Cartesian "
             "lengths; on a sphere, terms will be missing and coefficients wrong, so project the "
             "data onto a plane first."
-        )
-    units |= {name: cutout.variables[name].units for name in used}
-    lengths = {
-        name: found[1].lower()
-        for name, unit in units.items()
-        if (found := _LENGTH.fullmatch(unit)) and (name in cutout.coords or found[2])
-    }
-    if len(set(lengths.values())) > 1:
-        listed = ", ".join(f"{name} in {units[name]}" for name in lengths)
-        yield (
-            f"The units of length differ ({listed}) and are not converted, so the coefficients "
-            "include their ratio."
         )

@@ -9,6 +9,7 @@ import numpy as np
 from spider_dask.data.attributes import StoreAttributes
 from spider_dask.data.combine.combined_source import CombinedSource
 from spider_dask.data.combine.components import fitted_to_space, named_components
+from spider_dask.data.combine.file_units import stated_units
 from spider_dask.data.combine.join import Cutout, placed_at, require_cover
 from spider_dask.data.combine.placed_array import PlacedArray
 from spider_dask.data.infer.fields import FoundField, find_fields, unused_name
@@ -19,7 +20,9 @@ from spider_dask.data.source import Layout, Source
 from spider_dask.errors import SpiderError
 
 
-def find_inputs(cutout: Cutout, layout: Layout, spare: Sequence[str]) -> dict[str, Source]:
+def find_inputs(
+    cutout: Cutout, layout: Layout, spare: Sequence[str], options: DataOptions
+) -> dict[str, Source]:
     """`spare` are the variables on the whole grid that make none of the layout's fields."""
     variables = {name: cutout.variables[name] for name in spare}
     arrays = {name: list(cutout.arrays[name]) for name in spare}
@@ -33,7 +36,11 @@ def find_inputs(cutout: Cutout, layout: Layout, spare: Sequence[str]) -> dict[st
     for found in _as_fields(variables, "".join(layout.space)):
         with suppress(SpiderError):  # It is then named among the variables that are not used.
             found = replace(found, name=unused_name(found.name, taken))
-            inputs[found.name] = _source(found, arrays, layout, taken)
+            tensors, _ = fitted_to_space([found], "".join(layout.space), "")
+            (own,) = (each for each in tensors if each.name == found.name)
+            source = _source(own, arrays, layout, taken)
+            source.stated_units = stated_units(cutout, [own], source.layout.fields, options)
+            inputs[found.name] = source
             taken += [found.name, *inputs[found.name].layout.components]
     return inputs
 
@@ -56,10 +63,8 @@ def _as_fields(variables: dict[str, GriddedVariable], space: str) -> list[FoundF
 
 
 def _source(
-    found: FoundField, arrays: dict[str, list[PlacedArray]], layout: Layout, taken: Sequence[str]
+    own: FoundField, arrays: dict[str, list[PlacedArray]], layout: Layout, taken: Sequence[str]
 ) -> Source:
-    tensors, _ = fitted_to_space([found], "".join(layout.space), "")
-    (own,) = (each for each in tensors if each.name == found.name)
     names = tuple(dict.fromkeys(name for name, _ in own.parts.values()))
     for name in names:
         require_cover(arrays[name], layout.coords, name)

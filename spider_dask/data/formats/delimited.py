@@ -22,6 +22,7 @@ MOST_HEADER_LINES = 200
 # A spreadsheet's errors, such as #DIV/0!, start none.
 _COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")
 _WHITESPACE = " "
+_UNIT_OF_AN_AXIS = re.compile(r"(?i)[nµμumcdk]?[ms]|sec|min|h|in|ft|px|(met(er|re)|second|pixel)s?")
 # Titles that hold spaces or commas: COMSOL's "u (m/s) @ t=0.1, k=2", and "Vector type [-]".
 _TITLES = (
     re.compile(r"[^\s,]+(?: \((?:[^()]|\([^()]*\))*\))?(?: @ \w+=[^\s,]+(?:, \w+=[^\s,]+)*)?"),
@@ -46,6 +47,7 @@ def read_table(
         )
     above = lines[: lines.index(first)]
     header = _header(above, separator, count) or [f"column{k}" for k in range(1, count + 1)]
+    header = _with_row_of_units(header, above, separator)
     numbers = _Numbers(path, header, is_needed)
     # Copies take much less of the heap than the parser's own arrays do.
     parts = [
@@ -119,6 +121,20 @@ def _header(above: list[str], separator: str, count: int) -> list[str]:
         key=lambda cells: sum(bool(axis_called(name_and_units(cell)[0])) for cell in cells),
         default=[],
     )
+
+
+def _with_row_of_units(header: list[str], above: list[str], separator: str) -> list[str]:
+    """The titles with their units in brackets, if the last line above the numbers holds those."""
+    cells = _cells(above[-1].lstrip("#%/ "), separator) if above[1:] else []
+    if separator == _WHITESPACE:
+        cells = [word for cell in cells for word in re.split(r" (?=[\[(])", cell)]
+    units = [re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", cell) for cell in cells]
+    if len(units) != len(header) or any(name_and_units(title)[1] for title in header):
+        return header
+    pairs = list(zip(header, units, strict=True))
+    if not any(axis_called(title) and _UNIT_OF_AN_AXIS.fullmatch(unit) for title, unit in pairs):
+        return header
+    return [f"{title} [{unit}]" if title and unit else title for title, unit in pairs]
 
 
 def _splits(line: str, separator: str) -> Iterator[list[str]]:

@@ -17,7 +17,9 @@ from spider_dask.data.options import DataOptions, named_variables
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 
-_WITH_UNITS = re.compile(r"(.+?)\s*[\[(](.*)[\])]|(.+) ([µumck]?m|[µum]?s|px|pixels?|Pa|K|\w+/\w+)")
+_WITH_UNITS = re.compile(
+    r"(.+?)\s*[\[(](.*)[\])]|(.+?)(?: [/,]| in|,)? ([µumck]?m|[µum]?s|px|pixels?|Pa|K|°C|\w+/\w+)"
+)
 # COMSOL's title for one time, as in "u (m/s) @ t=0.1".
 _AT = re.compile(r"(.+) @ (\w+=[^,]+(?:, \w+=[^,]+)*)")
 # Columns that count rows or rate a measurement, and are no field.

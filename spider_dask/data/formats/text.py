@@ -75,9 +75,11 @@ def _matrix(table: pd.DataFrame, path: str) -> Contents:
     if any(dtype.kind not in "iuf" for dtype in table.dtypes):
         raise SpiderError(f"{path} has a column of labels, so it is no matrix; remove that column.")
     times = [title for title in table if axis_called(name_and_units(title)[0])]
-    arrays = {"u": table.drop(columns=times).to_numpy(float)}
-    arrays |= {name_and_units(title)[0]: table[title].to_numpy() for title in times}
-    return Contents(path, {name: Variable(MemoryArray(each)) for name, each in arrays.items()})
+    variables = {"u": Variable(MemoryArray(table.drop(columns=times).to_numpy(float)))}
+    for title in times:
+        name, units = name_and_units(title)
+        variables[name] = Variable(MemoryArray(table[title].to_numpy()), attrs={"units": units})
+    return Contents(path, variables)
 
 
 def _davis(table: pd.DataFrame, header: str, path: str) -> pd.DataFrame:

@@ -144,7 +144,7 @@ def _as_coordinate(name: str, contents: Contents) -> Coordinate | None:
         variable.dims[(along or [0])[0]] if variable.dims and (along or not is_mesh) else None
     )
     mesh = (shape, along[0]) if is_mesh and along else None
-    return Coordinate((name,), values, dimension, mesh, str(variable.attrs.get("units", "")))
+    return Coordinate((name,), values, dimension, mesh, variable.units)
 
 
 def decoded(name: str, variable: Variable, stored: Values) -> Values:

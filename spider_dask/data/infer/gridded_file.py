@@ -259,7 +259,7 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
         attrs["missing_value"] = [*listed(attrs, "missing_value"), options.missing]
     packing = packing_of(variable.array, attrs)
     components = tuple((shape[at], label) for at, label in zip(extra, labels, strict=False))
-    units = str(attrs.get("units", ""))
+    units = variable.units
     return GriddedVariable(
         variable.array, axes, packing, components, is_tensor if variable.dims else None, units
     )

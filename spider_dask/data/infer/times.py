@@ -55,7 +55,10 @@ def _timed(file: GriddedFile, frames: Points, options: DataOptions) -> GriddedFi
 
 def _scaled(file: GriddedFile, factor: float, frame_time: float) -> GriddedFile:
     coords = {**file.coords, "t": file.coords["t"] * factor}
-    return replace(file, coords=coords, recorded=replace(file.recorded, frame_time=frame_time))
+    # Frame numbers that become times lose their unit.
+    units = file.units if file.recorded.frame_time else {**file.units, "t": ""}
+    recorded = replace(file.recorded, frame_time=frame_time)
+    return replace(file, coords=coords, units=units, recorded=recorded)
 
 
 def split_at_restarts(file: GriddedFile) -> list[GriddedFile]:

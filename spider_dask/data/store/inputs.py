@@ -6,6 +6,7 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
+from spider_dask.data.attributes import units_attribute
 from spider_dask.data.source import Source
 from spider_dask.data.store.geometry import cells, whole
 
@@ -41,6 +42,7 @@ def _write(path: Path, source: Source) -> None:
             fill_value=np.nan,
             compressors=[Crc32cCodec()],
             dimension_names=[layout.axes[k] for k in kept],
+            attributes=units_attribute(layout, name),
             overwrite=True,
             config={"write_empty_chunks": True},
         )

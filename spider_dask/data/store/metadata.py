@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, ShardingCodec
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.group import ConsolidatedMetadata, GroupMetadata
 
-from spider_dask.data.attributes import SAMPLES_KEY, in_frames, layout_attrs
+from spider_dask.data.attributes import SAMPLES_KEY, in_frames, layout_attrs, units_attribute
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Layout
 from spider_dask.data.store.geometry import Geometry
@@ -46,6 +46,7 @@ def write_arrays(path: Path, layout: Layout, dtype: np.dtype[Any], geometry: Geo
             fill_value=np.nan,
             compressors=[Crc32cCodec()],
             dimension_names=[axis],
+            attributes=units_attribute(layout, axis),
             overwrite=True,
         )
         array[:] = points
@@ -67,6 +68,7 @@ def write_arrays(path: Path, layout: Layout, dtype: np.dtype[Any], geometry: Geo
             serializer=_sharding(geometry.chunks, dtype),
             compressors=None,
             dimension_names=layout.axes,
+            attributes=units_attribute(layout, name),
         )
         _write_metadata(path / name, described.metadata)
 

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
-from spider_dask.results.relation import FittedTerm, Relation
-from spider_dask.results.render.text import NO_RELATION, columns, heading
+from spider_dask.results.relation import FittedTerm, Group, Relation
+from spider_dask.results.render.text import NO_RELATION, UNITS, UNKNOWN, columns, heading
+from spider_dask.units.algebra import ONE, unit_latex
 
 _TERMS_PER_LINE = 3
 
@@ -32,7 +34,10 @@ def summands(equation: str) -> list[str]:
     return pieces
 
 
-def number_latex(value: float, style: str) -> str:
+def number_latex(value: Any, style: str) -> str:
+    """Return a cell of a table of terms: a number, or in the style UNITS a unit."""
+    if style == UNITS:
+        return unit_latex(value) if value else rf"\text{{{UNKNOWN}}}"
     mantissa, _, exponent = format(value, style).partition("e")
     if not value:
         return "0"
@@ -54,6 +59,23 @@ def _relation_lines(relation: Relation) -> Iterator[str]:
         yield "  " + " & ".join(["term", *shown]).replace("_", " ") + r" \\ \hline"
         yield from (_row(term, shown) for term in relation.terms)
         yield r"\end{tabular}\end{center}"
+    yield from map(_group_latex, relation.groups)
+
+
+def _group_latex(group: Group) -> str:
+    def quantity(name: str, value: float, units: str | None) -> str:
+        unit = rf"\,{unit_latex(units)}" if units and units != ONE else ""
+        return f"${_symbols_latex(name)} = {number_latex(value, '.4g')}{unit}$"
+
+    scales = ", ".join(quantity(*each) for each in group.scales)
+    name = (group.name or "Dimensionless group").replace("é", r"\'e")
+    return f"{name} {quantity(group.formula, group.value, None)}, with {scales}."
+
+
+def _symbols_latex(formula: str) -> str:
+    """With the field in a scale such as L_u as a subscript."""
+    subscripted = re.sub(r"_(\w+)", lambda found: rf"_\text{{{as_latex_text(found[1])}}}", formula)
+    return subscripted.replace(" ", r"\,")
 
 
 def _row(term: FittedTerm, shown: Mapping[str, str]) -> str:

@@ -5,12 +5,16 @@ from typing import Any
 
 import xarray as xr
 
-from spider_dask.results.relation import FittedTerm, LibrarySummary, Model, Relation
+from spider_dask.results.relation import FittedTerm, LibrarySummary, Model, Relation, equation_text
 from spider_dask.results.treatment import treatment_in_words, treatment_lines
+from spider_dask.units.algebra import ONE
 
 # The numbers of a term, and how each is written.
 COLUMNS = {"coefficient": ".7g", "uncertainty": ".1e", "magnitude": ".2g"}
 _COMPLEX_COLUMNS = COLUMNS | {"imaginary": ".7g", "imaginary_uncertainty": ".1e"}
+# The style of the column that holds units, and no numbers.
+UNITS = "units"
+UNKNOWN = "unknown"
 
 COINCIDENCES = "True of this data, but too many to be laws"
 SMALL_TERMS = "Not part of the law; a diagnostic of the data"
@@ -26,14 +30,14 @@ def result_text(model: Model, summary: Mapping[str, Any], spelt: Callable[[str],
     blocks = [summary_text(summary)]
     blocks += ["\n".join(_relation_lines(relation)) for relation in model.relations]
     if model.coincidences:
-        lines = [f"  {each.text}" for each in model.coincidences]
+        lines = [f"  {equation_text(each)}" for each in model.coincidences]
         blocks.append("\n".join([f"{COINCIDENCES}:", *lines]))
     blocks.append("\n".join(map(emptiness, libraries_without_relation(model, summary))))
     if rejected := candidates(model)[:_MOST_CANDIDATES]:
-        lines = [f"  {each.text}\n    {rejection(each)}" for each in rejected]
+        lines = [f"  {equation_text(each)}\n    {rejection(each)}" for each in rejected]
         blocks.append("\n".join([f"{CANDIDATES}:", *lines]))
     if best := best_models(model):
-        lines = [f"  {each.text}\n    {explanation(each)}" for each in best]
+        lines = [f"  {equation_text(each)}\n    {explanation(each)}" for each in best]
         blocks.append("\n".join([f"{BEST_MODELS}:", *lines]))
     if not model.relations:
         blocks.append(NO_RELATION)
@@ -89,8 +93,24 @@ def search_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def columns(terms: Sequence[FittedTerm]) -> dict[str, str]:
-    """The numbers to show for these terms."""
-    return _COMPLEX_COLUMNS if any(term.imaginary for term in terms) else COLUMNS
+    """What to show of these terms, and in which style."""
+    numbers = _COMPLEX_COLUMNS if any(term.imaginary for term in terms) else COLUMNS
+    known = [term.units for term in terms if term.units]
+    # The first coefficient is a pure number whatever the units are.
+    return numbers | {"units": UNITS} if known not in ([], [ONE]) else numbers
+
+
+def groups(relation: Relation) -> Iterator[str]:
+    """Yield a sentence for each dimensionless group."""
+    for group in relation.groups:
+        scales = ", ".join(
+            f"{name} = {value:.4g}" + (f" {units}" if units not in (None, ONE) else "")
+            for name, value, units in group.scales
+        )
+        yield (
+            f"{group.name or 'Dimensionless group'} {group.formula} = {group.value:.4g} "
+            f"({group.of} against {group.over}), with {scales}."
+        )
 
 
 def heading(relation: Relation) -> str:
@@ -159,20 +179,24 @@ def _relation_lines(relation: Relation) -> Iterator[str]:
     if len(relation.terms) > 1:
         yield _line("term", {key: key for key in shown}, width)
         yield from (_row(term, shown, width) for term in relation.terms)
+    yield from (f"  {sentence}" for sentence in groups(relation))
     if relation.small_terms:
         yield f"  {SMALL_TERMS}:"
         yield from (_row(term, shown, width) for term in relation.small_terms)
 
 
 def _row(term: FittedTerm, shown: Mapping[str, str], width: int) -> str:
-    cells = {key: format(getattr(term, key), style) for key, style in shown.items()}
+    cells = {
+        key: (term.units or UNKNOWN) if style == UNITS else format(getattr(term, key), style)
+        for key, style in shown.items()
+    }
     return _line(term.name, cells, width)
 
 
 def _line(name: str, cells: Mapping[str, str], width: int) -> str:
     """Coefficients have the longest numbers, and the other columns the width of their titles."""
-    wide = ("coefficient", "imaginary")
-    texts = (cell.rjust(14 if key in wide else len(key)) for key, cell in cells.items())
+    widths = {"coefficient": 14, "imaginary": 14, "units": 0}
+    texts = (cell.rjust(widths.get(key, len(key))) for key, cell in cells.items())
     return "  ".join(["", name.ljust(width), *texts])
 
 
@@ -185,4 +209,8 @@ def profile_text(found: xr.Dataset, axis: str) -> str:
     blocks = [f"{key.capitalize()} in bins along {axis}:\n{table(binned[key])}" for key in COLUMNS]
     residual = f"relative residual {float(found.curve_residual):.1e}"
     blocks.append(f"Coefficients as curves ({residual}):\n{table(curve)}")
+    if "units" in found.coords:
+        pairs = zip(found.term.values, found["units"].values, strict=True)
+        listed = "; ".join(f"{term}: {units or UNKNOWN}" for term, units in pairs)
+        blocks.insert(0, f"Units of the coefficients: {listed}")
     return "\n\n".join(["\n".join(treatment_lines(found.attrs)), *blocks])
