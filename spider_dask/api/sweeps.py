@@ -1,21 +1,32 @@
 """Many runs that differ in noise, beta, size or seed, as one labelled table."""
 
-from collections.abc import Mapping, Sequence
+import json
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from itertools import product
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
-from spider_dask.api.discovery import discover, setup_of
+from spider_dask.api.discovery import Folder, discover, setup_of
 from spider_dask.api.keywords import SweepKeywords, spelt_out
-from spider_dask.cluster.connection import connect
-from spider_dask.cluster.runner import Cluster
+from spider_dask.cluster.in_process import InProcess
+from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
+from spider_dask.integrals.setup import Setup
 from spider_dask.results.relation import Relation
-from spider_dask.results.treatment import treatment_attrs
+from spider_dask.results.render.sweeps import SweptRun, sweep_latex, sweep_text
+from spider_dask.results.result import Result
+from spider_dask.results.run_folder import versions
+from spider_dask.results.sweep_folder import FORMAT, SweepFolder
+from spider_dask.results.treatment import treatment_attrs, treatment_lines, treatment_of
+
+log = logging.getLogger(__name__)
 
 _SWEPT = ("noise", "beta", "size", "seed", "subdomains", "method", "quadrature")
 _OF_TERMS = ("coefficient", "uncertainty", "magnitude")
@@ -26,6 +37,7 @@ _OF_RELATIONS = ("residual", "relative_residual", "unexplained", "noise_ratio")
 def sweep(
     data: Data,
     *,
+    out: Folder | None = None,
     data_options: DataOptions | None = None,
     cluster: Cluster = None,
     **keywords: Unpack[SweepKeywords],
@@ -36,6 +48,9 @@ def sweep(
     ----------
     data : path, xarray.Dataset, or a list of them
         Stores, files, folders or Datasets.
+    out : path, optional
+        A folder for `tables.tex`, `result.json` and the run folder of each run. The same call goes
+        on from whatever an interrupted one left there. Without it, nothing is written.
     data_options : DataOptions, optional
         How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
     cluster : ClusterOptions or distributed.Client, optional
@@ -43,14 +58,16 @@ def sweep(
     noise, beta, size, seed, subdomains, method, quadrature
         As in `discover`, or a list of such values. Each list becomes a dimension.
     **keywords
-        Any other keyword of `discover` but `out`, the same for every run.
+        Any other keyword of `discover`, the same for every run.
 
     Returns
     -------
     xarray.Dataset
         `coefficient`, `uncertainty` and `magnitude` by `relation` and `term`; `residual`,
-        `relative_residual`, `unexplained`, `noise_ratio`, `text` and `verdict` by `relation`.
-        A relation is labelled by its leading term. What a run did not find is NaN.
+        `relative_residual`, `unexplained`, `noise_ratio`, `text`, `status` and `verdict` by
+        `relation`. A relation is labelled by its leading term. What a run did not find is NaN.
+        If the data have units, the coordinate `units` has each coefficient's. The attributes hold
+        the tables as text (`report`) and as `latex`, and the `summary` that result.json holds.
 
     Examples
     --------
@@ -63,17 +80,81 @@ def sweep(
     array([-0.1, -0.1])
     """
     settings: dict[str, Any] = dict(keywords)
-    swept = {name: list(settings[name]) for name in _SWEPT if np.ndim(settings.get(name, 0)) == 1}
-    runs = [settings | dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
-    if not swept or not runs:
+    swept = {name: _plain(settings[name]) for name in _SWEPT if np.ndim(settings.get(name, 0)) == 1}
+    varied = [dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
+    if not swept or not varied:
         raise SpiderError(f"There is nothing to sweep; give a list for one of {', '.join(_SWEPT)}.")
-    setups = [setup_of(data, data_options, each) for each in runs]
-    with connect(cluster, paths=setups[0].paths) as client:
-        found = [
-            _labelled(discover(data, data_options=data_options, cluster=client, **each).relations)
-            for each in runs
+    # Any setting that cannot be used is refused before the first run.
+    first, *_ = [setup_of(data, data_options, settings | each) for each in varied]
+    folder = None if out is None else SweepFolder(Path(out))
+    with folder.claimed(swept) if folder else nullcontext():
+        results = []
+        with runner_for(cluster, first.paths, first.values * len(varied)) as runner:
+            client = None if isinstance(runner, InProcess) else runner
+            for number, own in enumerate(varied):
+                log.info("Run %d of %d: %s.", number + 1, len(varied), _in_words(own))
+                place, asked = folder.run(number) if folder else None, settings | own
+                results.append(
+                    discover(data, out=place, data_options=data_options, cluster=client, **asked)
+                )
+        runs = [
+            SweptRun(own, _labelled(r.relations)) for own, r in zip(varied, results, strict=True)
         ]
-    return _table(swept, found).assign_attrs(treatment_attrs(setups[0].layout))
+        summary = json.dumps(
+            _summary(first, swept, runs, results, folder), indent=1, allow_nan=False
+        )
+        tables = sweep_latex(runs)
+        if folder:
+            folder.keep_result(summary, tables)
+    treatment = treatment_attrs(first.layout)
+    report = "\n".join([*treatment_lines(treatment), "", sweep_text(runs)])
+    table = _table(swept, [run.relations for run in runs])
+    return table.assign_attrs(treatment, report=report, latex=tables, summary=summary)
+
+
+def _plain(values: Iterable[Any]) -> list[Any]:
+    """With NumPy's numbers as Python's, which JSON can hold."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(each) for key, each in value.items()}
+        return value.item() if isinstance(value, np.generic | xr.DataArray) else value
+
+    return [plain(value) for value in values]
+
+
+def _in_words(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in settings.items())
+
+
+def _summary(
+    setup: Setup,
+    swept: Mapping[str, list[Any]],
+    runs: Sequence[SweptRun],
+    results: Sequence[Result],
+    folder: SweepFolder | None,
+) -> dict[str, Any]:
+    """What result.json holds."""
+    entries = []
+    for number, (run, result) in enumerate(zip(runs, results, strict=True)):
+        saved = json.loads(result.to_json())
+        pairs = zip(run.relations, saved["relations"], strict=True)
+        entries.append(
+            {
+                "settings": run.settings,
+                "folder": folder.run(number).name if folder else None,
+                "relations": [{"label": label} | relation for label, relation in pairs],
+                "warnings": saved["warnings"],
+            }
+        )
+    return {
+        "format": FORMAT,
+        "swept": swept,
+        "runs": entries,
+        "data": [source.name for source in setup.sources],
+        **treatment_of(setup.layout),
+        "versions": versions(),
+    }
 
 
 def _table(swept: Mapping[str, list[Any]], found: Sequence[Mapping[str, Relation]]) -> xr.Dataset:
@@ -89,8 +170,12 @@ def _table(swept: Mapping[str, list[Any]], found: Sequence[Mapping[str, Relation
         table[key] = (*dims, "term"), np.reshape(values, (*shape, len(names)))
     for key in _OF_RELATIONS:
         table[key] = dims, np.array([getattr(c, key, None) for c in cells], float).reshape(shape)
-    for key in ("text", "verdict"):
+    for key in ("text", "status", "verdict"):
         table[key] = dims, np.array([getattr(c, key, "") for c in cells], str).reshape(shape)
+    units = {(k, t.name): t.units for run in found for k, own in run.items() for t in own.terms}
+    if any(units.values()):
+        by_relation = [[units.get((label, name)) or "" for name in names] for label in labels]
+        table.coords["units"] = ("relation", "term"), np.array(by_relation, str)
     return table
 
 

@@ -138,6 +138,10 @@ def _is_other_than_length(unit: str | None) -> bool:
     return unit is not None and meaning(unit).dimensions != {LENGTH: 1}
 
 
+def _is_kinematic(unit: str) -> bool:
+    return meaning(unit).dimensions.keys() <= {LENGTH, TIME}
+
+
 def _of_fields(layout: Layout, units: Units) -> list[str]:
     return [units[name] for name in layout.components if name in units]
 
@@ -200,7 +204,7 @@ def _wanted_units(layout: Layout, stored: Sequence[Units]) -> Units:
     system = SI if "t" in first or "t" not in layout.axes else SI | {TIME: clock}
     wanted = first
     if not are_consistent([*every, clock]):
-        wanted = {name: in_system(unit, system) for name, unit in first.items()}
+        wanted = {n: in_system(u, system if _is_kinematic(u) else SI) for n, u in first.items()}
     # Celsius stays, unless some temperature counts from another zero.
     scales = {unit for unit in every if meaning(unit).dimensions == {TEMPERATURE: 1}}
     for name in (name for name, unit in first.items() if unit in scales):
@@ -217,8 +221,9 @@ def _units_of_inputs(stored: Units, wanted: Units, layout: Layout) -> Units:
     for name, unit in stored.items():
         dimensions = meaning(unit).dimensions
         alike = [each for each in wanted.values() if dimensions and conversion(unit, each)]
-        follows = dimensions.keys() <= {LENGTH, TIME}
-        units[name] = alike[0] if alike else in_system(unit, system) if follows else unit
+        units[name] = (
+            alike[0] if alike else in_system(unit, system) if _is_kinematic(unit) else unit
+        )
     return units
 
 

@@ -63,7 +63,8 @@ def _scales(
     """Every scale by its symbol, such as L_u, and the subscript of each component."""
     lengths = {q.units.get(axis) for axis in q.vocabulary.space}
     length = lengths.pop() if len(lengths) == 1 else None
-    scales, names = {}, {}
+    scales: dict[str, Scale] = {}
+    names: dict[int, str] = {}
     for symbol in q.vocabulary.symbols:
         number = symbol.components[0]
         name = (

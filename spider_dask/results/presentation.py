@@ -126,8 +126,8 @@ def _shown(finding: Finding, data_names: Sequence[str]) -> Relation:
         relation = with_complex_coefficients(relation, library)
     if solver := finding.fit.solver_error:
         errors = (
-            FittedTerm(name, rf"\text{{{name.replace('_', ' ')}}}", *rest)
-            for name, *rest in solver.terms
+            FittedTerm(name, rf"\text{{{name.replace('_', ' ')}}}", value, error, size)
+            for name, value, error, size in solver.terms
         )
         relation = replace(relation, small_terms=(*errors, *relation.small_terms))
     return relation if finding.run is None else replace(relation, run=data_names[finding.run])

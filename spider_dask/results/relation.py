@@ -233,7 +233,7 @@ class Model:
 
 
 def _relation_json(relation: Relation) -> dict[str, Any]:
-    saved = {"text": relation.text, "latex": relation.latex} | asdict(relation)
+    saved: dict[str, Any] = {"text": relation.text, "latex": relation.latex} | asdict(relation)
     for group in saved["groups"]:
         group["scales"] = {n: {"value": value, "units": u} for n, value, u in group["scales"]}
     return saved | {"data_units": dict(relation.data_units)}

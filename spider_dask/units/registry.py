@@ -80,7 +80,7 @@ def read_unit(text: str) -> str | None:
     if says_nothing(text) or len(text) > _LONGEST or _POWER_OF_A_NUMBER.search(text):
         return None
     for pattern, spelling in _RESPELT:
-        text = re.sub(pattern, spelling, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, spelling, text)
     try:
         return written(_parsed(text))
     except Exception:  # Pint's parser raises errors of many kinds, assertions among them.
@@ -95,7 +95,7 @@ def _parsed(text: str) -> Powers:
     names = ParserHelper.from_string(text)
     if names.scale != 1:
         raise ValueError(text)
-    powers = combined(({_symbol(name): 1}, float(power)) for name, power in names.items())
+    powers = combined(({_symbol(name): 1}, float(str(power))) for name, power in names.items())
     if list(powers.values()) != [1]:
         powers = combined(({DIFFERENCES.get(s, s): 1}, power) for s, power in powers.items())
     return powers

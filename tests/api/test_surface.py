@@ -49,7 +49,7 @@ def test_help_shows_every_keyword_with_its_default():
         keywords(sd.discover)
         == {"data", "out", "data_options", "cluster"} | SETTINGS | DATA_OPTIONS
     )
-    assert keywords(sd.sweep) == keywords(sd.discover) - {"out"}
+    assert keywords(sd.sweep) == keywords(sd.discover)
     assert keywords(sd.profile) > {"size", "noise", "region"} | DATA_OPTIONS
     assert inspect.signature(sd.discover).parameters["beta"].default == 8
 

@@ -1,0 +1,83 @@
+"""The units of coefficients, and the dimensionless groups."""
+
+import json
+
+import numpy as np
+import pytest
+
+import spider_dask as sd
+from tests.manufactured import burgers, heat
+from tests.support import laws
+from tests.units.labels import with_units
+
+FIXED = {"grow": False, "complexity": 3}
+
+
+@pytest.fixture(scope="module")
+def waves():
+    """Burgers' equation with a viscosity of 0.1 m^2/s, and x in millimetres."""
+    data = burgers()
+    return with_units(data.assign_coords(x=1e3 * data.x), x="mm", t="s", u="m s-1")
+
+
+@pytest.fixture(scope="module")
+def run(waves, tmp_path_factory):
+    sd.discover(waves, out=(folder := tmp_path_factory.mktemp("units") / "run"), **FIXED)
+    return folder
+
+
+def units_of(result):
+    return {term.name: term.units for term in result.relations[0].terms}
+
+
+def test_every_form_of_a_result_has_units(run):
+    result = sd.load_result(run)
+    assert laws(result)["dt u"] == pytest.approx({"dt u": 1, "u dx u": 1, "dx dx u": -0.1}, 1e-4)
+    assert units_of(result) == {"dt u": "1", "u dx u": "1", "dx dx u": "m^2/s"}
+    assert sd.regress(run).relations == result.relations
+    saved = json.loads(sd.regress(run).to_json())
+    assert (saved["units"]["x"], saved["converted_from"]) == ("m", {"x": "mm"})
+    assert "m^2/s" in [term["units"] for term in saved["relations"][0]["terms"]]
+    assert "x in m (converted from mm)" in str(result) and " m^2/s\n" in str(result)
+    assert result.to_latex().count(r"\mathrm{m}^{2}\,\mathrm{s}^{-1}") == 3
+    assert result.to_pandas().loc[(0, "dx dx u"), "units"] == "m^2/s"
+    assert "<th>units</th>" in result.to_html()
+
+
+def test_the_reynolds_number_is_that_of_the_datas_scales(run, waves):
+    (group,) = sd.load_result(run).relations[0].groups
+    u = burgers().u
+    length = u.std() / np.sqrt((u.differentiate("x") ** 2).mean())
+    assert group.name == "Reynolds number"
+    assert group.value == pytest.approx(float(abs(u).mean() * length / 0.1), rel=0.1)
+    in_mm = sd.discover(with_units(waves.assign(u=1e3 * waves.u), u="mm/s"), **FIXED)
+    assert units_of(in_mm)["dx dx u"] == "mm^2/s"
+    assert laws(in_mm)["dt u"]["dx dx u"] == pytest.approx(-1e5, 1e-4)
+    assert in_mm.relations[0].groups[0].value == pytest.approx(group.value, 1e-6)
+
+
+def test_units_that_are_not_known_are_null(waves):
+    partly = sd.discover(with_units(waves, u=None), **FIXED)
+    assert units_of(partly) == {"dt u": "1", "u dx u": None, "dx dx u": "mm^2/s"}
+    bare = sd.discover(burgers(), **FIXED)
+    assert {*units_of(bare).values()} == {None} and "nits" not in str(bare)
+
+
+def test_a_run_that_began_without_units_goes_on_without_them(waves, tmp_path, caplog):
+    first = sd.discover(waves, out=tmp_path, units="none", **FIXED)
+    for name in ("q.npz", "result.json"):
+        (tmp_path / name).unlink()
+    assert sd.discover(waves, out=tmp_path, **FIXED).relations == first.relations
+    assert "begun without units" in caplog.text
+
+
+def test_a_run_is_not_taken_for_one_in_other_units(run, waves):
+    with pytest.raises(sd.SpiderError, match="other data"):
+        sd.discover(with_units(waves, x="cm"), out=run, **FIXED)
+
+
+def test_a_profile_has_units():
+    data = with_units(heat(), x="cm", y="cm", t="s", c="degC")
+    found = sd.profile(data, ["dt c", "lap c", "1"], "x", bins=2, subdomains=64)
+    units = dict(zip(found.term.values, found["units"].values, strict=True))
+    assert units == {"dt c": "1", "lap c": "cm^2/s", "1": "K/s"}
