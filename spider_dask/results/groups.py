@@ -67,11 +67,7 @@ def _scales(
     names: dict[int, str] = {}
     for symbol in q.vocabulary.symbols:
         number = symbol.components[0]
-        name = (
-            f"{symbol.function}_{q.variables[symbol.argument[0]]}"
-            if symbol.function
-            else symbol.name
-        )
+        name = f"{{{symbol.name}}}" if symbol.function else symbol.name
         names |= dict.fromkeys(symbol.components, name)
         magnitude, spread, rate, wavenumber = map(float, q.field_scales.get(number, (1, 1, 1, 1)))
         units = units_of_component(number)

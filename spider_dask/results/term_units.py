@@ -10,11 +10,11 @@ from spider_dask.results.groups import dimensionless_groups
 from spider_dask.results.relation import FittedTerm, Relation
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.term import Term, Vocabulary
-from spider_dask.units.algebra import Powers, combined, product
+from spider_dask.units.algebra import Powers, combined, powers_of, product, written
 from spider_dask.units.systems import simplest
 
-# The power of its argument's unit that a function has. Any other function is a pure number.
-_POWER_OF_FUNCTION = {"inverse": -1, "abs": 1}
+# Starts the symbol of a unit that is not known. It may still cancel, as in dt c over lap c.
+_UNKNOWN = "?"
 
 
 class TermUnits:
@@ -23,68 +23,63 @@ class TermUnits:
     def __init__(
         self, vocabulary: Vocabulary, variables: Sequence[str], units: Mapping[str, str]
     ) -> None:
+        def stated(name: str) -> Powers:
+            if name in units:
+                return powers_of(product((units[name], 1)))
+            return {_UNKNOWN + ("x" if name in vocabulary.space else name): 1}
+
         self._units = units
-        # By component: the stored quantities whose units it has. Those that are not known may
-        # still cancel, as that of c does between dt c and lap c.
-        self._quantities: dict[int, Powers] = {}
-        for symbol in vocabulary.symbols:
-            name = variables[(symbol.argument or symbol.components)[0]]
-            power = _POWER_OF_FUNCTION.get(symbol.function, 0) if symbol.function else 1
-            self._quantities |= {number: {name: power} for number in symbol.components}
         self._numbers = {name: number for number, name in enumerate(variables)}
+        self._of_axes = {axis: stated(axis) for axis in AXES}
+        self._of_components = {
+            number: stated(variables[symbol.components[0]])
+            for symbol in vocabulary.symbols
+            if not symbol.function
+            for number in symbol.components
+        }
+        for number, formula in sorted(vocabulary.formulas.items()):
+            # Sines, exponentials and logarithms are pure numbers.
+            power = {"inverse": -1, "power": float(formula.exponent)}.get(formula.kind, 0)
+            argument = self._of_sum(formula.argument, f"function {number}")
+            self._of_components[number] = combined([(argument, power)])
 
-    def of(self, term: Term, leader: Term | None) -> str | None:
-        """Return the units of the coefficient of `term` in a sum where `leader` has 1.
-
-        Without a leader, they are those of one over the term. None means that they are not known.
-        """
-        return self._ratio(self._products(leader) if leader else [{}], self._products(term))
+    def of(self, term: Term, leader: Term) -> str | None:
+        """Return the units of the coefficient of `term` in a sum where `leader` has 1, or None."""
+        return self._spelt(combined([(self._of_term(leader), 1), (self._of_term(term), -1)]))
 
     def of_error(self, name: str, leader: Term) -> str | None:
         """Return the same for a term of a solver's error, which is named by components."""
-        factors = []
+        factors = [(self._of_term(leader), 1)]
         for word in re.findall(r"[^\s()]+", name):
             if word in self._numbers:
-                factors.append((self._quantities[self._numbers[word]], 1))
+                factors.append((self._of_components[self._numbers[word]], -1))
             elif word in (f"d{axis}" for axis in AXES):
-                factors.append(({word[1]: 1}, -1))
+                factors.append((self._of_axes[word[1]], 1))
             else:
                 return None
-        return self._ratio(self._products(leader), [combined(factors)])
+        return self._spelt(combined(factors))
 
     def of_component(self, number: int) -> str | None:
-        return self._spelt(self._quantities[number])
+        return self._spelt(self._of_components[number])
 
-    def _products(self, term: Term) -> list[Powers]:
-        return [self._product(monomial) for _, monomial in term.written.vector]
+    def _of_term(self, term: Term) -> Powers:
+        return self._of_sum([monomial for _, monomial in term.written.vector], term.name)
 
-    def _product(self, monomial: Monomial) -> Powers:
-        fields = [(self._quantities[jet.component], 1) for jet in monomial]
-        derivatives = [(dict(zip(AXES, jet.orders, strict=True)), -1) for jet in monomial]
-        return combined([*fields, *derivatives])
+    def _of_sum(self, monomials: Iterable[Monomial], name: str) -> Powers:
+        """Unknown if its products differ in their units."""
+        first, *others = [*map(self._of_product, monomials)] or [{}]
+        return first if all(each == first for each in others) else {f"{_UNKNOWN} {name}": 1}
 
-    def _ratio(self, above: Iterable[Powers], below: Iterable[Powers]) -> str | None:
-        """None too if the products of a sum differ in their units."""
-        tops, bottoms = ({self._on_one_axis(each) for each in side} for side in (above, below))
-        found = {
-            self._spelt(combined([(dict(top), 1), (dict(bottom), -1)]))
-            for top in tops
-            for bottom in bottoms
-        }
-        return found.pop() if len(found) == 1 and self._units else None
-
-    def _on_one_axis(self, powers: Powers) -> tuple[tuple[str, float], ...]:
-        """With the first of the axes that share a unit, or that have none, standing for all."""
-        first = {
-            a: min(b for b in "xyz" if self._units.get(b) == self._units.get(a)) for a in "xyz"
-        }
-        return tuple(sorted(combined(({first.get(n, n): 1}, k) for n, k in powers.items()).items()))
+    def _of_product(self, monomial: Monomial) -> Powers:
+        factors = [(self._of_components[jet.component], 1) for jet in monomial]
+        for jet in monomial:
+            factors += [(self._of_axes[a], -k) for a, k in zip(AXES, jet.orders, strict=True)]
+        return combined(factors)
 
     def _spelt(self, powers: Powers) -> str | None:
-        if not all(name in self._units for name, power in powers.items() if power):
+        if any(symbol.startswith(_UNKNOWN) for symbol in powers):
             return None
-        unit = product(*((self._units[name], power) for name, power in powers.items() if power))
-        return simplest(unit, [self._units[axis] for axis in AXES if axis in self._units])
+        return simplest(written(powers), [self._units[a] for a in AXES if a in self._units])
 
 
 def with_units(relation: Relation, terms: Iterable[Term], q: QMatrix) -> Relation:

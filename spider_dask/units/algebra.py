@@ -51,7 +51,7 @@ def combined(factors: Iterable[tuple[Powers, float]]) -> dict[str, float]:
     for powers, exponent in factors:
         for symbol, power in powers.items():
             total[symbol] = total.get(symbol, 0) + power * exponent
-    return {symbol: power for symbol, power in total.items() if power}
+    return {symbol: round(power, 9) for symbol, power in total.items() if abs(power) > 1e-8}
 
 
 def product(*factors: tuple[str, float]) -> str:

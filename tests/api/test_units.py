@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import spider_dask as sd
+from spider_dask.api.discovery import setup_of
+from spider_dask.results.term_units import TermUnits
+from spider_dask.terms.parse import parse_term
 from tests.manufactured import burgers, heat
 from tests.support import laws
 from tests.units.labels import with_units
@@ -81,3 +84,12 @@ def test_a_profile_has_units():
     found = sd.profile(data, ["dt c", "lap c", "1"], "x", bins=2, subdomains=64)
     units = dict(zip(found.term.values, found["units"].values, strict=True))
     assert units == {"dt c": "1", "lap c": "cm^2/s", "1": "K/s"}
+
+
+def test_functions_have_the_units_of_their_formulas():
+    data = with_units(heat(), x="cm", y="cm", t="s", c="m")
+    units = {"sin(c)": "m/s", "1/c": "m^2/s", "|grad c|^3": "cm^3/(m^2 s)", "1/(9 + c)": None}
+    setup = setup_of(data, None, {"library": "none", "terms": ["dt c", *units]})
+    found = TermUnits(setup.vocabulary, setup.layout.components, setup.layout.units)
+    terms = {text: parse_term(text, setup.vocabulary) for text in ("dt c", *units)}
+    assert {text: found.of(terms[text], terms["dt c"]) for text in units} == units

@@ -74,7 +74,11 @@ def _group_latex(group: Group) -> str:
 
 def _symbols_latex(formula: str) -> str:
     """With the field in a scale such as L_u as a subscript."""
-    subscripted = re.sub(r"_(\w+)", lambda found: rf"_\text{{{as_latex_text(found[1])}}}", formula)
+
+    def subscript(found: re.Match[str]) -> str:
+        return rf"_{{\text{{{as_latex_text(found[1].strip('{}'))}}}}}"
+
+    subscripted = re.sub(r"_(\w+|\{.*?\})", subscript, formula)
     return subscripted.replace(" ", r"\,")
 
 
