@@ -87,8 +87,8 @@ def test_a_profile_has_units():
 
 
 def test_functions_have_the_units_of_their_formulas():
-    data = with_units(heat(), x="cm", y="cm", t="s", c="m")
-    units = {"sin(c)": "m/s", "1/c": "m^2/s", "|grad c|^3": "cm^3/(m^2 s)", "1/(9 + c)": None}
+    data = with_units(heat(), x="cm", y="cm", t="s", c="K")
+    units = {"sin(c)": "K/s", "1/c": "K^2/s", "|grad c|^3": "cm^3/(K^2 s)", "1/(9 + c)": None}
     setup = setup_of(data, None, {"library": "none", "terms": ["dt c", *units]})
     found = TermUnits(setup.vocabulary, setup.layout.components, setup.layout.units)
     terms = {text: parse_term(text, setup.vocabulary) for text in ("dt c", *units)}
