@@ -20,7 +20,6 @@ from spider_dask.checking.claims import Summand, typed_claim, written
 from spider_dask.data.formats import text
 from spider_dask.integrals.bounds import as_box
 from spider_dask.integrals.outlook import plain_outlook
-from spider_dask.integrals.plan import plan_tasks
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.term import Symbol, Vocabulary
 from spider_dask.weak.block import load_kernel
@@ -57,7 +56,7 @@ def test_the_blocks_of_a_long_axis_stay_within_the_prediction(shape):
         for block, reader in zip(blocks, readers, strict=True):
             check_block(work, block, reader)
 
-    predicted = plan_tasks(work.job, work.lattice.sample(blocks[0]), work.budget).peak_with_cache
+    _, predicted = run._needs(work)
     assert predicted / 3 < peak_of(check_all) < predicted
 
 

@@ -3,23 +3,30 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from spider_dask.checking.lattice import Index, Lattice
+from spider_dask.checking.lattice import Lattice
 from spider_dask.data.source import Reader
 from spider_dask.grid import Floats, Integers
+from spider_dask.integrals.blockwise import Index
+from spider_dask.integrals.execute import add_features
 from spider_dask.integrals.half_grid import on_half_the_grid
-from spider_dask.integrals.plan import plan_tasks
-from spider_dask.integrals.subdomains import Sample
+from spider_dask.integrals.plan import Plan, plan_block
 from spider_dask.integrals.task import Job, integrate_pieces
 
 # Subdomains along each axis over which a level of noise is averaged, by the number of axes.
 _NOISE_WINDOW = {1: 65, 2: 13, 3: 7, 4: 5}
 # The same for the size of the terms, any of which may vanish in one subdomain.
 _SIZE_WINDOW = 3
+# Terms smaller than this many times their rounding count as having vanished.
+_ROUNDINGS = 100
+# At worst: the copies of a subdomain's outputs while they are judged, and its other values.
+_COPIES_TO_JUDGE, _OTHER_VALUES = 2, 16
 
 
 class Columns(NamedTuple):
@@ -29,8 +36,10 @@ class Columns(NamedTuple):
     terms: Integers
     # (product, index), for a lone term: the parts that cancel within it.
     products: Integers
-    # The size to judge it by if nothing cancels at all.
-    natural: float
+    # The least size to judge it by.
+    least: float
+    # What the rounding of the stored values may leave.
+    rounding: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +51,28 @@ class Work:
     relations: Sequence[Columns]
     noise_variances: Floats
     budget: int
+
+    @property
+    def subdomain_bytes(self) -> int:
+        """What each subdomain of a block takes, from its sums to its verdict."""
+        program = self.job.program
+        values = program.features + _COPIES_TO_JUDGE * int(program.assembly[()].shape[1])
+        return 8 * (len(self.job.variants) * values + _OTHER_VALUES)
+
+    def plans(self, index: Index) -> tuple[Plan, Plan]:
+        """For the block, and for the subdomains that are integrated again on half the grid."""
+        sample, few = self.lattice.sample(index), self.lattice.sample(index, self.middle(index))
+        spare = max(self.budget - len(sample) * self.subdomain_bytes, self.budget // 2)
+        return plan_block(self.job, sample, spare), plan_block(self.half_grid_job, few, spare)
+
+    def middle(self, index: Index) -> tuple[slice, ...]:
+        """A few subdomains about the middle of a block, which are enough for a typical error."""
+        halves = ((own.stop - own.start) // 2 for own in self.lattice.places(index))
+        return tuple(slice(max(half - 1, 0), half + 2) for half in halves)
+
+    @cached_property
+    def half_grid_job(self) -> Job:
+        return on_half_the_grid(self.job)
 
 
 class Judged(NamedTuple):
@@ -66,16 +97,13 @@ class Outcome(NamedTuple):
 
 
 def check_block(work: Work, index: Index, reader: Reader) -> Outcome:
-    sample = work.lattice.sample(index)
     shape = [own.stop - own.start for own in work.lattice.places(index)]
+    few = np.arange(prod(shape)).reshape(shape)[work.middle(index)].ravel()
+    plan, half_grid_plan = work.plans(index)
     damage: set[str] = set()
-    values, *twin = _integrals(work, work.job, sample, reader, damage)
-    # A few subdomains about the middle are enough for a typical error.
-    middle = tuple(slice(max(n // 2 - 1, 0), n // 2 + 2) for n in shape)
-    few = np.arange(len(sample)).reshape(shape)[middle].ravel()
-    part = Sample(sample.size, sample.corners[few], sample.tile[few], sample.sources)
-    (again,) = _integrals(work, on_half_the_grid(work.job), part, reader, set())
-    noise = twin[0] if twin else 0 * values
+    values, *twin = _integrals(work, work.job, plan, reader, damage)
+    (again,) = _integrals(work, work.half_grid_job, half_grid_plan, reader, set())
+    noise = twin[0] if twin else None
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Blocks of holes.
         judged = [
             _judged(own, values, noise, again - values[few], few, shape) for own in work.relations
@@ -83,30 +111,35 @@ def check_block(work: Work, index: Index, reader: Reader) -> Outcome:
     return Outcome(index, judged, sorted(damage))
 
 
-def _integrals(work: Work, job: Job, sample: Sample, reader: Reader, damage: set[str]) -> Floats:
+def _integrals(work: Work, job: Job, plan: Plan, reader: Reader, damage: set[str]) -> Floats:
     """(variant, subdomain, output); NaN for those that touch a hole."""
-    features = np.zeros((len(sample), len(job.variants), job.program.features))
-    for task in plan_tasks(job, sample, work.budget).tasks:
+    features = np.zeros((plan.subdomains, len(job.variants), job.program.features))
+    for task in plan.tasks:
         outcome = integrate_pieces(job, 0, [(reader, piece) for piece in task.pieces])
         damage.update(outcome.damage)
-        for rows, partial in zip(task.subdomains, outcome.partials, strict=True):
-            features[rows] += partial.features.reshape(len(rows), *features.shape[1:])
+        add_features(features, task, outcome.features)
     features[~np.isfinite(features).all(axis=(1, 2))] = np.nan
     return np.array([job.program.outputs(f, work.noise_variances) for f in features.swapaxes(0, 1)])
 
 
 def _judged(
-    own: Columns, values: Floats, twin: Floats, changes: Floats, few: Integers, shape: Sequence[int]
+    own: Columns,
+    values: Floats,
+    twin: Floats | None,
+    changes: Floats,
+    few: Integers,
+    shape: Sequence[int],
 ) -> Judged:
     # (subdomain, summand, index)
-    terms, twins = values[:, own.terms], twin[:, own.terms]
+    terms = values[:, own.terms]
+    twins = 0 * terms if twin is None else twin[:, own.terms]
     residual, noise, change = (
-        np.linalg.norm(each.sum(axis=1), axis=1) for each in (terms, twins, changes[:, own.terms])
+        _length(np.einsum("nsi->ni", each)) for each in (terms, twins, changes[:, own.terms])
     )
-    parts = values[:, own.products] if own.products.size else terms
-    squares = np.square(parts).sum(axis=2).T.reshape(-1, *shape)
-    scale = np.sqrt(np.max([_nearby(each, _SIZE_WINDOW) for each in squares], axis=0))
-    scale = np.maximum(scale, own.natural) + 1e-300
+    sizes = _length(terms).T.reshape(-1, *shape)
+    parts = _length(values[:, own.products]).T.reshape(-1, *shape) if own.products.size else sizes
+    scale = np.sqrt(np.max([_nearby(each**2, _SIZE_WINDOW) for each in parts], axis=0))
+    scale = np.maximum(scale, max(own.least, _ROUNDINGS * own.rounding)) + 1e-300
     axes = sum(count > 1 for count in shape)
     level = np.sqrt(_nearby(noise.reshape(shape) ** 2, _NOISE_WINDOW[max(axes, 1)]))
     # Half the grid has the root of the relative error, and more noise. A bad frame is not typical.
@@ -119,12 +152,17 @@ def _judged(
     return Judged(
         residual=residual.reshape(shape),
         noise=level,
-        integration=share * scale,
+        integration=np.hypot(share * scale, own.rounding),
         scale=scale,
-        sizes=np.linalg.norm(terms, axis=2).T.reshape(-1, *shape),
+        sizes=sizes,
         products=np.array([rows.T @ rows, twin_rows.T @ twin_rows]),
         scatter=rows.T * twin_rows.sum(axis=1) ** 2 @ rows,
     )
+
+
+def _length(vectors: Floats) -> Floats:
+    """Along the last axis."""
+    return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
 
 
 def _nearby(values: Floats, window: int) -> Floats:

@@ -1,36 +1,35 @@
 """A check from start to end: look at the noise, run the blocks, and tally them as they come."""
 
-import pickle
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import reduce
 from math import prod
 from pathlib import Path
 
 import numpy as np
-from dask.delayed import delayed
 from dask.utils import format_bytes
 
 from spider_dask.checking.block import Columns, Outcome, Work, check_block
 from spider_dask.checking.claims import Claim, typed_claim, written
-from spider_dask.checking.lattice import Index, Lattice
+from spider_dask.checking.lattice import Lattice
 from spider_dask.checking.output import Output
 from spider_dask.checking.tally import Rule, Tally
-from spider_dask.cluster.runner import Runner, run_tasks, task_memory
+from spider_dask.checking.task import Assignment, Reduced, check_and_store, restore_block
+from spider_dask.cluster.runner import Runner, task_memory
+from spider_dask.data.source import Source
 from spider_dask.grid import AXES, Floats, Integers
-from spider_dask.integrals.bounds import as_box, extents, padded_coords
+from spider_dask.integrals.blockwise import Index, over_blocks
+from spider_dask.integrals.bounds import Bounds, extents, padded_coords
 from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.outlook import Outlook, look_ahead, plain_outlook
 from spider_dask.integrals.passes import as_stored, job_for
-from spider_dask.integrals.plan import plan_tasks
 from spider_dask.integrals.probes import block_at
 from spider_dask.integrals.setup import Setup
-from spider_dask.integrals.task import load_job
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.regression import limits
 from spider_dask.terms.deduce import in_conservation_form
-from spider_dask.terms.polynomial import Monomial, Polynomial, total_orders
+from spider_dask.terms.polynomial import Polynomial, total_orders
 
 # Small, so that a fault can be placed.
 SIZE = 16
@@ -38,6 +37,12 @@ SIZE = 16
 _LEAST_BETA, _SPARE_BETA = 4, 2
 _FITTED_BLOCKS = 8
 _MOST_DAMAGE_NAMED = 20
+# In a block. More memory does not raise it, so that it changes no result.
+_MOST_SUBDOMAINS = 2**18
+# The dry run plans so many blocks, and takes the rest to be like them.
+_PLANNED_BLOCKS = 16
+# The weights are rounded too, and more than values in double precision are.
+_LEAST_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,50 +75,102 @@ def run_check(
     lattice = _lattice(setup)
     centres, rule = _centres(setup, lattice), Rule(tolerance, len(lattice))
     zeros = _vanishing_divergences(client, setup, outlook, budget)
+    work = _work(setup, outlook, claims, budget, zeros)
     if fit:
-        work, count = _work(setup, outlook, claims, budget, zeros), prod(lattice.blocks)
-        chosen = np.random.default_rng(0).permutation(count)[:_FITTED_BLOCKS]
-        some = [tuple(map(int, np.unravel_index(k, lattice.blocks))) for k in sorted(chosen)]
         trials = [Tally(claim, centres, rule) for claim in claims]
-        for outcome in _outcomes(client, setup, work, some, "Fitting", len(some), 0):
-            _add(trials, lattice, outcome)
+        some = _some_blocks(work.lattice, _FITTED_BLOCKS)
+        for outcome in _outcomes(client, setup, work, some, "Fitting"):
+            for trial, judged in zip(trials, outcome.relations, strict=True):
+                trial.add(trial.reducer.share(work.lattice.places(outcome.block), judged))
         claims = [_fitted(each) for each in trials]
-    tallies = [Tally(claim, centres, rule) for claim in claims]
-    output, pending, damage = Output(folder, claims, lattice, centres), [], list[str]()
-
-    def take(outcome: Outcome) -> None:
-        _add(tallies, lattice, outcome)
-        damage[:] = sorted({*damage, *outcome.damage})[:_MOST_DAMAGE_NAMED]
-
-    for index in lattice.indices():
-        if done := output.read(index):
-            take(done)
-        else:
-            pending.append(index)
-    work, total = _work(setup, outlook, claims, budget, zeros), prod(lattice.blocks)
-    for outcome in _outcomes(client, setup, work, pending, "Checking", total, total - len(pending)):
-        output.write(outcome, rule)
-        take(outcome)
+        work = _work(setup, outlook, claims, budget, zeros)
+    tallies, damage = [Tally(claim, centres, rule) for claim in claims], list[str]()
+    output = Output(folder, claims, work.lattice, centres, rule)
+    assignment = Assignment(replace(work, lattice=output.lattice), [t.reducer for t in tallies])
+    for reduced in _all_blocks(client, setup.sources[0], assignment, output):
+        for tally, share in zip(tallies, reduced.shares, strict=True):
+            tally.add(share)
+        damage = sorted({*damage, *reduced.damage})[:_MOST_DAMAGE_NAMED]
     warnings = (*setup.layout.warnings, *outlook.warnings)
-    return Checked(tallies, output, lattice, outlook.noise, damage, warnings)
+    return Checked(tallies, output, output.lattice, outlook.noise, damage, warnings)
+
+
+def _all_blocks(
+    client: Runner, source: Source, assignment: Assignment, output: Output
+) -> Iterator[Reduced]:
+    """Those that an earlier run stored, and then the others."""
+    lattice, done = output.lattice, set[Index]()
+    with output.files.marked() if output.files else nullcontext() as mark:
+        if mark:
+            assignment = replace(assignment, output=output, mark=mark)
+        if saved := output.files and output.files.saved(lattice.indices()):
+            blocks = _with_bounds(lattice, saved)
+            for index, reduced in over_blocks(
+                client,
+                source,
+                restore_block,
+                assignment,
+                blocks,
+                label="Resuming",
+                total=len(saved),
+            ):
+                if not reduced and (outcome := output.read(index)):
+                    reduced = assignment.reduced(outcome)
+                if reduced:
+                    done.add(index)
+                    yield reduced
+        blocks = _with_bounds(lattice, (each for each in lattice.indices() if each not in done))
+        counts = {"total": prod(lattice.blocks), "done": len(done)}
+        for reduced in over_blocks(
+            client, source, check_and_store, assignment, blocks, label="Checking", **counts
+        ):
+            if reduced.unsaved:
+                output.write(reduced.unsaved)
+            yield reduced
 
 
 def outline(setup: Setup, claims: Sequence[Claim], budget: int) -> str:
     """What a check would do, from metadata alone."""
-    work = _work(setup, plain_outlook(setup), claims, budget)
+    outlook = plain_outlook(setup)
+    work = _work(setup, outlook, claims, budget)
     lattice, tasks = work.lattice, prod(work.lattice.blocks)
-    plan = plan_tasks(work.job, lattice.sample(next(lattice.indices())), budget)
+    reading, peak = _needs(work)
     values = sum(6 + len(claim.summands) for claim in claims) * len(lattice)
     sides = " x ".join(str(side) for side in reversed(lattice.size) if side > 1)
-    return "\n".join(
-        [
-            *(claim.text for claim in claims),
-            f"{len(lattice)} subdomains of {sides} points: {tasks} task{'s' * (tasks != 1)}, about "
-            f"{format_bytes(tasks * plan.decoded_bytes)} to read, peak memory "
-            f"{format_bytes(plan.peak_with_cache)} a task, "
-            f"up to {format_bytes(8 * values)} to write",
-        ]
+    lines = [
+        *(claim.text for claim in claims),
+        f"{len(lattice)} subdomains of {sides} points: {tasks} task{'s' * (tasks != 1)}, about "
+        f"{reading}, peak memory {format_bytes(peak)} a task, "
+        f"up to {format_bytes(8 * values)} to write",
+    ]
+    zeros = [each.parts(setup.vocabulary)[0][0] for each in _divergences(setup)]
+    if zeros and (less := _needs(_work(setup, outlook, claims, budget, zeros))[0]) != reading:
+        lines.append(f"If the data is clean and free of divergence, there is about {less}.")
+    return "\n".join(lines)
+
+
+def _needs(work: Work) -> tuple[str, int]:
+    """What is decoded, in words, and the most memory that a task takes."""
+    lattice, access = work.lattice, work.job.sources[0]
+    some = [work.plans(index) for index in _some_blocks(lattice, _PLANNED_BLOCKS)]
+    # Blocks at the ends are smaller, so those that were planned count by their subdomains.
+    scale = len(lattice) / sum(plan.subdomains for plan, _ in some)
+    decoded = scale * sum(plan.decoded_bytes for plans in some for plan in plans)
+    data = prod(extents(lattice.region)) * len(access.components) * np.dtype(access.dtype).itemsize
+    peak = max(plan.peak_with_cache for plans in some for plan in plans)
+    return (
+        f"{format_bytes(int(decoded))} to read ({decoded / data:.1f} times the data)",
+        peak + prod(lattice.block) * work.subdomain_bytes,
     )
+
+
+def _some_blocks(lattice: Lattice, most: int) -> list[Index]:
+    chosen = np.random.default_rng(0).permutation(prod(lattice.blocks))[:most]
+    return [tuple(map(int, np.unravel_index(k, lattice.blocks))) for k in sorted(chosen)]
+
+
+def _with_bounds(lattice: Lattice, blocks: Iterable[Index]) -> Iterator[tuple[Index, Bounds]]:
+    return ((index, lattice.bounds(index)) for index in blocks)
 
 
 def _outlook(client: Runner, setup: Setup) -> Outlook:
@@ -128,20 +185,26 @@ def _vanishing_divergences(
     client: Runner, setup: Setup, outlook: Outlook, budget: int
 ) -> list[Polynomial]:
     """Judged on a small block. With them, advection is integrated ten times as accurately."""
-    vectors = [symbol for symbol in setup.vocabulary.unknowns if symbol.rank == 1]
-    if not vectors or outlook.noise.kind != "none":
+    claims = _divergences(setup)
+    if not claims or outlook.noise.kind != "none":
         return []
-    claims = [typed_claim(f"div {symbol.name}") for symbol in vectors]
-    small = setup.on(setup.opened, [block_at(0.5, setup.regions[0])])
-    if any(side > room for side, room in zip(_lattice(setup).size, small.room, strict=True)):
-        small = setup.on(setup.opened, [_lattice(setup).bounds((0,) * len(AXES))])
+    # It must hold a subdomain, whatever size the user gave.
+    spans = zip(
+        block_at(0.5, setup.regions[0]), setup.regions[0], _lattice(setup).size, strict=True
+    )
+    box = [(min(a, end - h), max(b, min(a + h, end))) for (a, b), (_, end), h in spans]
+    small = setup.on(setup.opened, [tuple(box)])
     work = _work(small, outlook, claims, budget)
-    (outcome,) = _outcomes(client, small, work, [(0,) * len(AXES)], "Probing divergence", 1, 0)
+    (outcome,) = _outcomes(client, small, work, [(0,) * len(AXES)], "Probing divergence")
     return [
         claim.parts(setup.vocabulary)[0][0]
         for claim, each in zip(claims, outcome.relations, strict=True)
         if np.nansum(each.residual) < limits.NEGLIGIBLE * np.nansum(each.scale)
     ]
+
+
+def _divergences(setup: Setup) -> list[Claim]:
+    return [typed_claim(f"div {s.name}") for s in setup.vocabulary.unknowns if s.rank == 1]
 
 
 def _lattice(setup: Setup) -> Lattice:
@@ -175,50 +238,51 @@ def _work(
         if parts[1:]:
             parts = [[reduce(in_conservation_form, zeros, each) for each in row] for row in parts]
         products = [[{m: c}] for part in parts[0] for m, c in part.items()] if not parts[1:] else []
-        alone = [m for (each,) in products for m in each] if len(products) <= len(parts[0]) else []
-        natural = max((_natural_size(m, setup, outlook, lattice) for m in alone), default=0.0)
-        relations.append(Columns(numbered(parts), numbered(products), natural))
-    sample = lattice.sample(next(lattice.indices()))
-    job = job_for(setup, outlook.accesses, outlook.noise, outputs, sample)
+        floors = _floors(parts, setup, outlook, lattice)
+        relations.append(Columns(numbered(parts), numbered(products), *floors))
+    job = job_for(setup, outlook.accesses, outlook.noise, outputs, lattice.sample((0,) * len(AXES)))
+    halos = tuple(order > 0 for order in job.program.stencil_orders)
+    job = replace(job, survey_stride=0, halos=halos)
     variances = np.zeros(len(setup.layout.components))
     variances[: len(outlook.noise.variances)] = outlook.noise.variances
-    return Work(job, lattice, relations, variances, budget)
+    work = Work(job, lattice, relations, variances, budget)
+    most = min(_MOST_SUBDOMAINS, budget // 2 // work.subdomain_bytes)
+    return replace(work, lattice=lattice.in_blocks(job.sources[0].chunks, most))
 
 
-def _natural_size(product: Monomial, setup: Setup, outlook: Outlook, lattice: Lattice) -> float:
-    """What it would be if each field varied by its spread across a subdomain."""
+def _floors(
+    parts: Sequence[Sequence[Polynomial]], setup: Setup, outlook: Outlook, lattice: Lattice
+) -> tuple[float, float]:
+    """The least size to judge a relation by, since all of it may vanish; and its rounding."""
     lines = zip(padded_coords(setup.layout), lattice.size, strict=True)
     lengths = np.array([side * np.ptp(points) / len(points) or 1.0 for points, side in lines])
-    spreads = dict(enumerate(np.sqrt(outlook.variances)))
-    return float(prod(spreads.get(j.component, 1.0) / np.prod(lengths**j.orders) for j in product))
+    products = [each for row in parts for part in row for each in part.items()]
+
+    def largest(sizes: Iterable[float], unknown: float) -> float:
+        """Of the products, if each field changed by its size across a subdomain."""
+        known = dict(enumerate(sizes))
+        return max(
+            abs(float(coefficient))
+            * prod(
+                known.get(j.component, unknown) / float(np.prod(lengths**j.orders)) for j in jets
+            )
+            for jets, coefficient in products
+        )
+
+    precision = max(float(np.finfo(setup.sources[0].dtype).eps), _LEAST_ROUNDING)
+    rounding = precision * largest(outlook.levels, 0.0)
+    if parts[1:]:
+        return 0.0, rounding
+    # A lone term is judged by the products that cancel in it, if it has several and they count.
+    share = limits.NEGLIGIBLE if len(products) > len(parts[0]) else 1.0
+    return share * largest(np.sqrt(outlook.variances), 1.0), rounding
 
 
 def _outcomes(
-    client: Runner,
-    setup: Setup,
-    work: Work,
-    blocks: Iterable[Index],
-    label: str,
-    total: int,
-    done: int,
+    client: Runner, setup: Setup, work: Work, blocks: Sequence[Index], label: str
 ) -> Iterator[Outcome]:
-    source, name = setup.sources[0], f"check_block-{uuid.uuid4().hex[:8]}"
-    shared = client.submit(load_job, pickle.dumps(work), key=f"load_job-{uuid.uuid4().hex}")
-    tasks = (
-        delayed(check_block, pure=False)(
-            shared,
-            index,
-            source.reader(as_box(work.lattice.bounds(index), source.layout.axes)),
-            dask_key_name=(name, *index),
-        )
-        for index in blocks
-    )
-    return run_tasks(client, tasks, total=total, label=label, done=done)
-
-
-def _add(tallies: Sequence[Tally], lattice: Lattice, outcome: Outcome) -> None:
-    for tally, judged in zip(tallies, outcome.relations, strict=True):
-        tally.add(lattice.places(outcome.block), judged)
+    source, placed = setup.sources[0], _with_bounds(work.lattice, blocks)
+    return over_blocks(client, source, check_block, work, placed, label=label, total=len(blocks))
 
 
 def _fitted(tally: Tally) -> Claim:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter
@@ -21,6 +21,9 @@ _NOISE_MARGIN = 1.5
 # Neighbouring subdomains share noise, which widens the scatter of a sum by this along each axis.
 _OVERLAP = 1.3
 
+# A subdomain's rank among the worst, its residual beyond noise, and its place in the lattice.
+_Place = tuple[float, float, tuple[int, ...]]
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -35,61 +38,99 @@ class Rule:
         return np.asarray(np.maximum(judged.residual - most, 0) / judged.scale)
 
 
+class Share(NamedTuple):
+    """What one block adds to a tally."""
+
+    # By axis, its bins, and the sums of squares in each; and the same on the plane of the map.
+    spans: list[slice]
+    profiles: list[Floats]
+    map: Floats
+    products: Floats
+    scatter: Floats
+    integration: float
+    failing: int
+    worst: list[_Place]
+
+
+class Reducer:
+    """Reduces the subdomains of a block to their share, on a worker."""
+
+    def __init__(self, claim: Claim, centres: Sequence[Floats], rule: Rule) -> None:
+        self._rule = rule
+        self.bins = [np.arange(len(line)) // -(-len(line) // _MOST_BINS) for line in centres]
+        long = [axis for axis, line in enumerate(centres) if len(line) > 1]
+        # Across and up: x and y, or what there is.
+        self.plane = tuple([*reversed(long), *(a for a in (3, 2, 1) if a not in long)][:2])
+        self.relative_errors = np.array(
+            [s.uncertainty / abs(s.coefficient) for s in claim.summands]
+        )
+
+    def share(self, places: tuple[slice, ...], judged: Judged) -> Share:
+        expected = np.hypot(judged.noise, judged.integration)
+        parts = [1 + 0 * judged.residual, judged.residual, expected, judged.scale, *judged.sizes]
+        squares = np.nan_to_num(np.square(parts, dtype=float), copy=False)
+        spans = []
+        for axis, (bins, own) in enumerate(zip(self.bins, places, strict=True)):
+            starts = np.flatnonzero(np.diff(bins[own], prepend=-1))
+            if len(starts) < squares.shape[1 + axis]:
+                squares = np.add.reduceat(squares, starts, axis=1 + axis)
+            spans.append(slice(int(bins[own][0]), int(bins[own][-1]) + 1))
+        excess = np.nan_to_num(self._rule.beyond_noise(judged))
+        # What the errors of fitted coefficients could leave, and that of integration.
+        leeway = np.tensordot(self.relative_errors, judged.sizes, 1) + judged.integration
+        allowed = self._rule.tolerance + limits.MARGIN * leeway / judged.scale
+        return Share(
+            spans,
+            profiles=[_summed(squares, [axis]) for axis in range(len(spans))],
+            map=_summed(squares, self.plane),
+            products=judged.products,
+            scatter=judged.scatter,
+            integration=float(np.nansum(np.square(judged.integration, dtype=float))),
+            failing=int((excess > allowed).sum()),
+            worst=_worst_places(places, judged.residual, expected, excess),
+        )
+
+
+def _worst_places(
+    places: tuple[slice, ...], residual: Floats, expected: Floats, excess: Floats
+) -> list[_Place]:
+    # Where noise explains all, the places that come nearest to passing it are the worst.
+    nearness = np.nan_to_num(residual / (expected + 1e-300))
+    rank = np.where(excess > 0, 1 + excess, nearness / (1 + nearness))
+    peaks = np.argwhere((rank == maximum_filter(rank, 3)) & np.isfinite(residual))
+    peaks = peaks[np.argsort(rank[*peaks.T], kind="stable")[-_WORST_PLACES:]]
+    corner = [own.start for own in places]
+    return [(float(rank[*at]), float(excess[*at]), tuple((at + corner).tolist())) for at in peaks]
+
+
 class Tally:
     def __init__(self, claim: Claim, centres: Sequence[Floats], rule: Rule) -> None:
         """`centres` are the coordinates of the subdomains along each of AXES."""
         self.claim, self._centres, self._rule = claim, centres, rule
-        self._bins = [np.arange(len(line)) // -(-len(line) // _MOST_BINS) for line in centres]
+        self.reducer = Reducer(claim, centres, rule)
         self._positions = [
             np.bincount(bins, line) / np.bincount(bins)
-            for bins, line in zip(self._bins, centres, strict=True)
+            for bins, line in zip(self.reducer.bins, centres, strict=True)
         ]
         shape, count = [len(line) for line in self._positions], len(claim.summands)
-        long = [axis for axis, length in enumerate(shape) if length > 1]
-        # Across and up: x and y, or what there is.
-        self.plane = tuple([*reversed(long), *(a for a in (3, 2, 1) if a not in long)][:2])
+        self.plane = self.reducer.plane
         # Sums of squares: of 1, the residual, what is expected, the scale and each summand.
         self._profiles = [np.zeros((4 + count, length)) for length in shape]
         self._map = np.zeros((4 + count, *(shape[axis] for axis in sorted(self.plane))))
         self._products, self._scatter = np.zeros((2, count, count)), np.zeros((count, count))
         self._integration = 0.0
-        self._worst: list[tuple[float, float, tuple[int, ...]]] = []
+        self._worst: list[_Place] = []
         self._failing = 0
 
-    def add(self, places: tuple[slice, ...], judged: Judged) -> None:
-        expected = np.hypot(judged.noise, judged.integration)
-        parts = [1 + 0 * judged.residual, judged.residual, expected, judged.scale, *judged.sizes]
-        squares = np.nan_to_num(np.square(parts, dtype=float))
-        spans = []
-        for axis, (bins, own) in enumerate(zip(self._bins, places, strict=True)):
-            starts = np.flatnonzero(np.diff(bins[own], prepend=-1))
-            squares = np.add.reduceat(squares, starts, axis=1 + axis)
-            spans.append(slice(bins[own][0], bins[own][-1] + 1))
-        for axis, profile in enumerate(self._profiles):
-            profile[:, spans[axis]] += _summed(squares, [axis])
-        self._map[:, *(spans[axis] for axis in sorted(self.plane))] += _summed(squares, self.plane)
-        self._products += judged.products
-        self._scatter += judged.scatter
-        self._integration += float(np.nansum(np.square(judged.integration, dtype=float)))
-        excess = np.nan_to_num(self._rule.beyond_noise(judged))
-        allowed = self._leeway(judged.sizes) + limits.MARGIN * judged.integration
-        self._failing += int((excess > self._rule.tolerance + allowed / judged.scale).sum())
-        # Where noise explains all, the places that come nearest to passing it are the worst.
-        nearness = np.nan_to_num(judged.residual / (expected + 1e-300))
-        rank = np.where(excess > 0, 1 + excess, nearness / (1 + nearness))
-        is_peak = (rank == maximum_filter(rank, 3)) & np.isfinite(judged.residual)
-        for place in map(tuple, np.argwhere(is_peak)):
-            at = tuple(int(k + own.start) for k, own in zip(place, places, strict=True))
-            self._worst.append((float(rank[place]), float(excess[place]), at))
-        self._worst = sorted(self._worst, reverse=True)[:_WORST_PLACES]
-
-    def _leeway(self, sizes: Floats) -> Floats:
-        """What the errors of fitted coefficients could leave."""
-        return np.asarray(np.tensordot(limits.MARGIN * self._relative_errors, sizes, 1))
-
-    @property
-    def _relative_errors(self) -> Floats:
-        return np.array([each.uncertainty / abs(each.coefficient) for each in self.claim.summands])
+    def add(self, share: Share) -> None:
+        for profile, span, sums in zip(self._profiles, share.spans, share.profiles, strict=True):
+            profile[:, span] += sums
+        self._map[:, *(share.spans[axis] for axis in sorted(self.plane))] += share.map
+        self._products += share.products
+        self._scatter += share.scatter
+        self._integration += share.integration
+        self._failing += share.failing
+        self._worst = sorted(self._worst + share.worst, reverse=True)[:_WORST_PLACES]
 
     def corrections(self) -> tuple[Floats, Floats]:
         """The share by which each coefficient would best change, and what could cause as much."""
@@ -171,7 +212,7 @@ class Tally:
             return ["every subdomain touches a hole"]
         faults = [f"{self._failing} of {count} subdomains leave too much"] if self._failing else []
         changes, errors = self.corrections()
-        allowed = self._rule.tolerance + errors + limits.MARGIN * self._relative_errors
+        allowed = self._rule.tolerance + errors + limits.MARGIN * self.reducer.relative_errors
         if (abs(changes) > allowed).any():
             k = int((abs(changes) / allowed).argmax())
             faults.append(

@@ -11,7 +11,6 @@ import numpy as np
 from spider_dask.files import write_atomically
 from spider_dask.integrals.plan import Task
 from spider_dask.integrals.task import Job, Outcome
-from spider_dask.weak.block import Partial
 
 FORMAT = 1
 
@@ -21,18 +20,20 @@ class Checkpoints:
 
     def __init__(self, folder: Path | None, job: Job) -> None:
         self._folder, self._job = folder, job.digest()
+        self._variants = len(job.variants)
+        self._at_start = {each.name for each in folder.glob("*.npz")} if folder else set()
 
     def save(self, task: Task, outcome: Outcome) -> None:
         if self._folder is None:
             return
-        buffer, partials = io.BytesIO(), outcome.partials
+        buffer = io.BytesIO()
         np.savez(
             buffer,
             format=FORMAT,
-            features=np.concatenate([partial.features for partial in partials]),
-            ends=np.cumsum([len(partial.features) for partial in partials]),
-            moments=np.array([partial.moments for partial in partials]),
-            magnitudes=np.array([partial.magnitudes for partial in partials]),
+            features=outcome.features,
+            ends=self._variants * np.cumsum([len(rows) for rows in task.subdomains]),
+            moments=outcome.moments,
+            magnitudes=outcome.magnitudes,
             damage=np.array(outcome.damage, dtype=str),
             counts=json.dumps(outcome.counts),
         )
@@ -40,16 +41,15 @@ class Checkpoints:
 
     def load(self, task: Task, number: int) -> Outcome | None:
         """None if the task has to run: it never finished, or it or its file met damage."""
-        if self._folder is None:
+        if self._folder is None or not self._at_start:
             return None
         try:
             with np.load(self._folder / self._name(task), allow_pickle=False) as saved:
                 if saved["damage"].size:  # The data may have been repaired since.
                     return None
-                features = np.split(saved["features"], saved["ends"][:-1])
-                partials = list(map(Partial, features, saved["moments"], saved["magnitudes"]))
+                sums = saved["features"], saved["moments"], saved["magnitudes"]
                 counts = json.loads(str(saved.get("counts", "{}")))
-                return Outcome(number, partials, [], counts)
+                return Outcome(number, *sums, [], counts)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 

@@ -42,15 +42,22 @@ class Totals:
         return np.asarray(np.isfinite(self.features).all(axis=(1, 2)))
 
     def add(self, task: Task, outcome: Outcome) -> None:
-        for piece, rows, partial in zip(
-            task.pieces, task.subdomains, outcome.partials, strict=True
-        ):
-            self.features[rows] += partial.features.reshape(len(rows), *self.features.shape[1:])
-            both = np.stack([self.moments[piece.source], partial.moments])
-            self.moments[piece.source] = pooled(both)
-            self.magnitudes[:] += partial.magnitudes
+        add_features(self.features, task, outcome.features)
+        sources = np.array([piece.source for piece in task.pieces])
+        for source in set(sources.tolist()):
+            parts = [self.moments[source, None], outcome.moments[sources == source]]
+            self.moments[source] = pooled(np.concatenate(parts))
+        self.magnitudes[:] += outcome.magnitudes.sum(axis=0)
         self.damage.update(outcome.damage)
         self.counts.update(outcome.counts)
+
+
+def add_features(sums: Floats, task: Task, features: Floats) -> None:
+    """Add those of a task's pieces to `sums` (subdomain, variant, feature)."""
+    features, start = features.reshape(-1, *sums.shape[1:]), 0
+    for rows in task.subdomains:
+        sums[rows] += features[start : start + len(rows)]
+        start += len(rows)
 
 
 class _Work(list[tuple[Reader, Piece]]):
@@ -99,9 +106,8 @@ def execute(
     `subject` names a pass over the bulk in the progress lines and on the dashboard.
     """
     tables = job.program.tables
-    count = 1 + max(int(rows.max()) for task in plan.tasks for rows in task.subdomains)
     totals = Totals(
-        np.zeros((count, len(job.variants), job.program.features)),
+        np.zeros((plan.subdomains, len(job.variants), job.program.features)),
         np.zeros((len(sources), *tables.surveyed.shape, 3)),
         np.zeros((len(tables.membership), 2)),
     )

@@ -35,7 +35,7 @@ class FurtherPass:
         job = job_for(
             self.setup, self.outlook.accesses, self.outlook.noise, outputs, self.bulk.sample
         )
-        again = replace(self.bulk, job=replace(job, survey_stride=self.bulk.job.survey_stride))
+        again = replace(self.bulk, job=replace(job, survey_stride=0))
         totals = self.run(again)
         # The rows must be those of Q, even if a further stencil reaches into a hole.
         features = np.where(self.whole[:, None, None], np.nan_to_num(totals.features), np.nan)

@@ -37,4 +37,4 @@ def half_grid_pass(bulk: Pass, whole: NDArray[np.bool_]) -> tuple[Pass, Integers
 
 def on_half_the_grid(job: Job) -> Job:
     factors = tuple(tuple(f for f in axis if not f.alternating) for axis in job.factors)
-    return replace(job, factors=factors, half_grid=True)
+    return replace(job, factors=factors, half_grid=True, survey_stride=0)

@@ -38,6 +38,8 @@ class FirstLook(NamedTuple):
     # Of its values: "bridged", "wild" and "all".
     counts: Counter[str]
     plateaus: list[Plateau]
+    # By component, the mean magnitude.
+    levels: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def first_look(values: Values, points: Sequence[Floats]) -> FirstLook:
     counts = mender.mend(some, places)
     has_wild = counts["wild"] >= _FEWEST_WILD * counts["all"]
     counts = (mender if has_wild else Mender()).mend(values, points)
-    return FirstLook(measure_roughness(values, points), counts, plateaus)
+    return FirstLook(measure_roughness(values, points), counts, plateaus, tuple(map(_level, some)))
 
 
 def mender_for(counts: Counter[str], variances: Floats) -> Mender:
@@ -96,6 +98,11 @@ def about_plateaus(plateaus: Sequence[Plateau], names: Sequence[str]) -> Iterato
 def _variance(part: Values) -> float:
     finite = part[np.isfinite(part)]
     return float(finite.var(dtype=float)) if finite.size else 0.0
+
+
+def _level(part: Values) -> float:
+    finite = part[np.isfinite(part)]
+    return float(abs(finite).mean(dtype=float)) if finite.size else 0.0
 
 
 def _floors(variances: Sequence[float] | Floats) -> tuple[float, ...]:

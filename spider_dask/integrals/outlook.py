@@ -38,6 +38,8 @@ class Outlook:
     # By component.
     variances: tuple[float, ...] = ()
     coarse_axes: tuple[str, ...] = ()
+    # By component, the usual magnitude of its values.
+    levels: tuple[float, ...] = ()
 
 
 def plain_outlook(setup: Setup) -> Outlook:
@@ -103,6 +105,7 @@ def _measured(client: Runner, setup: Setup, outlook: Outlook) -> Outlook:
         is_noise_throughout=all(detect_noise(each).kind != "none" for each in blocks),
         variances=tuple(np.nan_to_num(roughness.variance).tolist()),
         coarse_axes=coarse,
+        levels=tuple(np.median([each.levels for each in looks], axis=0).tolist()),
         suspicions=(
             *about_plateaus(plateaus, sources[0].layout.components),
             *about_coarse_axes(roughness, noise, coarse),

@@ -6,12 +6,13 @@ The number of workers plays no part, so checkpoints fit any cluster.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise, product
+from itertools import pairwise
 from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
 from dask.utils import format_bytes
+from numpy.typing import NDArray
 
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Integers
@@ -23,17 +24,21 @@ from spider_dask.integrals.task import Job, Piece
 from spider_dask.weak.block import padded_length, working_bytes
 from spider_dask.weak.stencils import HALO, WIDTH
 
-# A task has two such pieces at most: long beside Dask's overhead, short beside a job's wall time.
 _PIECE_POINTS = 2**23
+# About twenty seconds a task: long beside the driver's share, short beside a job's wall time.
+_MOST_LOADS = 3.5e11
 # Less data is cut into this many tasks, but none of fewer loads than take about 60 ms.
 _TASKS = 128
 _LEAST_LOADS = 1e9
 # To read and screen a value takes as long as so many.
 _LOADS_TO_READ = 40
+# For every two full pieces that a task could hold.
 _TASK_PIECES = 64
 _SLAB_POINTS = 2**20
 # Wider planes fall out of cache.
 _PLANE_POINTS = 2**14
+# Along z, y and x, the extents down to which a cut that needs no halo pays.
+_CACHED_EXTENTS = (32, 64, 64)
 _LEAST_EXTENT = 8
 # Of one axis. The weights grow as the square of its length.
 _TABLE_BYTES = 2**25
@@ -61,6 +66,10 @@ class Plan:
     driver_bytes: int
 
     @property
+    def subdomains(self) -> int:
+        return 1 + max(int(rows[-1]) for task in self.tasks for rows in task.subdomains)
+
+    @property
     def peak_with_cache(self) -> int:
         """With the tables that earlier tasks leave on the worker."""
         return self.peak_bytes + CACHE_BYTES
@@ -78,27 +87,41 @@ class Plan:
 class _Grain(NamedTuple):
     piece_points: int
     task_points: int
-    # Cuts along t lie this far past the end of a chunk, so that one chunk holds both halos.
-    shift: int
+    # By axis, cuts lie this far past the end of a chunk, so that one chunk holds both halos.
+    shifts: tuple[int, ...]
     # Pieces hold a multiple of so many frames, if chunks allow.
     frames: int
+    plane_points: int = _PLANE_POINTS
 
 
 # Its checkpoints are named after their pieces.
-_FORMAT_1 = _Grain(_PIECE_POINTS, 2 * _PIECE_POINTS, 0, ALIGNMENT)
+_FORMAT_1 = _Grain(_PIECE_POINTS, 2 * _PIECE_POINTS, (0,) * 4, ALIGNMENT)
 
 
 def plan_tasks(job: Job, sample: Sample, budget: int, is_format_1: bool = False) -> Plan:
     """`budget` is the memory that one task may allocate."""
-    volumes = sample.tile_points
-    grain = _FORMAT_1 if is_format_1 else _grain(job, len(sample), float(volumes.sum()))
+    points = float(sample.tile_points.sum())
+    grain = _FORMAT_1 if is_format_1 else _grain(job, len(sample), points)
+    return _plan(job, sample, budget, grain)
+
+
+def plan_block(job: Job, sample: Sample, budget: int) -> Plan:
+    """For one worker to run from start to end: a piece a task, cut so as to decode least."""
+    shifts = tuple(HALO * has_halo for has_halo in job.halos)
+    # A halo costs a whole chunk, which is more than a wide plane costs in the cache.
+    plane = _PLANE_POINTS * (4 if any(job.halos[2:]) else 1)
+    return _plan(job, sample, budget, _Grain(_PIECE_POINTS, 1, shifts, ALIGNMENT, plane))
+
+
+def _plan(job: Job, sample: Sample, budget: int, grain: _Grain) -> Plan:
+    most_pieces = _TASK_PIECES * ceil(grain.task_points / (2 * _PIECE_POINTS))
     tasks: list[Task] = []
     bundle: list[tuple[Piece, Integers]] = []
     decoded = points = results = peak = 0
     row_bytes = 8 * len(job.variants) * job.program.features
     for piece, subdomains, need in _pieces(job, sample, budget, grain):
         access, result = job.sources[piece.source], len(subdomains) * row_bytes
-        full = points >= grain.task_points or len(bundle) >= _TASK_PIECES
+        full = points >= grain.task_points or len(bundle) >= most_pieces
         if bundle and (full or need + results > budget or results > budget // 8):
             tasks.append(Task(*zip(*bundle, strict=True)))
             bundle, points, results = [], 0, 0
@@ -107,7 +130,8 @@ def plan_tasks(job: Job, sample: Sample, budget: int, is_format_1: bool = False)
         points, results = points + prod(extents(piece.owned)), results + result
         decoded += _decoded_bytes(access, piece)
     tasks.append(Task(*zip(*bundle, strict=True)))
-    sampled = volumes @ np.array([_point_bytes(access) for access in job.sources])[sample.sources]
+    point_bytes = np.array([_point_bytes(access) for access in job.sources])
+    sampled = sample.tile_points @ point_bytes[sample.sources]
     outputs = job.program.assembly[()].shape[1]
     driver = (
         8 * len(sample) * len(job.variants) * (2 * job.program.features + _COPIES_OF_Q * outputs)
@@ -120,10 +144,10 @@ def _grain(job: Job, subdomains: int, points: float) -> _Grain:
     windows = (subdomains * prod(job.size) / points) ** (1 / axes) * len(job.factors[2])
     loads = tables.factors.size + WIDTH * len(tables.operations) + windows * len(tables.after_y)
     loads += _LOADS_TO_READ * len(job.sources[0].components)
-    task = ceil(min(max(points / _TASKS, _LEAST_LOADS / loads), 2 * _PIECE_POINTS))
-    return _Grain(
-        min(task, _PIECE_POINTS), task, HALO, ALIGNMENT if task >= _PIECE_POINTS else _LEAST_EXTENT
-    )
+    most = max(_MOST_LOADS / loads, 2 * _PIECE_POINTS)
+    task = ceil(min(max(points / _TASKS, _LEAST_LOADS / loads), most))
+    frames = ALIGNMENT if task >= _PIECE_POINTS else _LEAST_EXTENT
+    return _Grain(min(task, _PIECE_POINTS), task, (HALO, 0, 0, 0), frames)
 
 
 def _pieces(
@@ -140,14 +164,30 @@ def _pieces(
         windows = tuple(len(set(column)) for column in corners.T.tolist())
         lengths, slab, need = fitted(source, shape, windows, len(corners))
         if lengths == shape:
-            yield Piece(source, tile, tile, slab, corners.tobytes()), numbers[inside], need
+            piece = Piece(source, tile, tile, slab, corners.tobytes(), job.halos)
+            yield piece, numbers[inside], need
             continue
-        for owned in product(*map(_parts, tile, lengths, (grain.shift, 0, 0, 0))):
-            low, high = np.array(owned).T
-            touched = ((corners < high) & (corners + job.size > low)).all(axis=1)
-            if touched.any():
-                piece = Piece(source, tile, owned, slab, corners[touched].tobytes())
-                yield piece, numbers[inside][touched], need
+        parts = list(map(_parts, tile, lengths, grain.shifts))
+        for owned, touched in _touched(parts, corners.T, job.size, np.arange(len(corners))):
+            piece = Piece(source, tile, owned, slab, corners[touched].tobytes(), job.halos)
+            yield piece, numbers[inside][touched], need
+
+
+def _touched(
+    parts: Sequence[Sequence[tuple[int, int]]],
+    corners: NDArray[np.int32],
+    size: Sequence[int],
+    rows: Integers,
+) -> Iterator[tuple[Bounds, Integers]]:
+    """Each box of `parts` that some of the subdomains `rows` reach into, and those that do."""
+    if not parts:
+        yield (), rows
+        return
+    starts = corners[0, rows]
+    for low, high in parts[0]:
+        if len(near := rows[(starts < high) & (starts + size[0] > low)]):
+            for rest, touched in _touched(parts[1:], corners[1:], size[1:], near):
+                yield ((low, high), *rest), touched
 
 
 def _parts(span: tuple[int, int], length: int, shift: int) -> Sequence[tuple[int, int]]:
@@ -169,7 +209,11 @@ def _fit(
 ) -> tuple[tuple[int, ...], int, int]:
     """The extents of a tile's pieces, the frames to read at once, and the memory for that."""
     access, lengths = job.sources[source], list(shape)
-    while prod(lengths[2:]) > _PLANE_POINTS:
+    for axis, least in enumerate(_CACHED_EXTENTS, 1):
+        is_large = access.chunks[0] * prod(lengths[1:]) > _SLAB_POINTS
+        if is_large and not job.halos[axis] and (chunk := access.chunks[axis]) > 1:
+            lengths[axis] = min(lengths[axis], chunk * ceil(least / chunk))
+    while prod(lengths[2:]) > grain.plane_points:
         widest = max((2, 3), key=lengths.__getitem__)
         lengths[widest] = _halved(lengths[widest])
     unit = min(max(grain.frames, access.chunks[0]), ALIGNMENT)
@@ -215,9 +259,10 @@ def _memory(
     windows: Sequence[int],
     rows: int,
 ) -> int:
-    read = [min(n + WIDTH - 1, whole) for n, whole in zip(lengths, shape, strict=True)]
+    sides = zip(lengths, job.halos, shape, strict=True)
+    read = [min(n + 2 * HALO * has_halo, whole) for n, has_halo, whole in sides]
     # A reader may hold a second copy of what it returns, and a chunk in two forms.
-    frames = 2 * min(slab, read[0]) + min(WIDTH, read[0])
+    frames = 2 * min(slab, read[0]) + min(WIDTH + HALO, read[0]) * job.halos[0]
     values = (frames * prod(read[1:]) + 2 * prod(access.chunks)) * _point_bytes(access)
     if access.mender and access.mender.wild_floors:
         values += (
@@ -260,9 +305,7 @@ def _point_bytes(access: Access) -> int:
 
 def _decoded_bytes(access: Access, piece: Piece) -> int:
     frames, *space = piece.read
-    slabs: Bounds = (
-        (frames,) if piece.slab % access.chunks[0] == 0 else tuple(cut(frames, piece.slab))
-    )
+    slabs = cut(frames, piece.slab) if piece.slab % access.chunks[0] else (frames,)
     depth = sum(_whole_chunks(slab, access.chunks[0], access.shape[0]) for slab in slabs)
     area = prod(map(_whole_chunks, space, access.chunks[1:], access.shape[1:]))
     return depth * area * _point_bytes(access)

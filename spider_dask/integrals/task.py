@@ -26,6 +26,7 @@ from spider_dask.weak.program import Program
 # Large tiles give enough points for the scales and the noise from a share of their planes.
 _SURVEY_ALL_BELOW = 2**19
 _AXES = AxisCache()
+_ALL_HALOS = (True,) * 4
 
 
 class WeightFactor(NamedTuple):
@@ -72,10 +73,12 @@ class Job:
     half_grid: bool = False
     # The names of the inputs that are read beside the fields.
     given: tuple[str, ...] = ()
-    # One plane in so many is surveyed.
+    # One plane in so many is surveyed; none if this is zero.
     survey_stride: int = 7
     # The differences that measure the noise use one point in so many.
     noise_stride: int = 1
+    # By axis, whether pieces read a halo, as stencils and the survey need.
+    halos: tuple[bool, ...] = _ALL_HALOS
 
     @cached_property
     def variants(self) -> Integers:
@@ -107,19 +110,26 @@ class Piece(NamedTuple):
     slab: int
     # Of the subdomains that it touches, as int32 (subdomain, axis); bytes pickle smallest.
     corners: bytes
+    halos: tuple[bool, ...] = _ALL_HALOS
 
     @property
     def read(self) -> Bounds:
+        if self.owned == self.tile:
+            return self.tile
         spans = []
-        for (low, high), (first, last) in zip(self.tile, self.owned, strict=True):
-            start, stop = with_halo(first - low, last - low, high - low)
-            spans.append((low + start, low + stop))
+        for (low, high), own, has_halo in zip(self.tile, self.owned, self.halos, strict=True):
+            start, stop = with_halo(own[0] - low, own[1] - low, high - low)
+            spans.append((low + start, low + stop) if has_halo else own)
         return tuple(spans)
 
 
 class Outcome(NamedTuple):
     task: int
-    partials: list[Partial]
+    # (subdomain and variant, feature), one piece after another.
+    features: Floats
+    # The survey of each piece.
+    moments: Floats
+    magnitudes: Floats
     damage: list[str]
     # Of the values: "all", and those that were "wild" or "bridged".
     counts: Mapping[str, int] = {}
@@ -133,7 +143,15 @@ def load_job(pickled: bytes) -> Any:
 def integrate_pieces(job: Job, task: int, work: Sequence[tuple[Reader, Piece]]) -> Outcome:
     damage: list[str] = []
     counts: Counter[str] = Counter()
-    return Outcome(task, [_integrate(job, *each, damage, counts) for each in work], damage, counts)
+    partials = [_integrate(job, *each, damage, counts) for each in work]
+    return Outcome(
+        task,
+        np.concatenate([each.features for each in partials]),
+        np.array([each.moments for each in partials]),
+        np.array([each.magnitudes for each in partials]),
+        damage,
+        counts,
+    )
 
 
 def _integrate(
@@ -150,7 +168,9 @@ def _integrate(
     large = np.prod(np.diff(piece.tile)) >= _SURVEY_ALL_BELOW
     t, z, y, x = axes
     rows = np.stack(windows, axis=-1).reshape(-1, len(axes))
-    block = Block(job.program, (t, z, y, x), rows, job.survey_stride if large else 1)
+    block = Block(
+        job.program, (t, z, y, x), rows, job.survey_stride if large else min(job.survey_stride, 1)
+    )
     access, (start, _) = job.sources[piece.source], piece.read[0]
     for slab in access.slabs(reader, piece.read, piece.slab, damage):
         if access.mender:
@@ -194,7 +214,8 @@ def _axis(
         for factor in factors
     ]
     pairs = [(first[axis], second[axis]) for first, second in program.pairs]
-    return block_axis(table, (owned[0] - tile[0], owned[1] - tile[0]), pairs, windows)
+    inside = owned[0] - tile[0], owned[1] - tile[0]
+    return block_axis(table, inside, pairs, windows, job.halos[axis])
 
 
 def _rule(job: Job, source: int, axis: int, factor: WeightFactor, start: int) -> Floats:

@@ -17,7 +17,7 @@ from spider_dask.weak import stencils
 from spider_dask.weak.kernel import Axis, Contractions, Sums, accumulate
 from spider_dask.weak.lanes import LANES
 from spider_dask.weak.program import Program, Tables, compile_program
-from spider_dask.weak.stencils import WIDTH
+from spider_dask.weak.stencils import HALO, WIDTH
 
 # In values of float64.
 _CACHE_LINE = 8
@@ -45,8 +45,8 @@ def stencil_table(points: Floats, highest: int, stride: int, noise_stride: int =
 
 def with_halo(first: int, last: int, extent: int) -> tuple[int, int]:
     """The points of a tile of `extent` points that the stencils of first:last reach."""
-    start = min(max(first - stencils.HALO, 0), max(extent - WIDTH, 0))
-    return start, max(min(last + stencils.HALO, extent), min(WIDTH, extent))
+    start = min(max(first - HALO, 0), max(extent - WIDTH, 0))
+    return start, max(min(last + HALO, extent), min(WIDTH, extent))
 
 
 def padded_length(points: int) -> int:
@@ -69,9 +69,10 @@ def block_axis(
     owned: tuple[int, int],
     pairs: Sequence[tuple[int, int]],
     windows: Sequence[tuple[int, Floats]],
+    has_halo: bool = True,
 ) -> Axis:
     """Cut a tile's stencil `table` and its (start, weights) `windows` to the points `owned`."""
-    start, stop = with_halo(*owned, table.shape[1])
+    start, stop = with_halo(*owned, table.shape[1]) if has_halo else owned
     room = padded_length(stop - start)
     weights = np.zeros((len(windows), len(windows[0][1]), room))
     spans = np.zeros((len(windows), 2), dtype=np.int64)
@@ -82,12 +83,14 @@ def block_axis(
     cut = np.zeros((len(table), WIDTH, room))
     cut[..., : stop - start] = table[:, start:stop].mT
     taps = np.clip(stencils.neighbours(table.shape[1])[start:stop] - start, 0, stop - start - 1)
+    if not has_halo:
+        taps[:] = np.arange(stop - start)[:, None]
     covariances = np.array([(cut[a] * cut[b]).sum(axis=0) for a, b in pairs]).reshape(-1, room)
     return Axis(owned[0] - start, owned[1] - start, start, taps, cut, covariances, weights, spans)
 
 
 def working_bytes(program: Program, shape: Sequence[int], windows: Sequence[int], rows: int) -> int:
-    """What a Block allocates beside its ring, for (t, z, y, x) `shape` and window counts."""
+    """What a Block allocates beside its frames, for (t, z, y, x) `shape` and window counts."""
     tables = program.tables
     lines = (program.planes + 1) * shape[2] + min(windows[1] * windows[2], rows) * len(
         tables.after_z
@@ -116,7 +119,8 @@ class Block:
     ) -> None:
         """`windows` (row, axis) picks each row's window along t, z, y and x."""
         self._program, self._axes, self._survey_stride = program, axes, survey_stride
-        self._ring: Values | None = None
+        # Each with the number of its first frame.
+        self._slabs: list[tuple[int, Values]] = []
         self._received, self._next = 0, axes[0].first
         self._row_of, stages = windows[:, 2], []
         for axis in (1, 3, 0):
@@ -141,32 +145,40 @@ class Block:
         )
 
     def feed(self, slab: Values) -> None:
-        """Take the next frames (component, t, z, y, x), halo included."""
-        t, width = self._axes[0], slab.shape[-1]
-        if slab.shape[1] == len(t.taps) and width == _whole_lanes(width):
-            self._ring, self._received = np.ascontiguousarray(slab), len(t.taps)
-            self._advance()
-            return
-        if self._ring is None:
-            shape = (len(slab), min(WIDTH, len(t.taps)), *slab.shape[2:4], _whole_lanes(width))
-            self._ring = np.zeros(shape, slab.dtype)
-        for frame in range(slab.shape[1]):
-            self._ring[:, self._received % self._ring.shape[1], ..., :width] = slab[:, frame]
-            self._received += 1
-            self._advance()
+        """Take the next frames (component, t, z, y, x), halo included. They must not change."""
+        t = self._axes[0]
+        if (lacking := LANES - slab.shape[-1]) > 0:
+            slab = np.pad(slab, [(0, 0)] * 4 + [(0, lacking)])
+        slab = np.ascontiguousarray(slab)
+        self._slabs.append((self._received, slab))
+        self._received += slab.shape[1]
+        ready = min(int(np.searchsorted(t.taps[:, -1], self._received)), t.last)
+        if ready > self._next:
+            state = self._program.tables, self._axes, self._rows, self._sums
+            accumulate((slab, self._starts(slab)), (self._next, ready), self._survey_stride, *state)
+            self._next = ready
+        self._drop_before(t.taps[self._next, 0] if self._next < t.last else self._received)
 
     def result(self) -> Partial:
         sums = self._sums
         return Partial(sums.features[self._row_of], sums.moments, sums.magnitudes)
 
-    def _advance(self) -> None:
-        t = self._axes[0]
-        assert self._ring is not None
-        ready = min(int(np.searchsorted(t.taps[:, -1], self._received)), t.last)
-        if ready > self._next:
-            state = self._program.tables, self._axes, self._rows, self._sums
-            accumulate(self._ring, (self._next, ready), self._survey_stride, *state)
-            self._next = ready
+    def _starts(self, newest: Values) -> Integers:
+        """(frame, component): where each begins, in values from the start of the newest slab."""
+        starts = np.empty((len(self._axes[0].taps), len(newest)), np.int64)
+        for first, slab in self._slabs:
+            components, frames = (np.arange(slab.shape[k]) * slab.strides[k] for k in (0, 1))
+            places = slab.ctypes.data - newest.ctypes.data + frames[:, None] + components
+            starts[first : first + len(frames)] = places // slab.itemsize
+        return starts
+
+    def _drop_before(self, frame: int) -> None:
+        """A slab goes once none of it is needed, or if a copy of the needed end is much smaller."""
+        self._slabs = [
+            (frame, slab[:, frame - first :].copy()) if frame - first >= HALO else (first, slab)
+            for first, slab in self._slabs
+            if first + slab.shape[1] > frame
+        ]
 
 
 @cache

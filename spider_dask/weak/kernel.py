@@ -30,6 +30,9 @@ from spider_dask.weak.stencils import HALO, WIDTH
 _Box = tuple[int, int, int, int]
 # The features and rows of one contraction, and the spans and weights of its windows.
 _Stage = tuple[Integers, Integers, Integers, Floats]
+# A slab (component, t, z, y, x), and by (frame, component) how many values after the slab's start
+# each frame begins. Earlier frames lie in other arrays, so that none has to be copied.
+_Held = tuple[Values, Integers]
 
 
 class Axis(NamedTuple):
@@ -61,7 +64,7 @@ class Sums(NamedTuple):
     """Working space, and in the last three the results."""
 
     planes: Floats  # (plane, y, padded x), with one more for an integrand
-    # Where in the ring the planes of one stencil in t and z start, and their factors.
+    # Where the planes of one stencil in t and z start, and their factors.
     stencil: tuple[Integers, Floats]
     after_y: Floats  # (window, feature, lane)
     after_z: Floats  # (row, feature, padded x)
@@ -73,7 +76,7 @@ class Sums(NamedTuple):
 
 @compiled
 def accumulate(
-    ring: Values,
+    held: _Held,
     frames: tuple[int, int],
     survey_stride: int,
     program: Tables,
@@ -81,20 +84,20 @@ def accumulate(
     rows: Contractions,
     sums: Sums,
 ) -> None:
-    """Add `frames` of `ring` (component, t modulo its length, z, y, padded x) to the integrals."""
+    """Add `frames` to the integrals. A `survey_stride` of zero surveys nothing."""
     t, z, y, x = axes
     planes, after_y, after_z = sums.planes, sums.after_y, sums.after_z
     owned, in_z = (y.first, y.last, x.first, x.last), (z.spans, z.weights)
     products = program.sums, program.coefficients, program.factors, rows.is_kept
     for frame in range(frames[0], frames[1]):
         for level in range(z.first, z.last):
-            _fill_planes(program.operations, ring, frame, level, axes, planes, sums.stencil)
+            _fill_planes(program.operations, held, frame, level, axes, planes, sums.stencil)
             for i in range(x.first, x.last, LANES):
                 _contract_y(program.after_y, products, y, i, planes, after_y)
                 _contract_z(program.after_z, rows.after_z, in_z, level, i, after_y, after_z)
-            if (frame + t.offset + level + z.offset) % survey_stride == 0:
+            if survey_stride and (frame + t.offset + level + z.offset) % survey_stride == 0:
                 operations = program.survey_operations
-                _fill_planes(operations, ring, frame, level, axes, planes, sums.stencil)
+                _fill_planes(operations, held, frame, level, axes, planes, sums.stencil)
                 _add_moments(program.surveyed, owned, planes, sums.moments)
                 _add_magnitudes(program.membership, owned, planes, sums.magnitudes)
         _contract_x_and_t(
@@ -110,7 +113,7 @@ def accumulate(
 @inner
 def _fill_planes(
     operations: Integers,
-    ring: Values,
+    held: _Held,
     frame: int,
     level: int,
     axes: tuple[Axis, Axis, Axis, Axis],
@@ -119,7 +122,7 @@ def _fill_planes(
 ) -> None:
     t, z, y, x = axes
     height, width = y.taps.shape[0], x.taps.shape[0]
-    picks, shares = stencil
+    (slab, starts), (picks, shares) = held, stencil
     for row in range(operations.shape[0]):
         code, out = item(operations, (row, 0)), item(operations, (row, 1))
         a, b, c = item(operations, (row, 2)), item(operations, (row, 3)), item(operations, (row, 4))
@@ -131,27 +134,13 @@ def _fill_planes(
                 for n in range(WIDTH if c else 1):
                     where = item(z.taps, (level, n)) if c else level
                     shares[count] = in_time * z.stencils[c, n, level] if c else in_time
-                    plane = (a * ring.shape[1] + when % ring.shape[1]) * ring.shape[2] + where
-                    picks[count] = plane * height * ring.shape[4]
+                    picks[count] = item(starts, (when, a)) + where * height * slab.shape[4]
                     count += count == 0 or shares[count] != 0.0
-            for j in range(height):
-                for i in range(0, width, LANES):
-                    total = load(ring, (0, 0, 0, j, item(picks, (0,)) + i)) * item(shares, (0,))
-                    for k in range(1, count):
-                        total += load(ring, (0, 0, 0, j, item(picks, (k,)) + i)) * item(
-                            shares, (k,)
-                        )
-                    store(planes, (out, j, i), total)
+            _along_t_and_z(slab, stencil, count, planes, out)
         elif code == ALONG_Y:
             # The stencils of the survey are counted from the end.
             b += y.stencils.shape[0] * (b < 0)
-            for j in range(height):
-                for i in range(0, width, LANES):
-                    total = filled(0.0)
-                    for k in range(WIDTH):
-                        near = load(planes, (a, item(y.taps, (j, k)), i))
-                        total += near * item(y.stencils, (b, k, j))
-                    store(planes, (out, j, i), total)
+            _along_y(y.taps, y.stencils, b, planes, a, out, width)
         elif code == ALONG_X:
             _along_x(x.taps, x.stencils, b + x.stencils.shape[0] * (b < 0), planes, a, out)
         else:
@@ -163,6 +152,40 @@ def _fill_planes(
                     else:
                         total = load(planes, (a, j, i)) * load(planes, (b, j, i))
                     store(planes, (out, j, i), total)
+
+
+@inner
+def _along_t_and_z(
+    slab: Values, stencil: tuple[Integers, Floats], count: int, planes: Floats, out: int
+) -> None:
+    """Two rows at a time, since one sum alone would wait for each of its additions."""
+    picks, shares = stencil
+    height, width = slab.shape[3:]
+    for j in range(0, height, 2):
+        above = min(j + 1, height - 1)
+        for start in range(0, width, LANES):
+            # The last lanes overlap those before, and so stay inside the slab.
+            i = min(start, width - LANES)
+            lower = upper = filled(0.0)
+            for k in range(count):
+                pick, share = item(picks, (k,)) + i, item(shares, (k,))
+                lower += load(slab, (0, 0, 0, j, pick)) * share
+                upper += load(slab, (0, 0, 0, above, pick)) * share
+            store(planes, (out, j, i), lower)
+            store(planes, (out, above, i), upper)
+
+
+@inner
+def _along_y(
+    taps: Integers, stencils: Floats, order: int, planes: Floats, source: int, out: int, width: int
+) -> None:
+    for j in range(taps.shape[0]):
+        for i in range(0, width, LANES):
+            total = filled(0.0)
+            for k in range(WIDTH):
+                near = load(planes, (source, item(taps, (j, k)), i))
+                total += near * item(stencils, (order, k, j))
+            store(planes, (out, j, i), total)
 
 
 @inner

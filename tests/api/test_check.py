@@ -1,15 +1,22 @@
 """`check` finds where a model fails, passes one that holds, and resumes."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 import xarray as xr
+from dask.utils import format_bytes
 
 import spider_dask as sd
+from spider_dask.api.checks import prepared
 from spider_dask.checking import lattice, run
+from spider_dask.checking.block import check_block
 from spider_dask.checking.claims import typed_claim
 from spider_dask.cli.main import main
+from spider_dask.integrals import plan
+from spider_dask.integrals.blockwise import BlockFiles
+from spider_dask.integrals.outlook import plain_outlook
 from tests.manufactured import heat, mesh, plane, vortices, with_noise
 
 pytestmark = pytest.mark.usefixtures("client")
@@ -97,6 +104,79 @@ def test_a_model_is_checked_on_other_data():
     assert found.holds and list(found.text.values) == [each.text for each in model.relations]
     assert list(found.of_relation.values) == [0, 1, 1, 1]
     assert not sd.check(flow.assign(v=1.1 * flow.v), "div u").holds
+
+
+def abc_flow(dtype):
+    t, line = np.linspace(0, 1, 16), np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    grid = {"t": t, "z": line, "y": line, "x": line}
+    t, z, y, x = np.meshgrid(*grid.values(), indexing="ij")
+    parts = {"u": np.sin(z) + np.cos(y), "v": np.sin(x) + np.cos(z), "w": np.sin(y) + np.cos(x)}
+    fields = {name: (tuple(grid), (np.exp(-t) * f).astype(dtype)) for name, f in parts.items()}
+    return xr.Dataset(fields, grid), x
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_relation_whose_every_product_vanishes_holds(dtype):
+    flow, x = abc_flow(dtype)
+    found = sd.check(flow, ["div u", "1e6 div u"])
+    assert found.holds and (found.residual / found.scale).max() < 1e-5
+    assert not sd.check(flow.assign(u=flow.u + 1e-4 * np.sin(x).astype(dtype)), "div u").holds
+
+
+def test_terms_that_all_vanish_hold_until_one_does_not():
+    steady = 300 + heat().isel(t=[0] * 24).assign_coords(t=np.arange(24.0))
+    assert sd.check(steady, "dt c + 2 dt dt c").holds
+    assert not sd.check(steady + 1e-6 * steady.t, "dt c + 2 dt dt c").holds
+
+
+@pytest.mark.parametrize("relation", ["div u", "dt u + (u.grad)u"])
+def test_pieces_change_nothing_and_decode_what_the_dry_run_says(relation, monkeypatch):
+    line = np.linspace(0, 6, 160)
+    t, y, x = np.meshgrid(line[:20], line, line, indexing="ij")
+    fields = {"u": np.sin(x + y * t), "v": np.cos(x * y - t)}
+    flow = xr.Dataset(
+        {k: (("t", "y", "x"), f) for k, f in fields.items()}, {"t": line[:20], "y": line, "x": line}
+    )
+    setup, claims, _ = prepared(flow, relation, 0.01, None, {})
+    (source,), decoded = setup.sources, []
+    source.chunks = (1, 16, 16)
+
+    class Counting:
+        def read(self, box):
+            sides = zip(box, source.chunks, strict=True)
+            decoded.append(16 * np.prod([-(-s.stop // c) * c - s.start // c * c for s, c in sides]))
+            return source.reader(box).read(box)
+
+    def residual():
+        work = run._work(setup, plain_outlook(setup), claims, 10**9)
+        decoded.clear()
+        (judged,) = check_block(work, (0, 0, 0, 0), Counting()).relations
+        assert f"about {format_bytes(sum(decoded))} to read" in run.outline(setup, claims, 10**9)
+        return judged.residual, len(work.plans((0, 0, 0, 0))[0].tasks)
+
+    whole, one = residual()
+    monkeypatch.setattr(plan, "_PLANE_POINTS", 2**10)
+    cut, many = residual()
+    assert one < many
+    np.testing.assert_allclose(cut, whole, atol=1e-10)
+
+
+def test_blocks_of_the_whole_channel_are_large_and_overlap_little():
+    region = tuple((0, n) for n in (4000, 1536, 512, 2048))
+    own = lattice.Lattice(region, (16,) * 4).in_blocks((1, 64, 64, 64), 2**18)
+    assert 2**17 < np.prod(own.block) <= 2**18 and own.block[0] < min(own.block[1:]) / 3
+
+
+def test_the_driver_writes_for_workers_that_cannot_see_the_folder(monkeypatch, tmp_path):
+    monkeypatch.setitem(lattice._BLOCK_SIDE, 3, 40)
+    seen = sd.check(heat(), LAW, out=tmp_path / "seen")
+    monkeypatch.setattr(BlockFiles, "marked", lambda _: nullcontext(tmp_path / "elsewhere"))
+    unseen = sd.check(heat(), LAW, out=tmp_path / "unseen")
+    xr.testing.assert_equal(unseen, seen)
+    monkeypatch.setattr(run.Output, "write", lambda *_: pytest.fail("work was redone"))
+    # The blocks of a check that has begun stay as they are.
+    monkeypatch.setitem(lattice._BLOCK_SIDE, 3, 1000)
+    assert first(sd.check(heat(), LAW, out=tmp_path / "unseen"))["worst"] == first(seen)["worst"]
 
 
 def test_blocks_resume_and_the_exit_status_tells(monkeypatch, tmp_path, capsys):

@@ -79,11 +79,13 @@ def test_little_more_is_decoded_than_is_sampled(setup, shape, size):
     assert plan.decoded_bytes <= 1.5 * plan.sampled_bytes and plan.peak_bytes <= budget
 
 
-def test_more_data_means_more_tasks_of_the_same_size(setup):
+def test_more_data_means_larger_tasks_in_about_the_same_memory(setup):
     shape = (4000, 1536, 512, 2048)
-    passes = [bulk(setup, shape, subdomains=count) for count in (3200, 32000)]
-    small, large = (plan_tasks(each.job, each.sample, BUDGET) for each in passes)
-    assert len(large.tasks) == 10 * len(small.tasks) and large.peak_bytes == small.peak_bytes
+    passes = [bulk(setup, shape, subdomains=count) for count in (3200, 32000, 160_000)]
+    small, large, vast = (plan_tasks(each.job, each.sample, BUDGET) for each in passes)
+    assert len(small.tasks) == len(large.tasks) < len(vast.tasks)
+    assert 4e9 < vast.sampled_bytes / len(vast.tasks) < 2e10
+    assert vast.peak_bytes < 1.05 * small.peak_bytes
     task = next(delayed_tasks(None, large, [0], setup.sources, "integrate"))
     assert len(pickle.dumps(dict(task.dask))) < 150 * len(large.tasks[0].pieces) + 1000
 
