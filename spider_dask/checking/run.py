@@ -26,6 +26,7 @@ from spider_dask.integrals.outlook import Outlook, look_ahead, plain_outlook
 from spider_dask.integrals.passes import as_stored, job_for
 from spider_dask.integrals.probes import block_at
 from spider_dask.integrals.setup import Setup
+from spider_dask.integrals.vocabulary import about_noisy_functions
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.regression import limits
 from spider_dask.terms.deduce import in_conservation_form
@@ -91,7 +92,8 @@ def run_check(
         for tally, share in zip(tallies, reduced.shares, strict=True):
             tally.add(share)
         damage = sorted({*damage, *reduced.damage})[:_MOST_DAMAGE_NAMED]
-    warnings = (*setup.layout.warnings, *outlook.warnings)
+    warnings = [*setup.layout.warnings, *outlook.warnings]
+    warnings += about_noisy_functions(setup.vocabulary, outlook.noise)
     return Checked(tallies, output, output.lattice, outlook.noise, damage, warnings)
 
 
@@ -241,7 +243,9 @@ def _work(
         floors = _floors(parts, setup, outlook, lattice)
         relations.append(Columns(numbered(parts), numbered(products), *floors))
     job = job_for(setup, outlook.accesses, outlook.noise, outputs, lattice.sample((0,) * len(AXES)))
-    halos = tuple(order > 0 for order in job.program.stencil_orders)
+    # A function may hold derivatives in space.
+    orders = zip(AXES, job.program.stencil_orders, strict=True)
+    halos = tuple(order > 0 or (axis != "t" and bool(setup.functions)) for axis, order in orders)
     job = replace(job, survey_stride=0, halos=halos)
     variances = np.zeros(len(setup.layout.components))
     variances[: len(outlook.noise.variances)] = outlook.noise.variances
