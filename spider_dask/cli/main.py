@@ -27,6 +27,7 @@ COMMANDS: tuple[str, ...] = (
     "regress",
     "fit",
     "profile",
+    "sweep",
     "check",
     "cluster",
 )
