@@ -3,16 +3,16 @@
 import logging
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 from threadpoolctl import threadpool_limits
 
 from spider_dask.api.keywords import DiscoverKeywords, spelt_out, split_keywords
 from spider_dask.api.regions import chosen_snapshots
-from spider_dask.cluster.runner import Cluster, runner_for
+from spider_dask.cluster.runner import Cluster, Runner, runner_for
 from spider_dask.data.description import announce
 from spider_dask.data.open import Data, Earlier, began, open_sources
 from spider_dask.data.options import DataOptions
@@ -20,7 +20,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.growth.grow import grow
 from spider_dask.integrals.execute import warm_up
 from spider_dask.integrals.integrate import integrate_q
-from spider_dask.integrals.outlook import look_ahead
+from spider_dask.integrals.outlook import Outlook, look_ahead
 from spider_dask.integrals.setup import Setup, prepare
 from spider_dask.integrals.snapshot import take_snapshot
 from spider_dask.qmatrix import QMatrix
@@ -37,6 +37,7 @@ from spider_dask.spelling import warn
 log = logging.getLogger(__name__)
 
 Folder = str | os.PathLike[str]
+Found = TypeVar("Found")
 
 
 @spelt_out
@@ -148,25 +149,8 @@ def discover(
     >>> {name: round(value, 4) for name, value in law.coefficients.items()}
     {'dt c': 1.0, 'dx dx c': -0.1}
     """
-    earlier = None if out is None else began(RunFolder(Path(out)).fingerprints)
-    setup = setup_of(data, data_options, keywords, earlier)
-    about_data = {"data": [source.name for source in setup.sources], **treatment_of(setup.layout)}
-    if out is None:
-        return _result_from(*_found(setup, cluster, None), about_data)
-    folder = RunFolder(Path(out))
-    with folder.claimed(setup):
-        if folder.has_q and folder.is_finished:
-            log.info("%s already holds this run.", folder.path)
-            return load_result(folder.path)
-        if folder.has_q:
-            q, selection = folder.q(), None
-        else:
-            setup = replace(setup, is_format_1=folder.is_format_1)
-            q, selection = _found(setup, cluster, folder.checkpoints)
-            folder.keep_q(q)
-        result = _result_from(q, selection, about_data)
-        folder.keep_result(result.to_json(), result.to_html())
-    return result
+    setup = setup_of(data, data_options, keywords, earlier_data(out))
+    return carried_out(setup, out, cluster, _selected, _result_from)
 
 
 def regress(run: Folder, *, method: str | None = None, gamma: float | None = None) -> Result:
@@ -197,6 +181,11 @@ def regress(run: Folder, *, method: str | None = None, gamma: float | None = Non
     """
     folder = RunFolder(Path(run))
     q, record = folder.q(), folder.record()
+    if "fit" in record:
+        raise SpiderError(
+            f"{folder.path} holds a fit, and `regress` repeats a search; repeat the `fit` command "
+            "to see its result."
+        )
     given = {"method": method, "gamma": gamma}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     settings = replace(q.settings, **changes, grow=q.settings.grow and method != "paper")
@@ -211,7 +200,7 @@ def load_result(run: Folder) -> Result:
     Parameters
     ----------
     run : path
-        A folder that `discover` wrote.
+        A folder that `discover` or `fit` wrote.
 
     Returns
     -------
@@ -247,21 +236,78 @@ def setup_of(
     return setup
 
 
-def _found(setup: Setup, cluster: Cluster, checkpoints: Path | None) -> tuple[QMatrix, Selection]:
-    """Q and its laws, which are chosen while the data can still be read for further columns."""
-    with runner_for(cluster, setup.paths, setup.values) as client:
-        warm_up(client, setup.sources)
-        started = time.perf_counter()
-        outlook = look_ahead(client, setup)
-        seconds = time.perf_counter() - started
-        if setup.settings.grow and not setup.is_format_1:
-            q, selection = grow(client, setup, outlook, checkpoints)
+def earlier_data(out: Folder | None) -> Earlier | None:
+    """The test for the data that the run in `out` began on, if it has begun."""
+    return None if out is None else began(RunFolder(Path(out)).fingerprints)
+
+
+def carried_out(
+    setup: Setup,
+    out: Folder | None,
+    cluster: Cluster,
+    analyse: Callable[[Runner, Setup, Outlook, Path | None], tuple[QMatrix, Found]],
+    present: Callable[[QMatrix, Found | None, Mapping[str, Any]], Result],
+    fit: Mapping[str, Any] | None = None,
+) -> Result:
+    """The result of a run, which goes on from whatever the folder `out` holds.
+
+    `analyse` integrates Q and works on it while the data can still be read for further columns.
+    `present` gets what it found, or None for a Q that was saved.
+    """
+
+    def integrated(setup: Setup, checkpoints: Path | None) -> tuple[QMatrix, Found]:
+        with runner_for(cluster, setup.paths, setup.values) as client:
+            warm_up(client, setup.sources)
+            started = time.perf_counter()
+            outlook = look_ahead(client, setup)
+            seconds = time.perf_counter() - started
+            q, found = analyse(client, setup, outlook, checkpoints)
+            snapshot = take_snapshot(client, outlook.opened, q.rows[None])
+            q = replace(q, further=replace(q.further, integrate=None))
+            return replace(q, snapshot=snapshot, seconds=seconds + q.seconds), found
+
+    about_data = {"data": [source.name for source in setup.sources], **treatment_of(setup.layout)}
+    if out is None:
+        return present(*integrated(setup, None), about_data)
+    folder = RunFolder(Path(out))
+    with folder.claimed(setup, fit=fit):
+        if folder.has_q and folder.is_finished:
+            log.info("%s already holds this run.", folder.path)
+            return load_result(folder.path)
+        if folder.has_q:
+            q, found = folder.q(), None
         else:
-            q = integrate_q(client, setup, checkpoints, outlook)
-            selection = select_laws(q, q.settings.method, q.settings.gamma)
-        snapshot = take_snapshot(client, outlook.opened, q.rows[None])
-        q = replace(q, further=replace(q.further, integrate=None))
-        return replace(q, snapshot=snapshot, seconds=seconds + q.seconds), selection
+            setup = replace(setup, is_format_1=folder.is_format_1)
+            q, found = integrated(setup, folder.checkpoints)
+            folder.keep_q(q)
+        result = present(q, found, about_data)
+        folder.keep_result(result.to_json(), result.to_html())
+    return result
+
+
+def finished(
+    model: Model, q: QMatrix, settings: Settings, entries: Mapping[str, Any], seconds: float
+) -> Result:
+    """The result, once its warnings are logged. `entries` are further keys of result.json."""
+    for warning in model.warnings:
+        warn(log, f"Warning: {warning}")
+    summary = {
+        "format": RESULT_FORMAT,
+        **summarise(q, settings.as_json()),
+        **entries,
+        "timings": {"integrate": q.seconds, "regress": seconds},
+        "versions": versions(),
+    }
+    return Result(model, summary, q)
+
+
+def _selected(
+    client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | None
+) -> tuple[QMatrix, Selection]:
+    if setup.settings.grow and not setup.is_format_1:
+        return grow(client, setup, outlook, checkpoints)
+    q = integrate_q(client, setup, checkpoints, outlook)
+    return q, select_laws(q, q.settings.method, q.settings.gamma)
 
 
 def _result_from(
@@ -276,14 +322,5 @@ def _result_from(
     with threadpool_limits(1):
         model = as_model(q, selection, about_data["data"])
     seconds = selection.seconds + time.perf_counter() - started
-    for warning in model.warnings:
-        warn(log, f"Warning: {warning}")
-    summary = {
-        "format": RESULT_FORMAT,
-        **about_data,
-        **summarise(q, settings.as_json()),
-        "search": search_summary(q, selection),
-        "timings": {"integrate": q.seconds, "regress": seconds},
-        "versions": versions(),
-    }
-    return Result(model, summary, q)
+    entries = {**about_data, "search": search_summary(q, selection)}
+    return finished(model, q, settings, entries, seconds)

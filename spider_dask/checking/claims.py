@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from spider_dask.errors import SpiderError
-from spider_dask.terms.latent import LATENT, without
+from spider_dask.terms.latent import LATENT, in_words, without
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.polynomial import Polynomial, combine
 from spider_dask.terms.tensor import LARGEST
@@ -65,10 +65,9 @@ class Claim:
 
 def typed_claim(text: str) -> Claim:
     """From "dt u + u dx u - 0.1 dx dx u", with or without "= 0", or with terms on both sides."""
-    equation, _, rest = " ".join(text.split()).partition(", up to ")
-    latent = tuple(name for name, words in LATENT.items() if words in rest)
+    equation, latent = split_off_latent(text)
     summands = tuple(each for each in _summands(equation) if each.coefficient)
-    if not summands or equation.count("=") > 1 or (rest and not latent):
+    if not summands or equation.count("=") > 1:
         raise SpiderError(
             f"Cannot read the relation '{text}'; write terms that sum to zero, as in "
             "'dt u + u dx u - 0.1 dx dx u'."
@@ -81,9 +80,20 @@ def typed_claim(text: str) -> Claim:
             f"A coefficient in '{text}' lies outside {1 / LARGEST:g} to {LARGEST:g}; correct it, "
             "or rescale the data."
         )
-    return Claim(
-        equation + " = 0" * ("=" not in equation) + (rest and f", up to {rest}"), summands, latent
-    )
+    up_to = f", {in_words(latent)}" if latent else ""
+    return Claim(equation + " = 0" * ("=" not in equation) + up_to, summands, latent)
+
+
+def split_off_latent(text: str) -> tuple[str, tuple[str, ...]]:
+    """The equation, and what it holds up to if it ends as in ", up to a gradient"."""
+    equation, _, rest = " ".join(text.split()).partition(", up to ")
+    latent = tuple(name for name, words in LATENT.items() if words in rest)
+    if rest and not latent:
+        raise SpiderError(
+            f"Cannot read the relation '{text}'; it can hold up to {', '.join(LATENT.values())}, "
+            "or several of those."
+        )
+    return equation, latent
 
 
 def written(summands: Sequence[Summand], latent: Sequence[str]) -> str:
@@ -97,7 +107,7 @@ def written(summands: Sequence[Summand], latent: Sequence[str]) -> str:
             number = f"({real:.7g} {'-' if imag < 0 else '+'} {abs(imag):.7g}i)"
         term = name if number == "1" else number if name == "1" and not imag else f"{number} {name}"
         text += f" {'-' if sign < 0 else '+'} {term}"
-    up_to = f", up to {' and '.join(LATENT[name] for name in latent)}" if latent else ""
+    up_to = f", {in_words(latent)}" if latent else ""
     return f"{text.removeprefix(' + ').strip()} = 0{up_to}"
 
 

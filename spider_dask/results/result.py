@@ -1,8 +1,9 @@
-"""What `discover` returns."""
+"""What `discover` and `fit` return."""
 
 # Matplotlib, SymPy and the templates are imported on use, since most runs need only some.
 import json
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,9 @@ import xarray as xr
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 from spider_dask.qmatrix import QMatrix
+from spider_dask.results.parameters import Quantity, quantities_in
 from spider_dask.results.relation import Model, Relation
+from spider_dask.results.render.fits import fit_latex, fit_text
 from spider_dask.results.render.latex import relations_latex
 from spider_dask.results.render.tables import spectrum, term_table
 from spider_dask.results.render.text import result_text
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 class Result:
     """The relations found, and the matrices that they were found in.
 
-    `discover`, `regress` and `load_result` return one. It prints as text, and a notebook
+    `discover`, `fit`, `regress` and `load_result` return one. It prints as text, and a notebook
     typesets it.
 
     Attributes
@@ -44,6 +47,13 @@ class Result:
         The libraries that were tried (`trials`), the symmetries that the data breaks (`broken`),
         the command-line `options` that repeat the run without the search, the fields that are
         `lacking` an equation, and `advice` for those.
+    parameters : dict
+        From `fit`, by name: each with its `value`, `uncertainty` (one standard deviation, or None
+        if the data does not decide it) and `units`.
+    covariance : pandas.DataFrame
+        That of the `parameters`.
+    models : list of dict
+        From `fit` with rivals: the model and its rivals, best first, as in result.json.
     Q : dict of xarray.DataArray
         By library: the matrix as (row, term), divided by the coordinate `scale`.
     spectra : dict of xarray.Dataset
@@ -91,6 +101,37 @@ class Result:
         return dict(self._summary.get("search", {}))
 
     @property
+    def parameters(self) -> dict[str, Quantity]:
+        """Those of a fit, by name; none for a search."""
+        return quantities_in(self._summary.get("parameters", {}))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(self._summary.get("covariance", {}), dtype=float)
+
+    @property
+    def models(self) -> list[dict[str, Any]]:
+        """A fitted model and its rivals, best first, with the evidence between them."""
+        return deepcopy(list(self._summary.get("models", ())))
+
+    def quantity(self, expression: str) -> Quantity:
+        """Evaluate a function of the parameters, with the error bar that their covariance gives.
+
+        Parameters
+        ----------
+        expression : str
+            Such as ``"nu/kappa"`` or ``"sqrt(g H)"``.
+
+        Returns
+        -------
+        Quantity
+            With a `value`, an `uncertainty` and `units`.
+        """
+        from spider_dask.results.quantities import quantity_of
+
+        return quantity_of(expression, self.parameters, self.covariance.to_numpy())
+
+    @property
     def Q(self) -> dict[str, xr.DataArray]:
         """By library: (row, term), divided by the coordinate `scale`."""
         return {each.name: self._q.labelled(each) for each in self._q.libraries}
@@ -113,7 +154,7 @@ class Result:
 
     def to_latex(self) -> str:
         """Each relation's equation and table, for a document that loads amsmath."""
-        return relations_latex(self.relations)
+        return relations_latex(self.relations) + fit_latex(self._summary)
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each term, indexed by its relation's place in `relations` and by its name."""
@@ -194,10 +235,10 @@ class Result:
         return ax
 
     def __repr__(self) -> str:
-        return result_text(self._model, self._summary, in_python)
+        return result_text(self._model, self._summary, in_python) + fit_text(self._summary)
 
     def _on_command_line(self) -> str:
-        return result_text(self._model, self._summary)
+        return result_text(self._model, self._summary) + fit_text(self._summary)
 
     def _repr_html_(self) -> str:
         from spider_dask.results.render.page import notebook_html

@@ -71,10 +71,16 @@ class RunFolder:
         return (self.path / "result.json").exists() and self.report.exists()
 
     @contextmanager
-    def claimed(self, setup: Setup, check: Mapping[str, Any] | None = None) -> Iterator[None]:
+    def claimed(
+        self,
+        setup: Setup,
+        check: Mapping[str, Any] | None = None,
+        fit: Mapping[str, Any] | None = None,
+    ) -> Iterator[None]:
         """Start the run, or go on with it if the folder holds this very run.
 
-        The folder of a check also records what is checked, and keeps no Q.
+        The folder of a check also records what is checked, and keeps no Q. That of a fit records
+        the typed models.
         """
         record = {
             "format": FORMAT,
@@ -83,6 +89,7 @@ class RunFolder:
             "settings": setup.settings.as_json(),
             "versions": versions(),
             **({"check": check} if check else {}),
+            **({"fit": fit} if fit else {}),
         }
         self._make()
         with sole_writer(self.path):
@@ -150,9 +157,10 @@ class RunFolder:
 
     def _require_same(self, wanted: Mapping[str, Any], setup: Setup) -> None:
         saved = self.record()
-        if saved.get("check") != wanted.get("check"):
-            kind = "a check of other relations or options" if "check" in saved else "no check"
-            raise SpiderError(f"{self.path} holds {kind}; choose another --out.")
+        for key in ("check", "fit"):
+            if saved.get(key) != wanted.get(key):
+                kind = f"a {key} of other relations or options" if key in saved else f"no {key}"
+                raise SpiderError(f"{self.path} holds {kind}; choose another --out.")
         # A setting that the folder predates had its default, but the data settles that of `grow`.
         usual = Settings().as_json() | {"grow": wanted["settings"]["grow"]}
         for name, value in (usual | saved["settings"]).items():
@@ -186,9 +194,14 @@ class RunFolder:
             )
         return saved
 
+    @property
+    def _command(self) -> str:
+        return "fit" if "fit" in self.record() else "discover"
+
     def _unfinished(self) -> SpiderError:
         return SpiderError(
-            f"The run in {self.path} has not finished; repeat its `discover` command to go on."
+            f"The run in {self.path} has not finished; repeat its `{self._command}` command to go "
+            "on."
         )
 
     def _damaged(self, name: str) -> SpiderError:

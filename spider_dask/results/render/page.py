@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.relation import Model
-from spider_dask.results.render import text
+from spider_dask.results.render import fits, text
 from spider_dask.results.render.curves import draw_pareto, draw_singular_values
 from spider_dask.results.render.images import image
 from spider_dask.results.render.latex import number_latex, summands
@@ -62,7 +62,7 @@ def templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["text"] = text
+    environment.globals |= {"text": text, "fits": fits}
     environment.filters |= {
         "math": mathml,
         "summands": summands,

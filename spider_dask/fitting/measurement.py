@@ -1,0 +1,105 @@
+"""What the data says about coefficients that can move only in some directions.
+
+Fixed terms are summed into one column, and each direction gives another. The estimator of
+`discover` is then applied to those columns.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from spider_dask.grid import Floats
+from spider_dask.regression import limits
+from spider_dask.regression.estimate import Estimate
+from spider_dask.regression.problem import Problem
+from spider_dask.regression.weighted import WeightedProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """`projection @ c = values`, to within `covariance`, for the coefficients c of all columns.
+
+    A unit change along any of these axes adds a unit sum of squares to the weighted rows.
+    """
+
+    weighted: WeightedProblem
+    # (axis, column), (axis,) and (axis, axis)
+    projection: Floats
+    values: Floats
+    covariance: Floats
+    # (column,): the coefficients that fit best, and (column, axis) how each axis moves them.
+    coefficients: Floats
+    directions: Floats
+
+    def gap(self, coefficients: Floats) -> Floats:
+        return np.asarray(self.projection @ coefficients - self.values)
+
+    def widened(self, covariance: Floats) -> "Measurement":
+        """With a further (column, column) covariance of the coefficients."""
+        further = self.projection @ covariance @ self.projection.T
+        return replace(self, covariance=self.covariance + further)
+
+    def no_finer_than(self, error: float) -> "Measurement":
+        """With a standard deviation of at least `error` along every axis."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        return replace(self, covariance=axes * np.maximum(variances, error**2) @ axes.T)
+
+
+def measured(weighted: WeightedProblem, point: Floats, directions: Floats) -> Measurement:
+    """The fit of the coefficients `point` plus any sum of `directions` (column, direction)."""
+    axes = determined(weighted, directions)
+    count, projection = axes.shape[1], axes.T @ weighted.observed
+    if not count:
+        return Measurement(weighted, projection, np.zeros(0), np.zeros((0, 0)), point, axes)
+    estimate = Estimate(_summed(weighted, np.c_[point, axes]), tuple(range(count + 1)), 0)
+    coefficients = point + axes @ estimate.coefficients[1:]
+    covariance = _covariance(estimate)
+    return Measurement(
+        weighted, projection, projection @ coefficients, covariance, coefficients, axes
+    )
+
+
+def determined(weighted: WeightedProblem, directions: Floats) -> Floats:
+    """(column, axis): orthonormal sums of `directions`, without those that the data cannot see.
+
+    It cannot see a sum whose terms cancel to a negligible share, or one that is all noise.
+    """
+    negligible = np.sqrt(limits.NEGLIGIBLE**2 * weighted.variation + 10 * weighted.ridge)[:, None]
+    scaled = directions * negligible
+    basis = linalg.orth(scaled / (np.linalg.norm(scaled, axis=0) + 1e-300), 1e-10) / negligible
+    # The rows keep digits that their sums of squares have lost.
+    rows = weighted.problem.matrix @ basis * weighted.weights[..., None]
+    _, sizes, turns = np.linalg.svd(rows.reshape(weighted.rows, -1), full_matrices=False)
+    axes = basis @ turns[sizes > 1].T / sizes[sizes > 1]
+    if weighted.problem.twin is None or not axes.size:
+        return np.asarray(axes)
+    axes = axes @ np.linalg.eigh(axes.T @ weighted.noise @ axes)[1]
+    summed = _summed(weighted, axes)
+    return np.asarray(axes[:, [summed.visibility(k) > limits.MARGIN for k in range(axes.shape[1])]])
+
+
+def _summed(weighted: WeightedProblem, sums: Floats) -> WeightedProblem:
+    """A problem with one column for each of `sums` (column, sum), and no yardstick."""
+    problem, order = weighted.problem, np.arange(sums.shape[1])
+    twin = None if problem.twin is None else problem.twin @ sums
+    lawless = np.zeros((len(problem.matrix), 1, len(order)))
+    summed = Problem(problem.matrix @ sums, problem.design, order, order, twin, lawless=lawless)
+    return WeightedProblem(summed, weighted.weights)
+
+
+def _covariance(estimate: Estimate) -> Floats:
+    """Of the free coefficients, from the errors of their sums and differences in pairs."""
+    free = np.eye(len(estimate.terms))[:, 1:]
+    errors = estimate.errors_of(free) + 1e-150
+    units, (first, second) = free / errors, np.triu_indices(len(errors), 1)
+    correlation = np.eye(len(errors))
+    if len(first):
+        plus, minus = (
+            estimate.errors_of(units[:, first] + sign * units[:, second]) ** 2 for sign in (1, -1)
+        )
+        shares = (plus - minus) / (plus + minus + 1e-300)
+        correlation[first, second] = correlation[second, first] = shares
+    # Pairs that are estimated one by one need not make a positive matrix.
+    values, vectors = np.linalg.eigh(correlation)
+    return np.asarray(vectors * np.maximum(values, 1e-3) @ vectors.T * np.outer(errors, errors))
