@@ -127,6 +127,8 @@ class FreeFit:
     def _correction(self) -> tuple[WeightedProblem, int, Floats]:
         """The rows less any solver's error; and its doubt, as a covariance over some anchor."""
         fit, estimate, width = self.best.fit, self._distinct, self.reduced.problem.width
+        if fit.objection and fit.objection.reason is Reason.UPWINDING:
+            fit = self.own.fit
         uncorrected = estimate.weighted, self.anchor, np.zeros((width, width))
         is_exact = estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick
         if not (fit.solver_error or (fit.is_exact and not is_exact)):
@@ -148,10 +150,10 @@ def _as_typed(candidate: Candidate) -> Candidate:
     fit, estimate = candidate.fit, candidate.estimate
     if fit.status or not fit.objection or is_hopeless(estimate):
         return candidate
-    fallback = confirmed(estimate, estimate.terms)
-    if fallback.is_exact and fit.objection.reason in _ABOUT_THE_SEARCH:
+    fallback, reason = confirmed(estimate, estimate.terms), fit.objection.reason
+    if fallback.is_exact and reason in _ABOUT_THE_SEARCH:
         fit = replace(fit, status=fallback.status, objection=fallback.objection)
-    elif fallback.is_exact and fit.objection.reason in _DOUBTS:
+    elif fallback.is_exact and reason in _DOUBTS:
         fit = replace(fit, status=Status.UNDECIDED)
     else:
         fit = replace(fit, status=Status.APPROXIMATE)
