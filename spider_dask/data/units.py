@@ -55,10 +55,16 @@ def in_units_of_model(source: Source, data_units: Iterable[tuple[str, str]]) -> 
                 f"One relation has {name} in {units[name]} and another in {unit}; "
                 "take them one at a time."
             )
-    if not units and layout.converted_from:
+    # A model from a plane may meet a third axis and component.
+    for first, *others in (layout.space, *(field.components for field in layout.fields)):
+        for name in others:
+            if first in units and layout.units.get(name) == layout.units.get(first):
+                units.setdefault(name, units[first])
+    unstated = layout.converted_from.keys() - units.keys()
+    if unstated & {*layout.axes} or (unstated and not units):
         raise SpiderError(
-            f"The model states no units, and those of {source.name} were converted, so its "
-            "coefficients may be meant for either set of numbers; find the model again in data "
+            f"The model states no units for {min(unstated)}, which is converted in {source.name}, "
+            "so its coefficients may be meant for either numbers; find the model again in data "
             "with units, or say --units none to take the numbers as they are stored."
         )
     own = {n: u for each in (*source.inputs.values(), source) for n, u in each.layout.units.items()}
