@@ -80,11 +80,11 @@ def test_files_and_their_stores_keep_units(name, tmp_path, client):
 
 @pytest.mark.parametrize(
     "header",
-    ["x (mm),u (m/s)", "x / mm,u / m/s", "x in mm,u in m/s", "x,u\nmm,m/s", "x u\n[mm] [m/s]"],
+    ["x (mm),u (m/s)", "x / mm,u / m/s", "x\uff08mm\uff09,u\uff3bm/s\uff3d", "x in mm,u in m/s", "x,u\nmm,m/s", "x u\n[mm] [m/s]"],
 )
 def test_headers(header, tmp_path):
     rows = "".join(f"\n{k}{',' if ',' in header else ' '}{k * k}" for k in range(6))
-    (path := tmp_path / "a.txt").write_text(header + rows)
+    (path := tmp_path / "a.txt").write_text(header + rows, "utf-8")
     assert only(path).layout.converted_from == {"x": "mm"}
     assert only(path).layout.units == {"x": "m", "u": "m/s"}
 

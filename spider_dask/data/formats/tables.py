@@ -20,6 +20,8 @@ from spider_dask.grid import AXES
 _WITH_UNITS = re.compile(
     r"(.+?)\s*[\[(](.*)[\])]|(.+?)(?: [/,]| in|,)? ([µumck]?m|[µum]?s|px|pixels?|Pa|K|°C|\w+/\w+)"
 )
+# As East Asian keyboards type them.
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 # COMSOL's title for one time, as in "u (m/s) @ t=0.1".
 _AT = re.compile(r"(.+) @ (\w+=[^,]+(?:, \w+=[^,]+)*)")
 # Columns that count rows or rate a measurement, and are no field.
@@ -42,7 +44,7 @@ _SAME_POINT = 1e-5
 
 def name_and_units(title: str) -> tuple[str, str]:
     """From such titles as "x [mm]" and "U m/s"."""
-    found = _WITH_UNITS.fullmatch(title.strip())
+    found = _WITH_UNITS.fullmatch(title.translate(_WIDE_BRACKETS).strip())
     return (found[1] or found[3], found[2] or found[4] or "") if found else (title.strip(), "")
 
 
