@@ -1,16 +1,19 @@
 """Dimensionless groups: ratios of two terms of a relation, each sized by the data's own scales.
 
-A field has the scales by which Q is divided: its mean magnitude M, its standard deviation S, and
-the length L and the time T over which it changes by S.
+A field has its mean magnitude M and its standard deviation S. The sample has its shortest side L
+and its duration T. Lengths from the gradients would not do, since noise shrinks them many times.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from math import prod
 from typing import NamedTuple
 
+import numpy as np
+
+from spider_dask.grid import AXES
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.relation import Group, Relation
-from spider_dask.terms.polynomial import Monomial
+from spider_dask.terms.polynomial import Jet, Monomial
 from spider_dask.terms.term import Term
 from spider_dask.units.algebra import ONE, combined, product, written
 from spider_dask.units.registry import conversion
@@ -36,7 +39,8 @@ def dimensionless_groups(
     """
     sizes = {name: abs(value) for name, value in relation.coefficients.items() if value}
     own = [terms[name] for name in sizes if name in terms]
-    if not (q.field_scales and own):
+    has_one_length = len({q.units.get(axis) for axis in q.vocabulary.space}) == 1
+    if not (q.field_scales and own and has_one_length):
         return
     reference = next((term for term in own if _is_advection(term, q)), own[0])
     scales, names = _scales(q, units_of_component)
@@ -60,41 +64,37 @@ def dimensionless_groups(
 def _scales(
     q: QMatrix, units_of_component: Callable[[int], str | None]
 ) -> tuple[dict[str, Scale], dict[int, str]]:
-    """Every scale by its symbol, such as L_u, and the subscript of each component."""
-    lengths = {q.units.get(axis) for axis in q.vocabulary.space}
-    length = lengths.pop() if len(lengths) == 1 else None
-    scales: dict[str, Scale] = {}
+    """Every scale by its symbol, such as M_u, and the subscript of each component."""
+    rows, space = q.rows[None], q.vocabulary.space
+    runs = (rows.source == number for number in np.unique(rows.source))
+    sides = np.min([rows.upper[own].max(0) - rows.lower[own].min(0) for own in runs], axis=0)
+    side = dict(zip(AXES, sides.tolist(), strict=True))
+    scales = {
+        "L": Scale(min(side[axis] for axis in space), q.units.get(space[0])),
+        "T": Scale(side["t"], q.units.get("t")),
+    }
     names: dict[int, str] = {}
     for symbol in q.vocabulary.symbols:
         number = symbol.components[0]
         name = f"{{{symbol.name}}}" if symbol.function else symbol.name
         names |= dict.fromkeys(symbol.components, name)
-        magnitude, spread, rate, wavenumber = map(float, q.field_scales.get(number, (1, 1, 1, 1)))
+        magnitude, spread, *_ = map(float, q.field_scales[number])
         units = units_of_component(number)
-        scales[f"M_{name}"] = Scale(
-            magnitude, units if symbol.function else q.units.get(q.variables[number])
-        )
+        # The mean of a temperature may be in degrees Celsius, while its spread is in kelvins.
+        scales[f"M_{name}"] = Scale(magnitude, q.units.get(q.variables[number], units))
         scales[f"S_{name}"] = Scale(spread, units)
-        scales[f"T_{name}"] = Scale(1 / rate, q.units.get("t"))
-        scales[f"L_{name}"] = Scale(1 / wavenumber, length)
     return scales, names
 
 
 def _size(term: Term, scales: Mapping[str, Scale], names: Mapping[int, str]) -> dict[str, float]:
     """The powers of the scales in the largest product of the term."""
 
-    def powers(monomial: Monomial) -> dict[str, float]:
-        factors = []
-        for component, (in_time, *in_space) in monomial:
-            own = (
-                {"S": 1, "T": -in_time, "L": -sum(in_space)}
-                if in_time or any(in_space)
-                else {"M": 1}
-            )
-            factors.append(({f"{kind}_{names[component]}": n for kind, n in own.items()}, 1))
-        return combined(factors)
+    def of_jet(jet: Jet) -> dict[str, float]:
+        if not any(jet.orders):
+            return {f"M_{names[jet.component]}": 1}
+        return {f"S_{names[jet.component]}": 1, "T": -jet.orders[0], "L": -sum(jet.orders[1:])}
 
-    products = (powers(monomial) for _, monomial in term.written.vector)
+    products = (combined((of_jet(jet), 1) for jet in each) for _, each in term.written.vector)
     return max(products, key=lambda own: prod(scales[name].value ** n for name, n in own.items()))
 
 

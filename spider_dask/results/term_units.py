@@ -8,9 +8,9 @@ from spider_dask.grid import AXES
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.groups import dimensionless_groups
 from spider_dask.results.relation import FittedTerm, Relation
-from spider_dask.terms.polynomial import Monomial
+from spider_dask.terms.polynomial import Jet, Monomial
 from spider_dask.terms.term import Term, Vocabulary
-from spider_dask.units.algebra import Powers, combined, powers_of, product, written
+from spider_dask.units.algebra import DIFFERENCES, Powers, combined, powers_of, product, written
 from spider_dask.units.systems import simplest
 
 # Starts the symbol of a unit that is not known. It may still cancel, as in dt c over lap c.
@@ -37,6 +37,12 @@ class TermUnits:
             if not symbol.function
             for number in symbol.components
         }
+        # In T - 20 = 0 the constant is a temperature, and not a difference of two.
+        self._with_zero: dict[Monomial, str] = {
+            (Jet(number),): units[name]
+            for number, name in enumerate(variables)
+            if units.get(name) in DIFFERENCES
+        }
         for number, formula in sorted(vocabulary.formulas.items()):
             # Sines, exponentials and logarithms are pure numbers.
             power = {"inverse": -1, "power": float(formula.exponent)}.get(formula.kind, 0)
@@ -45,6 +51,9 @@ class TermUnits:
 
     def of(self, term: Term, leader: Term) -> str | None:
         """Return the units of the coefficient of `term` in a sum where `leader` has 1, or None."""
+        products = [monomial for _, monomial in leader.written.vector]
+        if not term.most_factors and len(products) == 1 and products[0] in self._with_zero:
+            return self._with_zero[products[0]]
         return self._spelt(combined([(self._of_term(leader), 1), (self._of_term(term), -1)]))
 
     def of_error(self, name: str, leader: Term) -> str | None:

@@ -9,7 +9,7 @@ import spider_dask as sd
 from spider_dask.api.discovery import setup_of
 from spider_dask.results.term_units import TermUnits
 from spider_dask.terms.parse import parse_term
-from tests.manufactured import burgers, heat
+from tests.manufactured import burgers, heat, walled_heat
 from tests.support import laws
 from tests.units.labels import with_units
 
@@ -50,9 +50,11 @@ def test_every_form_of_a_result_has_units(run):
 def test_the_reynolds_number_is_that_of_the_datas_scales(run, waves):
     (group,) = sd.load_result(run).relations[0].groups
     u = burgers().u
-    length = u.std() / np.sqrt((u.differentiate("x") ** 2).mean())
+    length = np.ptp(u.x.values)
     assert group.name == "Reynolds number"
     assert group.value == pytest.approx(float(abs(u).mean() * length / 0.1), rel=0.1)
+    (noisy,) = sd.discover(waves, noise=0.1, **FIXED).relations[0].groups
+    assert noisy.value == pytest.approx(group.value, rel=0.1)
     in_mm = sd.discover(with_units(waves.assign(u=1e3 * waves.u), u="mm/s"), **FIXED)
     assert units_of(in_mm)["dx dx u"] == "mm^2/s"
     assert laws(in_mm)["dt u"]["dx dx u"] == pytest.approx(-1e5, 1e-4)
@@ -84,6 +86,21 @@ def test_a_profile_has_units():
     found = sd.profile(data, ["dt c", "lap c", "1"], "x", bins=2, subdomains=64)
     units = dict(zip(found.term.values, found["units"].values, strict=True))
     assert units == {"dt c": "1", "lap c": "cm^2/s", "1": "K/s"}
+
+
+def test_a_carried_scalar_has_a_peclet_number_and_a_wall_its_temperature():
+    data = heat(drift=0.5)
+    data = with_units(
+        data.assign(u=0 * data.c + 0.5, v=0 * data.c), x="m", y="m", t="s", u="m/s", v="m/s"
+    )
+    terms = ["dt c", "u.grad c", "lap c"]
+    (law,) = sd.discover(data, library="none", terms=terms, given=["u"]).relations
+    (group,) = law.groups
+    assert (group.name, group.value) == ("Péclet number", pytest.approx(0.5 * 3 / 0.05, rel=0.1))
+    warm = with_units(walled_heat(odd=True) + 20, x="m", y="m", t="s", c="degC")
+    found = sd.discover(warm, walls=["y-min"], **FIXED).relations
+    (wall,) = (each for each in found if each.wall and not each.derived)
+    assert [term.units for term in wall.terms] == ["1", "degC"]
 
 
 def test_functions_have_the_units_of_their_formulas():

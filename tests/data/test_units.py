@@ -80,7 +80,14 @@ def test_files_and_their_stores_keep_units(name, tmp_path, client):
 
 @pytest.mark.parametrize(
     "header",
-    ["x (mm),u (m/s)", "x / mm,u / m/s", "x\uff08mm\uff09,u\uff3bm/s\uff3d", "x in mm,u in m/s", "x,u\nmm,m/s", "x u\n[mm] [m/s]"],
+    [
+        "x (mm),u (m/s)",
+        "x / mm,u / m/s",
+        "x\uff08mm\uff09,u\uff3bm/s\uff3d",
+        "x in mm,u in m/s",
+        "x,u\nmm,m/s",
+        "x u\n[mm] [m/s]",
+    ],
 )
 def test_headers(header, tmp_path):
     rows = "".join(f"\n{k}{',' if ',' in header else ' '}{k * k}" for k in range(6))

@@ -73,7 +73,7 @@ def _group_latex(group: Group) -> str:
 
 
 def _symbols_latex(formula: str) -> str:
-    """With the field in a scale such as L_u as a subscript."""
+    """With the field in a scale such as M_u as a subscript."""
 
     def subscript(found: re.Match[str]) -> str:
         return rf"_{{\text{{{as_latex_text(found[1].strip('{}'))}}}}}"
