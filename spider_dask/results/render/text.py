@@ -108,7 +108,7 @@ def groups(relation: Relation) -> Iterator[str]:
             for name, value, units in group.scales
         )
         yield (
-            f"{group.name or 'Dimensionless group'} {group.formula} = {group.value:.3g} "
+            f"{group.name or 'Dimensionless group'} {group.formula} = {group.value:.4g} "
             f"({group.of} against {group.over}), with {scales}."
         )
 
