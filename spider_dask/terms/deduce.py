@@ -9,6 +9,8 @@ from math import lcm
 from typing import Any
 
 from spider_dask.grid import AXES
+from spider_dask.terms.frame import FLAT, Frame
+from spider_dask.terms.metric import reduced
 from spider_dask.terms.parts import Part, by_parts, numerical_order
 from spider_dask.terms.polynomial import (
     Jet,
@@ -19,6 +21,7 @@ from spider_dask.terms.polynomial import (
     complexity,
     differentiate,
     multiply,
+    split_metric,
 )
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Library, Term
@@ -52,13 +55,16 @@ class Law:
 
     def derivatives(self, ceiling: int) -> Iterator[Polynomial]:
         """Multiples of its components and of their derivatives, up to a complexity."""
-        return derivatives(self.whole_components, self.axes, ceiling)
+        return derivatives(self.whole_components, self.axes, ceiling, self.terms[0].frame)
 
 
 def derivatives(
-    polynomials: Sequence[Polynomial], axes: Sequence[str], ceiling: int
+    polynomials: Sequence[Polynomial], axes: Sequence[str], ceiling: int, frame: Frame = FLAT
 ) -> Iterator[Polynomial]:
     """Themselves, and their derivatives along `axes` up to a complexity."""
+    if frame.geometry.is_curved:
+        yield from _covariant_derivatives(polynomials, axes, ceiling, frame)
+        return
     pending = [(polynomial, 0) for polynomial in polynomials]
     while pending:
         polynomial, first = pending.pop()
@@ -66,6 +72,24 @@ def derivatives(
             yield polynomial
             for number in range(first, len(axes)):
                 pending.append((differentiate(polynomial, axes[number]), number))
+
+
+def _covariant_derivatives(
+    polynomials: Sequence[Polynomial], axes: Sequence[str], ceiling: int, frame: Frame
+) -> Iterator[Polynomial]:
+    """Order by order, since each derivative is simplified with all that has as few."""
+    zeros: Span[Monomial] = Span()
+    level = [(polynomial, 0) for polynomial in polynomials]
+    axes = [axis for axis in axes if axis in ("t", *frame.space)]
+    for _ in range(ceiling + 1):
+        level = [(p, first) for p, first in level if p and _highest(p) <= ceiling and zeros.add(p)]
+        yield from (polynomial for polynomial, _ in level)
+        level = [
+            (frame.derivative_of_zero(polynomial, axes[number], zeros), number)
+            for polynomial, first in level
+            if _highest(polynomial) < ceiling
+            for number in range(first, len(axes))
+        ]
 
 
 def implied(
@@ -147,7 +171,7 @@ def _consequences(library: Library, laws: Sequence[Law]) -> Span[Monomial]:
     ceiling = max(term.complexity for term in library.terms) + 1
     holding: dict[Monomial, list[tuple[int, int, Polynomial]]] = {}
     differentiated = [each for law in laws for each in law.derivatives(ceiling)]
-    differentiated += derivatives(library.identities, AXES, ceiling)
+    differentiated += derivatives(library.identities, AXES, ceiling, library.terms[0].frame)
     for number, derivative in enumerate(differentiated):
         highest = _highest(derivative)
         for monomial in derivative:
@@ -156,11 +180,15 @@ def _consequences(library: Library, laws: Sequence[Law]) -> Span[Monomial]:
     reached = {monomial for term in library.terms for _, monomial in term.vector}
     pending = sorted(reached) if holding else []
     rows: dict[tuple[int, Monomial], Polynomial] = {}
+    # Most metric factors add no complexity, so their number needs a ceiling of its own.
+    most_metric = 1 + max(len(split_metric(monomial)[0]) for monomial in reached or [()])
     while pending:
         for part, cofactor in _factorings(pending.pop()):
+            if len(cofactor) > most_metric and cofactor[most_metric].component < 0:
+                continue
             for number, highest, derivative in holding.get(part, ()):
                 if (number, cofactor) not in rows and highest + complexity(cofactor) <= ceiling:
-                    rows[number, cofactor] = row = multiply({cofactor: 1}, derivative)
+                    rows[number, cofactor] = row = reduced(multiply({cofactor: 1}, derivative))
                     pending += [monomial for monomial in row if monomial not in reached]
                     reached.update(row)
 

@@ -8,18 +8,17 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 from spider_dask.grid import AXES
 from spider_dask.terms.formula import FORMULA, Formula
+from spider_dask.terms.metric import reduced
 from spider_dask.terms.polynomial import (
-    NO_DERIVATIVE,
     ONE,
     Jet,
     Polynomial,
     combine,
-    differentiate,
     multiply,
-    raised,
     substitute,
 )
 from spider_dask.terms.term import Symbol, Vocabulary
@@ -70,12 +69,14 @@ def with_formula(vocabulary: Vocabulary, name: str, formula: Formula) -> Vocabul
     """With one more symbol, for a function of an expression."""
     behind = {each.component for jet in formula.jets for each in vocabulary.jets_behind(jet)}
     fields = [each for each in vocabulary.symbols if behind.intersection(each.components)]
+    geometry = vocabulary.geometry
+    uniform = [axis for axis in AXES if axis not in (geometry.radial, geometry.polar)]
     symbol = Symbol(
         name,
         rank=0,
         components=(_next_number(vocabulary.symbols),),
         is_given=all(each.is_given for each in fields),
-        lacks="".join(axis for axis in AXES if all(axis in each.lacks for each in fields)),
+        lacks="".join(axis for axis in uniform if all(axis in each.lacks for each in fields)),
         function=FORMULA,
         argument=tuple(sorted(behind)),
         formula=formula,
@@ -91,26 +92,33 @@ def simplified(polynomial: Polynomial, vocabulary: Vocabulary) -> Polynomial:
     """With the derivatives of coordinates, and those along axes that a field lacks, worked out."""
     special = {n: each for each in vocabulary.symbols if each.lacks for n in each.components}
 
+    geometry = vocabulary.geometry
+
     def value(jet: Jet) -> Polynomial:
         symbol = special.get(jet.component)
         along = [axis for axis, order in zip(AXES, jet.orders, strict=True) if order]
-        if symbol and set(along) & set(symbol.lacks):
+        # Along an angle the frame turns, so what does not change may still have a derivative.
+        if symbol and any(map(geometry.is_straight, set(along) & set(symbol.lacks))):
             return {}
-        if symbol and along == [symbol.name]:
+        if symbol and along == [symbol.name] and geometry.is_straight(symbol.name):
             return ONE if sum(jet.orders) == 1 else {}
         return {(jet,): 1}
 
+    polynomial = reduced(polynomial) if geometry.is_curved else polynomial
     return substitute(polynomial, value) if special else polynomial
 
 
 def identities(vocabulary: Vocabulary) -> tuple[Polynomial, ...]:
     """Polynomials that vanish whatever the data."""
     found = [each for number in vocabulary.formulas for each in _of_function(number, vocabulary)]
-    for number in (n for symbol in vocabulary.symbols if symbol.lacks for n in symbol.components):
-        for axis in vocabulary.axes:
-            slope: Polynomial = {(Jet(number, raised(NO_DERIVATIVE, axis)),): 1}
-            found.append(combine([(1, slope), (-1, simplified(slope, vocabulary))]))
-    return tuple(filter(None, found))
+    geometry = vocabulary.geometry
+    for symbol in (each for each in vocabulary.symbols if each.lacks or geometry.absent):
+        for number, axis in product(symbol.components, vocabulary.axes):
+            slope = vocabulary.frame.derivative(_bare(number), axis)
+            is_zero = axis in symbol.lacks + geometry.absent
+            known = {} if is_zero else simplified(slope, vocabulary)
+            found.append(combine([(1, slope), (-1, known)]))
+    return tuple(filter(None, map(reduced, found)))
 
 
 def _of_function(number: int, vocabulary: Vocabulary) -> Iterator[Polynomial]:
@@ -121,6 +129,7 @@ def _of_function(number: int, vocabulary: Vocabulary) -> Iterator[Polynomial]:
         if each.products == formula.products
     }
     argument, square, one = formula.argument, multiply(own, own), Fraction(1)
+    differentiate = vocabulary.frame.derivative
     lower = siblings.get(("power", formula.exponent - 1), {})
     slopes = {
         "sin": siblings.get(("cos", one)),
@@ -139,20 +148,20 @@ def _of_function(number: int, vocabulary: Vocabulary) -> Iterator[Polynomial]:
     elif formula.kind == "sin" and slope:
         yield combine([(1, square), (1, multiply(slope, slope)), (-1, ONE)])
     elif formula.kind == "power":
-        yield from _of_power(own, formula, lower, vocabulary.axes)
+        yield from _of_power(own, formula, lower, vocabulary)
 
 
 def _of_power(
-    own: Polynomial, formula: Formula, lower: Polynomial, axes: Iterable[str]
+    own: Polynomial, formula: Formula, lower: Polynomial, vocabulary: Vocabulary
 ) -> Iterator[Polynomial]:
     """`lower` is the power that is lower by one, if there is a symbol for it."""
-    argument = formula.argument
+    argument, differentiate = formula.argument, vocabulary.frame.derivative
     if lower:
         yield combine([(1, own), (-1, multiply(lower, argument))])
     if formula.exponent == Fraction(1, 2):
         yield combine([(1, multiply(own, own)), (-1, argument)])
         return
-    for axis in axes:
+    for axis in vocabulary.axes:
         left = multiply(argument, differentiate(own, axis))
         yield combine(
             [(1, left), (-formula.exponent, multiply(own, differentiate(argument, axis)))]

@@ -1,6 +1,6 @@
 """A function of any scalar expression, such as sqrt(h) or |sym(grad u)|."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -32,6 +32,10 @@ class Formula(NamedTuple):
     @property
     def argument(self) -> Polynomial:
         return dict(self.products)
+
+    def changed(self, change: Callable[[Polynomial], Polynomial]) -> "Formula":
+        """With its argument written in other variables."""
+        return self.of(self.kind, change(self.argument), self.exponent)
 
     @property
     def jets(self) -> frozenset[Jet]:

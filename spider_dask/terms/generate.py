@@ -6,7 +6,15 @@ from functools import lru_cache
 from itertools import combinations_with_replacement, islice, product
 
 from spider_dask.errors import SpiderError
-from spider_dask.terms.notation import DUMMIES, EPSILON, FREE, UNIT, Factor, product_name
+from spider_dask.terms.notation import (
+    DUMMIES,
+    EPSILON,
+    FREE,
+    UNIT,
+    Factor,
+    in_names_of,
+    product_name,
+)
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
@@ -78,7 +86,8 @@ def generate(vocabulary: Vocabulary, kind: Representation, grammar: Grammar) -> 
     if len(candidates) == _MAX_CANDIDATES or len(names) > 2 * grammar.most_terms:
         raise too_many_terms(kind.name)
     texts = (f"{kind.projection}({name})" if kind.projection else name for name in names)
-    terms = (parse_term(text, vocabulary) for text in texts)
+    tensors = [symbol.name for symbol in vocabulary.symbols if symbol.rank]
+    terms = (parse_term(in_names_of(vocabulary.geometry, t, tensors), vocabulary) for t in texts)
     return independent(
         sorted(terms, key=lambda t: (t.complexity + t.directions, t.uses_epsilon, len(t.name)))
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 from spider_dask.terms.generate import MAX_COMPLEXITY
-from spider_dask.terms.polynomial import Jet, Monomial, Polynomial, total_orders
+from spider_dask.terms.polynomial import Jet, Monomial, Polynomial, split_metric, total_orders
 from spider_dask.terms.term import Term, Vocabulary
 
 # A factor without its indices: the field's name, and its orders in time and in space.
@@ -98,7 +98,7 @@ def _shapes(term: Term, vocabulary: Vocabulary) -> Counter[_Shape]:
     products = (
         Counter(
             (name, jet.orders[0], sum(jet.orders[1:]))
-            for jet in monomial
+            for jet in split_metric(monomial)[1]
             for name in names[jet.component]
         )
         for _, monomial in term.written.vector

@@ -24,9 +24,9 @@ def without(term: Term, latent: Sequence[str], vocabulary: Vocabulary) -> Term:
         return term
     value = Tensor(UNNAMED * term.rank, term.components)
     if "gradient" in latent:
-        value = algebra.curl(value, vocabulary.space)
+        value = algebra.curl(value, vocabulary.frame)
     if "steady" in latent:
-        value = algebra.partial(value, "t")
+        value = algebra.partial(value, "t", vocabulary.frame)
     if "uniform" in latent:
-        value = algebra.gradient(value, vocabulary.space)
+        value = algebra.gradient(value, vocabulary.frame)
     return replace(term, components=value.entries, latent=tuple(latent), underived=term)

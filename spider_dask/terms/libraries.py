@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import Role
 from spider_dask.terms.complex_parts import is_real, one_part, times_i
 from spider_dask.terms.factors import identities
 from spider_dask.terms.generate import (
@@ -165,12 +166,20 @@ def wall_libraries(
     symbols = tuple(symbol for symbol in vocabulary.symbols if symbol.name in fields)
     static = replace(vocabulary, symbols=symbols, has_time=False, isotropic=True)
     assert vocabulary.wall is not None
+    geometry = vocabulary.geometry
     along = directions.replace(vocabulary.wall.axis, "")
     grammar = Grammar(complexity=order + 1, directions="n" + along, max_factors=1, phase=False)
     groups = {
-        f"{vocabulary.wall} {kind.name}": generate(static, kind, grammar)
+        f"{geometry.face(vocabulary.wall)} {kind.name}": generate(static, kind, grammar)
         for kind in WALL_REPRESENTATIONS
     }
+    # A curved wall can turn about its axis, and that of a pipe can slide along it.
+    sliding = (
+        [geometry.azimuthal, geometry.axis(Role.AXIAL)] if any(s.rank for s in symbols) else []
+    )
+    moving = (f"tang(e_{geometry.name(a)})" for a in sliding if a not in ("", vocabulary.wall.axis))
+    name = list(groups)[-1]
+    groups[name] = independent([*(parse_term(text, static) for text in moving), *groups[name]])
     if any(symbol.is_complex for symbol in symbols):
         groups = {name: independent(_columns(groups[name], SCALAR)) for name in list(groups)[:1]}
     return tuple(Library(name, terms, vocabulary.wall) for name, terms in groups.items() if terms)

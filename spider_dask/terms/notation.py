@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+
+from spider_dask.geometry import POLAR_AXIS, Geometry
 
 FREE = "ij"
 DUMMIES = "klmabcfghopqrsvw"
-FIXED = "xyzn"
+FIXED = "xyzn" + POLAR_AXIS
 EPSILON = "eps"
 # A constant unit vector; its indices are its direction and then a free index.
 UNIT = "<unit>"
@@ -36,6 +38,20 @@ class _Phrase:
 def product_name(factors: Sequence[Factor], dt: str = "dt") -> str:
     """Vector notation where it is unambiguous, else index notation."""
     return _vector_notation(factors, dt) or _index_notation(factors, dt)
+
+
+def in_names_of(geometry: Geometry, text: str, tensors: Collection[str]) -> str:
+    """With the directions as a curved grid calls them. `tensors` are the fields with indices."""
+
+    def respelt(match: re.Match[str]) -> str:
+        stem, _, letters = match[0].rpartition("_")
+        if re.fullmatch(f"d_?[xyz{POLAR_AXIS}]", match[0]):
+            name = geometry.name(match[0][-1])
+            return f"(e_{name}.grad)" if geometry.is_angle(match[0][-1]) else f"d{name}"
+        is_indexed = stem in ("e", EPSILON, *tensors)
+        return f"{stem}_{''.join(map(geometry.name, letters))}" if is_indexed else match[0]
+
+    return re.sub(r"\w+", respelt, text) if geometry.is_curved else text
 
 
 def _index_notation(factors: Sequence[Factor], dt: str) -> str:

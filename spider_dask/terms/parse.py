@@ -15,6 +15,8 @@ from spider_dask.terms import tensor as algebra
 from spider_dask.terms.complex_parts import conjugated, in_real_parts, one_part, times_i
 from spider_dask.terms.factors import simplified, with_formula, with_plain_functions
 from spider_dask.terms.formula import Formula
+from spider_dask.terms.metric import COSINE, SINE, metric_inverse
+from spider_dask.terms.notation import FIXED
 from spider_dask.terms.polynomial import ONE, Jet, Number
 from spider_dask.terms.tensor import UNNAMED, Tensor
 from spider_dask.terms.term import Symbol, Term, Vocabulary
@@ -88,6 +90,7 @@ def parse_term(text: str, vocabulary: Vocabulary) -> Term:
         uses_epsilon=parser.uses_epsilon,
         functions=parser.functions,
         unknowns_behind=vocabulary.unknowns_behind,
+        frame=vocabulary.frame,
     )
 
 
@@ -152,7 +155,7 @@ class _Parser:
             del self.tokens[:5]
             self.uses_advection = True
             value, latex = self._derivative()
-            advected = algebra.dot(carrier, algebra.gradient(value, self.vocabulary.space))
+            advected = algebra.dot(carrier, algebra.gradient(value, self.vocabulary.frame))
             return advected, rf"({text}\cdot\nabla){latex}"
         if self.tokens and not self._symbol(self.tokens[0]):
             operator = self._operator(self.tokens[0])
@@ -163,26 +166,28 @@ class _Parser:
         return self._power()
 
     def _operator(self, word: str) -> tuple[Callable[[Tensor], Tensor], str] | None:
-        space = self.vocabulary.space
+        space, frame = self.vocabulary.space, self.vocabulary.frame
         if word in ("dt", "Dt") and not self.vocabulary.has_time:
             raise ValueError("the data has no time axis")
-        if match := re.fullmatch(r"d_?([xyzn])|d_([a-su-z])", word):
-            letter = match[1] or match[2]
-            if not match[1]:
-                return lambda v: algebra.gradient(v, space, letter), rf"\partial_{letter} "
-            axis, sign = self._direction(letter)
-            return lambda v: algebra.partial(v, axis, sign), rf"\partial_{letter} "
+        letter = self._letters(word[1:].removeprefix("_")) if word.startswith("d") else ""
+        if len(letter) == 1 and letter in FIXED:
+            # Along an angle it is taken per radian, as in a textbook.
+            radian = Tensor("", {"": frame.scale_factor(letter)})
+            vector = algebra.product(radian, self._direction(letter))
+            return lambda v: algebra.along(v, vector, frame), rf"\partial_{self._typeset(letter)} "
+        if match := re.fullmatch(r"d_([a-su-z])", word):
+            return lambda v: algebra.gradient(v, frame, match[1]), rf"\partial_{match[1]} "
         operators: dict[str, tuple[Callable[[Tensor], Tensor], str]] = {
-            "dt": (lambda v: algebra.partial(v, "t"), r"\partial_t "),
+            "dt": (lambda v: algebra.partial(v, "t", frame), r"\partial_t "),
             "Dt": (self._material, "D_t "),
-            "grad": (lambda v: algebra.gradient(v, space), r"\nabla "),
-            "div": (lambda v: algebra.divergence(v, space), r"\nabla\cdot "),
-            "curl": (lambda v: self._handed(algebra.curl(v, space)), r"\nabla\times "),
-            "lap": (lambda v: algebra.divergence(algebra.gradient(v, space), space), r"\nabla^2 "),
+            "grad": (lambda v: algebra.gradient(v, frame), r"\nabla "),
+            "div": (lambda v: algebra.divergence(v, frame), r"\nabla\cdot "),
+            "curl": (lambda v: self._handed(algebra.curl(v, frame)), r"\nabla\times "),
+            "lap": (lambda v: algebra.divergence(algebra.gradient(v, frame), frame), r"\nabla^2 "),
             "skew": (algebra.skew_part, r"\mathrm{skew}"),
             "sym": (algebra.symmetric_part, r"\mathrm{sym}"),
             "dev": (lambda v: algebra.deviator(v, space), r"\mathrm{dev}"),
-            "tang": (lambda v: algebra.tangential(v, self._direction("n")[0]), r"P_{\parallel}"),
+            "tang": (lambda v: algebra.tangential(v, self._normal_axis()), r"P_{\parallel}"),
         }
         return operators.get(word)
 
@@ -195,9 +200,9 @@ class _Parser:
         if velocity is None:
             raise ValueError("Dt needs a velocity field called u")
         carried = algebra.dot(
-            self._field(velocity, 1), algebra.gradient(value, self.vocabulary.space)
+            self._field(velocity, 1), algebra.gradient(value, self.vocabulary.frame)
         )
-        return algebra.add([(1, algebra.partial(value, "t")), (1, carried)])
+        return algebra.add([(1, algebra.partial(value, "t", self.vocabulary.frame)), (1, carried)])
 
     def _power(self, sign: int = 1) -> Typeset:
         """With a negative `sign`, one over it; its LaTeX stays that of the divisor."""
@@ -250,6 +255,8 @@ class _Parser:
         """A function of a scalar. `name` is for its symbol, if it has none yet."""
         if (number := _constant(value)) is not None:
             return algebra.summed("", [("", _of_number(kind, number, exponent), ONE)])
+        if kind == "inverse" and (inverse := metric_inverse(value.entries.get("", {}))):
+            return Tensor("", {"": inverse})
         parts = in_real_parts(algebra.bounded(value).entries, self.vocabulary)
         if set(parts) != {""}:
             raise ValueError(f"{name} needs a real scalar field, a component or a length |u|")
@@ -299,6 +306,8 @@ class _Parser:
     def _call(self, word: str, start: int) -> Typeset:
         if not self._take("("):
             raise ValueError(f"{word} needs parentheses, as in {word}(u)")
+        if of_latitude := self._of_latitude(word):
+            return of_latitude
         value, latex = self._group(")")
         if word == "tr":
             return algebra.trace(value), rf"\mathrm{{tr}}({latex})"
@@ -306,33 +315,65 @@ class _Parser:
             return self._applied("power", value, self._since(start), _HALF), rf"\sqrt{{{latex}}}"
         return self._applied(word, value, self._since(start)), rf"\{word}({latex})"
 
+    def _of_latitude(self, function: str) -> Typeset | None:
+        """The sine or cosine of the latitude or of the polar angle, if that is what follows."""
+        geometry = self.vocabulary.geometry
+        angles = ("lat", geometry.name(geometry.polar)) if geometry.polar else ()
+        if function not in ("sin", "cos") or self.tokens[:2] not in ([a, ")"] for a in angles):
+            return None
+        angle, self.tokens = self.tokens[0], self.tokens[2:]
+        factor = SINE if (function == "sin") == (angle == "lat") else COSINE
+        self.directions += 1
+        return Tensor("", {"": {(factor,): 1}}), rf"\{function}({_symbol_latex(angle, False)})"
+
     def _name(self, word: str) -> Typeset:
         if found := self._symbol(word):
             symbol, indices = found
             latex = _symbol_latex(symbol.name, bold=symbol.rank > 0 and not indices)
             return self._indexed(self._field(symbol, symbol.rank), latex, indices)
-        if word == "n" or re.fullmatch("e_[xyz]", word):
-            axis, sign = self._direction(word[-1])
-            latex = r"\mathbf{n}" if word == "n" else rf"\mathbf{{e}}_{axis}"
-            return algebra.summed(UNNAMED, [(axis, sign, ONE)]), latex
-        if re.fullmatch(f"eps_[a-z]{{{len(self.vocabulary.space)}}}", word):
+        if word == "n":
+            return self._direction("n"), r"\mathbf{n}"
+        stem, _, suffix = word.partition("_")
+        letters = self._letters(suffix) if stem in ("e", "eps") else ""
+        if stem == "e" and len(letters) == 1 and letters in FIXED:
+            return self._direction(letters), rf"\mathbf{{e}}_{self._typeset(letters)}"
+        if stem == "eps" and len(letters) == len(self.vocabulary.space) and suffix.isalpha():
             self.uses_epsilon = True
             epsilon = self._handed(algebra.levi_civita(self.vocabulary.space))
-            return self._indexed(epsilon, r"\varepsilon", word[4:])
+            return self._indexed(epsilon, r"\varepsilon", letters)
         if word == "delta":
             return algebra.identity(self.vocabulary.space), r"\mathbf{I}"
+        geometry = self.vocabulary.geometry
+        if word == "r" and (geometry.radial or geometry.is_surface):
+            self.directions += bool(geometry.radial)
+            return Tensor("", {"": self.vocabulary.frame.radius}), "r"
         if word in AXES:
             raise ValueError(f"there is no coordinate {word} here")
         raise ValueError(f"'{word}' is not a field or an operator")
 
     def _symbol(self, word: str) -> tuple[Symbol, str] | None:
-        stem, _, indices = word.rpartition("_")
+        stem, _, suffix = word.rpartition("_")
         named = {symbol.name: symbol for symbol in self.vocabulary.symbols}
         if word in named:
             return named[word], ""
-        if stem in named and named[stem].rank == len(indices) and indices.islower():
-            return named[stem], indices
+        if stem in named and suffix.islower() and named[stem].rank == len(self._letters(suffix)):
+            return named[stem], self._letters(suffix)
         return None
+
+    def _letters(self, text: str) -> str:
+        """One for each index in `text`, where a curved grid's directions go by their names."""
+        geometry = self.vocabulary.geometry
+        if not geometry.is_curved:
+            return text
+        words = re.findall("|".join([*geometry.names, "."]), text)
+        known = (*geometry.names, geometry.polar_axis.lower())
+        if foreign := [word for word in words if word in "xyz" and word not in known]:
+            raise ValueError(f"the directions are {', '.join(geometry.names)}, not {foreign[0]}")
+        return "".join(map(geometry.axis_called, words))
+
+    def _typeset(self, letters: str) -> str:
+        geometry = self.vocabulary.geometry
+        return "".join(_symbol_latex(geometry.name(each), bold=False) for each in letters)
 
     def _field(self, symbol: Symbol, rank: int) -> Tensor:
         indices = ("".join(axes) for axes in product(self.vocabulary.space, repeat=rank))
@@ -344,23 +385,21 @@ class _Parser:
             return value, latex
         value = Tensor(indices, value.entries)
         for slot in reversed(range(len(indices))):
-            if indices[slot] in "xyzn":
-                axis, sign = self._direction(indices[slot])
-                value = algebra.summed(
-                    value.slots[:slot] + value.slots[slot + 1 :],
-                    (
-                        (index[:slot] + index[slot + 1 :], sign, entry)
-                        for index, entry in value.entries.items()
-                        if index[slot] == axis
-                    ),
-                )
-        return algebra.contract(value), f"{latex}_{{{indices}}}"
+            if indices[slot] in FIXED:
+                value = algebra.component(value, slot, self._direction(indices[slot]))
+        return algebra.contract(value), f"{latex}_{{{self._typeset(indices)}}}"
 
-    def _direction(self, letter: str) -> tuple[str, int]:
+    def _direction(self, letter: str) -> Tensor:
+        """The unit vector."""
         if (direction := self.vocabulary.direction(letter)) is None:
             raise ValueError(f"there is no direction {letter} here")
         self.directions += self.vocabulary.isotropic and letter != "n"
-        return direction
+        entries = self.vocabulary.frame.unit_vector(direction[0]).items()
+        return algebra.summed(UNNAMED, ((axis, direction[1], each) for axis, each in entries))
+
+    def _normal_axis(self) -> str:
+        (axis,) = self._direction("n").entries
+        return axis
 
     @property
     def _place(self) -> int:
@@ -418,4 +457,4 @@ def _with_powers(latex: str) -> str:
     def power(match: re.Match[str]) -> str:
         return f"{match[1].strip()}^{{{len(match[0]) // len(match[1])}}} "
 
-    return re.sub(r"(\\partial_[txyzn] )\1+", power, latex).strip()
+    return re.sub(r"(\\partial_[txyznr] )\1+", power, latex).strip()

@@ -14,11 +14,13 @@ from spider_dask.terms.polynomial import (
     Polynomial,
     differentiate,
     raised,
+    split_metric,
     total_orders,
 )
 from spider_dask.terms.span import Span
 
-# The derivative that moves onto the weight, and the product that it acts on.
+# The derivative that moves onto the weight, and the product that it acts on. Metric factors in that
+# product stand outside the derivative, and move onto the weight with it.
 Part = tuple[Orders, Monomial]
 
 
@@ -29,7 +31,9 @@ def by_parts(polynomial: Polynomial) -> dict[Part, Number]:
     """
     total: dict[Part, Number] = {}
     for monomial, coefficient in polynomial.items():
-        for part, share in _parts(monomial).items():
+        metric, fields = split_metric(monomial)
+        for (outer, inner), share in _parts(fields).items():
+            part = outer, metric + inner
             total[part] = total.get(part, 0) + coefficient * share
     return {part: share for part, share in total.items() if share}
 

@@ -24,6 +24,8 @@ Monomial = tuple[Jet, ...]
 Polynomial = Mapping[Monomial, Number]
 
 ONE: Polynomial = {(): 1}
+# Negative components are the factors of a metric. This one counts as a derivative does.
+INVERSE_RADIUS = Jet(-1)
 
 
 @cache
@@ -50,7 +52,24 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     return collect((tuple(sorted(a + b)), p * q) for a, p in left.items() for b, q in right.items())
 
 
+def split_metric(monomial: Monomial) -> tuple[Monomial, Monomial]:
+    """Its metric factors, and its fields."""
+    count = sum(jet.component < 0 for jet in monomial)
+    return monomial[:count], monomial[count:]
+
+
+def derivation(polynomial: Polynomial, change: Callable[[Jet], Polynomial]) -> Polynomial:
+    """The product rule, for any `change` of single factors."""
+    return collect(
+        (tuple(sorted((*monomial[:place], *new, *monomial[place + 1 :]))), coefficient * share)
+        for monomial, coefficient in polynomial.items()
+        for place, jet in enumerate(monomial)
+        for new, share in change(jet).items()
+    )
+
+
 def differentiate(polynomial: Polynomial, axis: str) -> Polynomial:
+    """Of the fields alone: metric factors stand outside the derivative."""
     return collect((part, c) for m, c in polynomial.items() for part in _product_rule(m, axis))
 
 
@@ -59,6 +78,7 @@ def _product_rule(m: Monomial, axis: str) -> tuple[Monomial, ...]:
     return tuple(
         tuple(sorted((*m[:i], Jet(jet.component, raised(jet.orders, axis)), *m[i + 1 :])))
         for i, jet in enumerate(m)
+        if jet.component >= 0
     )
 
 
@@ -75,7 +95,7 @@ def substitute(polynomial: Polynomial, value: Callable[[Jet], Polynomial]) -> Po
 @cache
 def complexity(monomial: Monomial) -> int:
     """Each field and each derivative counts one."""
-    return sum(1 + sum(jet.orders) for jet in monomial)
+    return sum(1 + sum(jet.orders) for jet in monomial if jet >= INVERSE_RADIUS)
 
 
 @cache

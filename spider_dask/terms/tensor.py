@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, permutations
 
+from spider_dask.terms.frame import Frame
 from spider_dask.terms.polynomial import (
     ONE,
     Number,
     Polynomial,
     combine,
     complexity,
-    differentiate,
     multiply,
 )
 
@@ -107,28 +107,48 @@ def contract(tensor: Tensor, pairs: Sequence[tuple[int, int]] = ()) -> Tensor:
     )
 
 
-def partial(tensor: Tensor, axis: str, sign: int = 1) -> Tensor:
+def partial(tensor: Tensor, axis: str, frame: Frame) -> Tensor:
+    """The derivative in time, or the covariant one along a direction of the frame."""
     _require_small(tensor.rank, _highest(tensor) + 1)
     _require_few(_count(tensor) * _highest(tensor))
-    entries = tensor.entries.items()
-    return summed(tensor.slots, ((i, sign, differentiate(p, axis)) for i, p in entries))
+    return Tensor(tensor.slots, frame.covariant(tensor.entries, axis))
 
 
-def gradient(tensor: Tensor, space: Sequence[str], slot: str = UNNAMED) -> Tensor:
+def along(tensor: Tensor, direction: Tensor, frame: Frame) -> Tensor:
+    """The derivative along a vector."""
+    parts = (
+        (index, 1, multiply(share, entry))
+        for axis, share in direction.entries.items()
+        for index, entry in partial(tensor, axis, frame).entries.items()
+    )
+    return summed(tensor.slots, parts)
+
+
+def component(tensor: Tensor, slot: int, direction: Tensor) -> Tensor:
+    """With one index contracted with a vector."""
+    parts = (
+        (index[:slot] + index[slot + 1 :], 1, multiply(direction.entries[index[slot]], entry))
+        for index, entry in tensor.entries.items()
+        if index[slot] in direction.entries
+    )
+    return summed(tensor.slots[:slot] + tensor.slots[slot + 1 :], parts)
+
+
+def gradient(tensor: Tensor, frame: Frame, slot: str = UNNAMED) -> Tensor:
     """The new index comes first: (grad u)_ij = d_i u_j."""
-    entries = {axis + i: p for axis in space for i, p in partial(tensor, axis).entries.items()}
+    entries = {a + i: p for a in frame.space for i, p in partial(tensor, a, frame).entries.items()}
     return contract(Tensor(slot + tensor.slots, entries))
 
 
-def divergence(tensor: Tensor, space: Sequence[str]) -> Tensor:
+def divergence(tensor: Tensor, frame: Frame) -> Tensor:
     if tensor.rank == 0:
         raise ValueError("a scalar has no divergence")
-    return contract(gradient(tensor, space), [(0, 1)])
+    return contract(gradient(tensor, frame), [(0, 1)])
 
 
-def curl(tensor: Tensor, space: Sequence[str]) -> Tensor:
+def curl(tensor: Tensor, frame: Frame) -> Tensor:
     _require_rank(tensor, "curl", 1)
-    return dot(levi_civita(space), gradient(tensor, space), 2)
+    return dot(levi_civita(frame.space), gradient(tensor, frame), 2)
 
 
 def levi_civita(space: Sequence[str]) -> Tensor:

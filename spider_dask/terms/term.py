@@ -1,11 +1,14 @@
 """Terms, the libraries that hold them, and the symbols that they are made of."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.grid import Wall
 from spider_dask.terms.formula import Formula
+from spider_dask.terms.frame import FLAT, Frame, frame_of
+from spider_dask.terms.metric import METRIC_NAMES
 from spider_dask.terms.polynomial import (
     Jet,
     Monomial,
@@ -14,6 +17,7 @@ from spider_dask.terms.polynomial import (
     added,
     combine,
     complexity,
+    split_metric,
     total_orders,
 )
 
@@ -47,18 +51,25 @@ class Vocabulary:
     """What terms can be written in."""
 
     symbols: tuple[Symbol, ...]
+    # The directions of a vector's components; an axisymmetric grid has no axis along one.
     space: tuple[str, ...]
     has_time: bool = True
     # It defines n, the normal that points into the data.
     wall: Wall | None = None
     # Whether naming an axis in a term breaks a symmetry.
     isotropic: bool = True
+    geometry: Geometry = CARTESIAN
+
+    @cached_property
+    def frame(self) -> Frame:
+        tensors = tuple((each.rank, each.components) for each in self.symbols if each.rank)
+        return frame_of(self.geometry, self.space, tensors)
 
     def direction(self, letter: str) -> tuple[str, int] | None:
         """The axis and sign that an index stands for, unless it is a running index."""
         if letter == "n" and self.wall:
             return self.wall.axis, -1 if self.wall.is_upper else 1
-        return (letter, 1) if letter in self.space else None
+        return (letter, 1) if letter in (*self.space, self.geometry.polar_axis) else None
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -74,7 +85,11 @@ class Vocabulary:
         """For each component that is no unknown itself, the unknown ones that it is made from."""
         unknown = frozenset(number for symbol in self.unknowns for number in symbol.components)
         others = (symbol for symbol in self.symbols if not symbol.is_unknown)
-        return {n: unknown.intersection(each.argument) for each in others for n in each.components}
+        behind = {
+            n: unknown.intersection(each.argument) for each in others for n in each.components
+        }
+        metric = METRIC_NAMES if self.geometry.is_curved else {}
+        return behind | {jet.component: frozenset() for jet in metric}
 
     @cached_property
     def formulas(self) -> dict[int, Formula]:
@@ -88,14 +103,14 @@ class Vocabulary:
     def jets_behind(self, jet: Jet) -> frozenset[Jet]:
         """The jets of fields that a jet changes with, to leading order; itself for a field."""
         if jet.component not in self.formulas:
-            return frozenset([jet])
+            return frozenset([jet] if jet.component >= 0 else [])
         inner = (Jet(c, added(o, jet.orders)) for c, o in self.formulas[jet.component].jets)
         return frozenset().union(*map(self.jets_behind, inner))
 
     def is_of_one_bare_field(self, function: Symbol) -> bool:
         """Whether a function holds no derivative, and no second field."""
         behind = self.jets_behind(Jet(function.components[0]))
-        return any(behind <= {*map(Jet, each.components)} for each in self.symbols)
+        return any(behind and behind <= {*map(Jet, each.components)} for each in self.symbols)
 
     @property
     def velocity(self) -> Symbol | None:
@@ -135,6 +150,15 @@ class Term:
     # If `components` hold a derivative of the term that removes what is `latent`: the term itself.
     latent: tuple[str, ...] = ()
     underived: "Term | None" = field(default=None, compare=False, repr=False)
+    frame: Frame = field(default=FLAT, compare=False, repr=False)
+
+    @cached_property
+    def on_grid(self) -> "Term":
+        """With components in partial derivatives along the coordinates, as they are integrated."""
+        if not self.frame.geometry.is_curved:
+            return self
+        parts = ((index, self.frame.on_grid(part)) for index, part in self.components.items())
+        return replace(self, components={i: part for i, part in parts if part}, frame=FLAT)
 
     @property
     def written(self) -> "Term":
@@ -185,12 +209,12 @@ class Term:
     @cached_property
     def fewest_factors(self) -> int:
         """The fewest fields that one of its products holds."""
-        return min((len(monomial) for _, monomial in self.vector), default=0)
+        return min((len(split_metric(monomial)[1]) for _, monomial in self.vector), default=0)
 
     @cached_property
     def most_factors(self) -> int:
         """0 for a constant, and 1 for a term that is linear in the fields."""
-        return max((len(monomial) for _, monomial in self.vector), default=0)
+        return max((len(split_metric(monomial)[1]) for _, monomial in self.vector), default=0)
 
     @property
     def is_linear(self) -> bool:

@@ -9,10 +9,12 @@ import numpy as np
 from scipy import linalg
 
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.grid import Floats
 from spider_dask.terms.formula import Formula
+from spider_dask.terms.metric import metric_value
 from spider_dask.terms.parts import by_parts
-from spider_dask.terms.polynomial import Jet, Monomial, Orders, Polynomial
+from spider_dask.terms.polynomial import Jet, Monomial, Orders, Polynomial, split_metric
 from spider_dask.terms.term import Term, Vocabulary
 from spider_dask.weak import stencils
 
@@ -36,34 +38,53 @@ def term_values(
     vocabulary: Vocabulary,
     values: Sequence[Any] | Floats,
     differentiate: Differentiate,
+    coords: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """By index, a term's components at every point. `values` has an array for each component."""
-    return Pointwise.of(vocabulary, values, differentiate).term(term)
+    """By index, a term's components at every point. `values` has an array for each component.
+
+    A curved grid needs its `coords`: by axis, arrays that broadcast against the values.
+    """
+    return Pointwise.of(vocabulary, values, differentiate, coords).term(term)
 
 
 class Pointwise:
-    """Evaluates many terms on the same arrays, and computes each derivative and function once."""
+    """Evaluates many terms on the same arrays, and computes each derivative and function once.
+
+    Polynomials must be in the grid's own derivatives, as those of `Term.on_grid` are.
+    """
 
     def __init__(
         self,
         formulas: Mapping[int, tuple[str, Formula]],
         values: Sequence[Any] | Floats,
         differentiate: Differentiate,
+        geometry: Geometry = CARTESIAN,
+        coords: Mapping[str, Any] | None = None,
     ) -> None:
         """`formulas` has the name and the formula of each component that is a function."""
         self._formulas, self._values, self._differentiate = formulas, values, differentiate
+        if geometry.is_curved and coords is None:
+            raise SpiderError(f"This works only on Cartesian grids, and the data has {geometry}.")
+        self._geometry, self._coords = geometry, coords or {}
         self._known: dict[Jet, Any] = {}
 
     @classmethod
     def of(
-        cls, vocabulary: Vocabulary, values: Sequence[Any] | Floats, differentiate: Differentiate
+        cls,
+        vocabulary: Vocabulary,
+        values: Sequence[Any] | Floats,
+        differentiate: Differentiate,
+        coords: Mapping[str, Any] | None = None,
     ) -> "Pointwise":
         names = {symbol.components[0]: symbol.name for symbol in vocabulary.symbols}
-        formulas = {number: (names[number], each) for number, each in vocabulary.formulas.items()}
-        return cls(formulas, values, differentiate)
+        formulas = {
+            number: (names[number], each.changed(vocabulary.frame.on_grid))
+            for number, each in vocabulary.formulas.items()
+        }
+        return cls(formulas, values, differentiate, vocabulary.geometry, coords)
 
     def term(self, term: Term) -> dict[str, Any]:
-        return {index: self.polynomial(part) for index, part in term.components.items()}
+        return {index: self.polynomial(part) for index, part in term.on_grid.components.items()}
 
     def polynomial(self, polynomial: Polynomial) -> Any:
         """A plain number, if it holds no field."""
@@ -71,10 +92,14 @@ class Pointwise:
 
     def conservative(self, polynomial: Polynomial) -> Any:
         """The same, with derivatives taken of whole products wherever that is possible."""
-        fluxes: dict[Orders, dict[Monomial, Any]] = {}
+        fluxes: dict[tuple[Monomial, Orders], dict[Monomial, Any]] = {}
         for (outer, inner), share in by_parts(polynomial).items():
-            fluxes.setdefault(outer, {})[inner] = share
-        return sum(self._derivative(self.polynomial(each), outer) for outer, each in fluxes.items())
+            metric, fields = split_metric(inner)
+            fluxes.setdefault((metric, outer), {})[fields] = share
+        return sum(
+            self._derivative(self.polynomial(each), outer) * self.product(metric)
+            for (metric, outer), each in fluxes.items()
+        )
 
     def product(self, monomial: Monomial) -> Any:
         return prod(map(self.jet, monomial))
@@ -83,6 +108,8 @@ class Pointwise:
         if jet not in self._known:
             if any(jet.orders):
                 self._known[jet] = self._derivative(self.jet(Jet(jet.component)), jet.orders)
+            elif jet.component < 0:
+                self._known[jet] = metric_value(jet, self._geometry, self._coords)
             elif jet.component in self._formulas:
                 self._known[jet] = self._function(jet.component)
             else:
