@@ -79,7 +79,7 @@ def _symbols_latex(formula: str) -> str:
         return rf"_{{\text{{{as_latex_text(found[1].strip('{}'))}}}}}"
 
     subscripted = re.sub(r"_(\w+|\{.*?\})", subscript, formula)
-    return subscripted.replace(" ", r"\,")
+    return re.sub(r"\^([\d.]+)", r"^{\1}", subscripted).replace(" ", r"\,")
 
 
 def _row(term: FittedTerm, shown: Mapping[str, str]) -> str:
