@@ -15,10 +15,11 @@ import xarray as xr
 
 from spider_dask.api.discovery import Folder, load_result, setup_of
 from spider_dask.api.keywords import CheckKeywords, spelt_out
+from spider_dask.api.model_units import for_model
 from spider_dask.checking.claims import Claim, Summand, term_names, typed_claim
 from spider_dask.checking.run import Checked, run_check, with_blunt_weight
 from spider_dask.cluster.runner import Cluster, runner_for
-from spider_dask.data.open import Data
+from spider_dask.data.open import Data, began
 from spider_dask.data.options import DataOptions
 from spider_dask.data.source import Source
 from spider_dask.errors import SpiderError
@@ -53,7 +54,8 @@ def check(
     Parameters
     ----------
     data : path, xarray.Dataset, or a list of them
-        One cutout. It need not be the data that the model came from.
+        One cutout. It need not be the data that the model came from, and is read in the units of
+        those.
     model : Result, run folder, Relation, str, or a list of the last two
         Of a result, the independent relations of the bulk. Text is a sum of terms that vanishes,
         such as ``"dt u + u dx u - 0.1 dx dx u"``.
@@ -89,8 +91,9 @@ def check(
     >>> sd.check(heat, "dt c = 0.1 dx dx c").holds, sd.check(heat, "dt c = 0.11 dx dx c").holds
     (True, False)
     """
-    setup, claims, notes = prepared(data, model, tolerance, data_options, keywords)
     folder = RunFolder(Path(out)) if out is not None else None
+    begun = folder.fingerprints if folder else ()
+    setup, claims, notes = prepared(data, model, tolerance, data_options, keywords, begun)
     asked = {"relations": [each.as_json() for each in claims], "tolerance": tolerance, "fit": fit}
     with folder.claimed(setup, asked) if folder else nullcontext():
         with runner_for(cluster, setup.paths, setup.values) as client:
@@ -128,7 +131,9 @@ def prepared(
     tolerance: float,
     data_options: DataOptions | None,
     keywords: Mapping[str, Any],
+    begun: Sequence[str] = (),
 ) -> Prepared:
+    """`begun` are the fingerprints of the data on which this check has begun."""
     if not (isinstance(tolerance, Real) and 0 <= tolerance < inf):
         raise SpiderError(f"--tolerance cannot be {tolerance!r}; give a share, such as 0.01.")
     if isinstance(model, os.PathLike) or (isinstance(model, str) and _is_folder(model)):
@@ -146,7 +151,8 @@ def prepared(
         raise SpiderError("The model has no relation in the bulk; type one with --relation.")
     fixed = {"library": "none", "terms": term_names(claims), "symmetry": symmetry, "walls": ()}
     fixed |= {"legendre": 0, "damaged": "skip"}
-    setup = with_blunt_weight(setup_of(data, data_options, {**keywords, **fixed}, earlier))
+    setup = setup_of(data, data_options, {**keywords, **fixed}, began(begun) or earlier)
+    setup = with_blunt_weight(for_model(setup, [e for e in listed if isinstance(e, Relation)]))
     if len(setup.sources) > 1:
         alone = "" if "t" in setup.layout.axes else ", a snapshot with --region t=0:1"
         raise SpiderError(f"These are several cutouts or runs; check one at a time{alone}.")

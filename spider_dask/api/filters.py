@@ -7,10 +7,12 @@ from typing import Unpack
 
 from spider_dask.api.data import only_source
 from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
-from spider_dask.api.regions import AskedRegion
+from spider_dask.api.regions import AskedRegion, cropped
 from spider_dask.cluster.runner import Cluster
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
+from spider_dask.data.source import Source
+from spider_dask.data.store.draft import begun_from
 from spider_dask.data.store.writing import write_store
 from spider_dask.errors import SpiderError
 from spider_dask.filtering.source import Choice, FilteredSource
@@ -70,7 +72,7 @@ def filter_fields(
     (18, 3.0)
     """
     options = with_keywords(data_options, keywords)
-    source = filtered_source(data, options, width, kind, every, periodic, region)
+    source = filtered_source(data, options, width, kind, every, periodic, region, store)
     return write_store(source, store, cluster)
 
 
@@ -82,11 +84,19 @@ def filtered_source(
     every: Mapping[str, int] | None,
     periodic: Sequence[str],
     region: AskedRegion | None = None,
+    store: str | os.PathLike[str] | None = None,
 ) -> FilteredSource:
+    """The data are read as they were when the `store` was begun, if it was."""
     if not isinstance(width, Mapping) or not isinstance(every or {}, Mapping):
         raise SpiderError("--width and --every go by axis, as in --width x=3.")
     choice = Choice(kind, dict(width), dict(every or {}), tuple(periodic))
-    sources = open_sources(data, options)
+    begun = begun_from(store) if store else []
+
+    def is_begun(sources: Sequence[Source]) -> bool:
+        filtered = FilteredSource(cropped(sources, region)[0], choice)
+        return any(filtered.fingerprint(former) in begun for former in (False, True))
+
+    sources = open_sources(data, options, is_begun if begun else None)
     fine, whole = only_source(sources, region), sources[0].layout.coords
     for axis, points in fine.layout.coords.items():
         if axis in choice.periodic and len(points) < len(whole[axis]):

@@ -8,6 +8,7 @@ import xarray as xr
 
 from spider_dask.api.discovery import setup_of
 from spider_dask.api.keywords import DataKeywords, spelt_out
+from spider_dask.api.model_units import for_model
 from spider_dask.data.open import Data
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
@@ -70,6 +71,7 @@ def recover(
         raise SpiderError("The source of a complex equation cannot be recovered; split the field.")
     fixed = {"library": "none", "terms": list(relation.coefficients), "walls": ()}
     setup = setup_of(data, data_options, {**keywords, **fixed, "region": region or {}})
+    setup = for_model(setup, [relation])
     if len(setup.sources) > 1:
         raise SpiderError("These are several cutouts or runs; recover from one at a time.")
     residuals = Residuals(setup, relation.coefficients)

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     chosen = arguments.width, arguments.kind, arguments.every, arguments.periodic
     options, region = data_options(arguments), dict(arguments.region)
-    source = filtered_source(arguments.data, options, *chosen, region)
+    source = filtered_source(arguments.data, options, *chosen, region, arguments.store)
     cluster = cluster_options(arguments)
     if arguments.dry_run:
         print(describe_sources([source]), outline_of_store(source), sep="\n")

@@ -17,6 +17,7 @@ from spider_dask.data.source import Box, Field, Filter, Layout, Reader, Source
 from spider_dask.errors import SpiderError
 from spider_dask.filtering.kernels import KINDS, Kernel, applied, identity, kernel
 from spider_dask.grid import Floats
+from spider_dask.units import algebra
 
 # Points times width, along one axis. Each point has weights of its own.
 _MOST_WEIGHTS = 2**25
@@ -49,6 +50,7 @@ class FilteredSource(Source):
         self.layout = replace(
             layout.on_points(coords, blurred=widths),
             fields=(*layout.fields, *(field for field, _, _ in subgrid)),
+            units={**layout.units, **_subgrid_units(layout, subgrid)},
             filter=Filter(choice.kind, widths, {field.name: name for field, name, _ in subgrid}),
         )
         self.name, self.dtype, self.paths = fine.name, fine.dtype, fine.paths
@@ -145,6 +147,18 @@ def _kernel(axis: str, layout: Layout, choice: Choice, widths: Mapping[str, floa
             "lower --width or --every, or name the axis with --periodic if it wraps round."
         )
     return own
+
+
+def _subgrid_units(
+    layout: Layout, subgrid: Sequence[tuple[Field, str, list[tuple[int, int]]]]
+) -> dict[str, str]:
+    """By component, where the velocity and the field that it carries both have units."""
+    units: dict[str, str] = {}
+    for field, _, pairs in subgrid:
+        first, second = (layout.units.get(layout.components[slot]) for slot in pairs[0])
+        if first and second:
+            units |= dict.fromkeys(field.components, algebra.product((first, 1), (second, 1)))
+    return units
 
 
 def _subgrid_fields(layout: Layout) -> Iterator[tuple[Field, str, list[tuple[int, int]]]]:
