@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from spider_dask.api.discovery import discover, load_result, regress
     from spider_dask.api.filters import filter_fields
     from spider_dask.api.matrix import regress_matrix
+    from spider_dask.api.predictions import predict
     from spider_dask.api.profiles import profile
     from spider_dask.api.recovery import recover
     from spider_dask.api.sweeps import sweep
@@ -37,6 +38,7 @@ __all__ = [
     "filter_fields",
     "ingest",
     "load_result",
+    "predict",
     "profile",
     "recover",
     "regress",
@@ -52,6 +54,7 @@ _HOMES = {
     "api.discovery": ("discover", "load_result", "regress"),
     "api.filters": ("filter_fields",),
     "api.matrix": ("regress_matrix",),
+    "api.predictions": ("predict",),
     "api.profiles": ("profile",),
     "api.recovery": ("recover",),
     "api.sweeps": ("sweep",),
