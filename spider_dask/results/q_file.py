@@ -18,8 +18,9 @@ from spider_dask.grid import Wall
 from spider_dask.qmatrix import FurtherColumns, Growth, QMatrix, RowGeometry, Snapshot, Table, Trial
 from spider_dask.settings import Settings
 from spider_dask.terms.factors import identities
+from spider_dask.terms.formula import FORMULA
 from spider_dask.terms.latent import without
-from spider_dask.terms.parse import parse_term
+from spider_dask.terms.parse import parse_term, with_formulas
 from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Symbol, Vocabulary
@@ -103,6 +104,8 @@ def load_q(path: Path) -> QMatrix:
             }
         ),
         coarse_axes=tuple(header.get("coarse_axes", ())),
+        units=header.get("units", {}),
+        field_scales={number: tuple(own) for number, own in header.get("field_scales", ())},
         growth=_growth(header.get("growth")),
         snapshot=Snapshot(**group("snapshot", _SNAPSHOT_ARRAYS)) if has_snapshot else None,
         half_grid_changes={
@@ -146,6 +149,8 @@ def _header(q: QMatrix) -> dict[str, Any]:
         "suspicions": q.suspicions,
         "further": list(q.further.known),
         "coarse_axes": q.coarse_axes,
+        "units": dict(q.units),
+        "field_scales": [(int(n), [*map(float, own)]) for n, own in q.field_scales.items()],
         "growth": q.growth
         and {
             "trials": [(each.options, each.terms, each.lacking) for each in q.growth.trials],
@@ -164,10 +169,13 @@ def _vocabulary(saved: Mapping[str, Any]) -> Vocabulary:
             }
         )
         for each in saved["symbols"]
+        if each.get("function") != FORMULA
     )
-    return Vocabulary(
+    plain = Vocabulary(
         tuple(symbols), tuple(saved["space"]), saved["has_time"], isotropic=saved["isotropic"]
     )
+    formulas = [each["name"] for each in saved["symbols"] if each.get("function") == FORMULA]
+    return with_formulas(plain, formulas)
 
 
 def _library(saved: Mapping[str, Any], vocabulary: Vocabulary) -> Library:
