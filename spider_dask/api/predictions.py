@@ -28,9 +28,9 @@ from spider_dask.errors import SpiderError
 from spider_dask.forecast.ensemble import band_around, forecasts
 from spider_dask.forecast.equations import Equation
 from spider_dask.forecast.memory import bytes_needed, require_room
-from spider_dask.forecast.problem import Problem, pose
+from spider_dask.forecast.problem import Problem, only_cutout
 from spider_dask.forecast.skill import computed_fields
-from spider_dask.forecast.start import Start
+from spider_dask.forecast.start import Start, starts_of
 from spider_dask.grid import Wall
 from spider_dask.results import prediction as presented
 from spider_dask.results.prediction import Prediction
@@ -43,7 +43,6 @@ from spider_dask.results.treatment import treatment_of
 
 Part = Result | Relation | os.PathLike[str] | str
 
-_FRAMES = 16
 # Each draw costs as much as the forecast, so a frame of over so many values gets fewer.
 _DRAWS, _FEWER_DRAWS, _LARGE_FRAME = 8, 3, 100_000
 
@@ -120,23 +119,18 @@ def predict(
     """
     _require_sensible(frames, draws, seed, tolerance)
     wholes = open_sources(data, with_keywords(data_options, keywords))
-    source, origin, cut = _only_cutout(wholes, region)
+    source, origin, cut = _region_of(wholes, region)
     parts = list(model) if isinstance(model, Sequence) and not isinstance(model, str) else [model]
     if not parts:
         raise SpiderError("The model has no relation; type one with --relation.")
-    runnable = joined([_runnable(each, source) for each in parts]).on(source.layout, cut)
-    source, problem = pose(
-        source,
-        runnable.equations,
-        given=runnable.given,
-        as_scalars=runnable.as_scalars,
-        periodic=[periodic] if isinstance(periodic, str) else periodic,
-    )
+    whole_model = joined([_runnable(each, source) for each in parts])
+    source, problem, runnable = whole_model.posed(source, periodic, cut)
     problem = replace(problem, tolerance=tolerance)
     if draws is None:
         size = len(problem.model.states) * prod(source.layout.shape[1:])
         draws = _DRAWS if size <= _LARGE_FRAME else _FEWER_DRAWS
-    job = _Job(source, problem, runnable, _starts(source, problem, start, frames), draws, seed)
+    starts = starts_of(source, problem.model, start, frames)
+    job = _Job(source, problem, runnable, starts, draws, seed)
     folder = None if out is None else PredictionFolder(Path(out), job.as_json())
     with runner_for(cluster, source.paths, values=0) as client:
         _make_room(client, problem, job.starts[0].frames, origin)
@@ -222,15 +216,13 @@ def _require_sensible(frames: int | None, draws: int | None, seed: int, toleranc
         raise SpiderError(f"--tolerance cannot be {tolerance!r}; give a share from 1e-13 to 0.1.")
 
 
-def _only_cutout(
+def _region_of(
     wholes: Sequence[Source], region: AskedRegion | None
 ) -> tuple[Source, dict[str, int], list[Wall]]:
     """The region; where it starts along each axis that it cuts; and the faces that it cuts off."""
-    if len(wholes) > 1:
-        raise SpiderError("These are several cutouts or runs; forecast one at a time.")
     if region and "t" in region:
         raise SpiderError("--region cannot cut time here; choose it with --start and --frames.")
-    (source,), whole = cropped(wholes, region), wholes[0].layout
+    (source,), whole = cropped([only_cutout(wholes)], region), wholes[0].layout
     announce([source])
     faces = (wall for wall in Wall if wall.axis in whole.space)
     cut = [wall for wall in faces if source.layout.end_point(wall) != whole.end_point(wall)]
@@ -242,7 +234,7 @@ def _runnable(part: Part, source: Source) -> Runnable:
     if isinstance(part, os.PathLike) or (isinstance(part, str) and os.path.isdir(part)):  # noqa: PTH112
         part = load_result(part)
     if isinstance(part, Result):
-        return of_run(part.relations, part._q, source.name)
+        return of_run(part, source.name)
     if isinstance(part, Relation):
         return of_relations([part])
     if not isinstance(part, str):
@@ -252,22 +244,6 @@ def _runnable(part: Part, source: Source) -> Runnable:
     terms = tuple((each.name, each.coefficient) for each in claim.summands)
     equation = Equation(claim.text, terms, claim.latent, Wall(on_wall[2]) if on_wall else None)
     return Runnable((equation,), np.zeros((0, len(terms))))
-
-
-def _starts(
-    source: Source, problem: Problem, start: int | Sequence[int], frames: int | None
-) -> list[Start]:
-    count = source.layout.shape[0]
-    asked = np.atleast_1d(start).tolist()
-    if not asked or not all(isinstance(each, int) and 0 <= each < count for each in asked):
-        raise SpiderError(f"--start cannot be {start!r}; give frames from 0 to {count - 1}.")
-    frames = frames or min(_FRAMES, count - 1 - max(asked))
-    if not frames:
-        raise SpiderError(
-            f"No frame follows frame {count - 1}; choose an earlier --start, or give --frames to "
-            "run past the end of the data."
-        )
-    return [Start.of(source, problem.model, each, int(frames)) for each in dict.fromkeys(asked)]
 
 
 def _make_room(client: Runner, problem: Problem, frames: int, origin: dict[str, int]) -> None:

@@ -12,9 +12,9 @@ from spider_dask.forecast.equations import slope
 from spider_dask.forecast.model import Model, Projection, Rule
 from spider_dask.forecast.pressure import Poisson, Vector
 from spider_dask.forecast.record import Record
-from spider_dask.forecast.space import Array, Space
+from spider_dask.forecast.space import Array, Space, applied
 from spider_dask.grid import Floats
-from spider_dask.noise.functions import Function, evaluate_function
+from spider_dask.terms.formula import Formula
 from spider_dask.terms.polynomial import ONE, Jet, Polynomial, combine, differentiate
 
 # A component, and the order of a time derivative.
@@ -51,6 +51,7 @@ class Dynamics:
         self.model, self.space, self.domains, self.extra = model, space, domains, extra
         self.rests = {c: Sum(rule.rest, space) for c, rule in model.rules.items()}
         self.factors = {c: Sum(r.factor, space) for c, r in model.rules.items() if r.factor != ONE}
+        self.arguments = {c: Sum(each.argument, space) for c, each in model.functions.items()}
         self.inverses = {c: self._inverse(r) for c, r in model.rules.items() if r.operator}
         self.constraints = {
             component: constraint
@@ -59,6 +60,8 @@ class Dynamics:
         }
         # By component: what a steady source that nobody measured adds to its rate.
         self.steady: dict[int, Array] = {}
+        # By component and axis: a matrix that damps its shortest waves.
+        self.damping: Mapping[int, Mapping[int, Any]] = {}
 
     def _inverse(self, rule: Rule) -> tuple[Modes, Array]:
         """The modes in which the rule's operator is diagonal, and its inverse there."""
@@ -154,14 +157,15 @@ class Instant:
         if rule := model.rules.get(component):
             free = self._states[component, order] if order < rule.order else self._solved(component)
             return self._filled(component, order, free)
-        if function := model.functions.get(component):
-            arguments = np.array([self.values(Jet(each)) for each in function.argument])
-            count = len(arguments)
-            plain = Function(function.name, function.function, tuple(range(count)))
-            return self.space.forward(evaluate_function(plain, arguments, [0.0] * count))
+        if formula := model.functions.get(component):
+            argument = self.space.back(self.total(self.dynamics.arguments[component]))
+            return self.space.forward(_function_of(formula, argument))
         if projection := model.pressures.get(component):
             constraint = self.dynamics.constraints[min(projection.vector.values())]
-            return constraint.poisson.in_data(constraint.solve(self)[1], self.data(component))
+            pressure = constraint.solve(self)[1].copy()
+            if not constraint.poisson.takes_edges:
+                pressure[self.space.uniform] += self.space.mean(self.data(component) - pressure)
+            return pressure
         return self.data(component, order)
 
     def _filled(self, component: int, order: int, free: Array) -> Array:
@@ -194,6 +198,8 @@ class Instant:
         """The free part, with the rule's operator inverted and its unmeasured sources added."""
         component, space = rule.component, self.space
         domain = self.dynamics.domains[component]
+        for axis, matrix in self.dynamics.damping.get(component, {}).items():
+            whole = whole + applied(matrix, self.mixed(component), axis)
         free = self._inverted(rule, whole) if rule.operator else whole[domain.free]
         if component in self.dynamics.steady:
             free = free + self.dynamics.steady[component]
@@ -221,7 +227,8 @@ class Constraint:
         self._space = space = dynamics.space
         self.vector = {space.names.index(axis): c for axis, c in projection.vector.items()}
         self._domains = {axis: dynamics.domains[c] for axis, c in self.vector.items()}
-        self.poisson = Poisson(self._domains[0])
+        self.poisson = Poisson(self._domains[0], projection.pressure is not None)
+        self._pressure = projection.pressure
         rules = {axis: dynamics.model.rules[c] for axis, c in projection.vector.items()}
         self._weight = Sum(projection.weight, space)
         self._factor = dynamics.factors.get(self.vector[0])
@@ -249,13 +256,13 @@ class Constraint:
     def without_divergence(self, instant: Instant) -> dict[int, Array]:
         """The vector itself by component, with the same flow through the faces."""
         vector = {axis: instant.mixed(c) for axis, c in self.vector.items()}
-        slopes = {k: 0 * self.poisson.on_faces(vector[k], k) for k in self._space.bounded}
+        slopes = {k: 0 * self.poisson.on_faces(vector[k], k) for k in self.poisson.is_open}
         potential = self.poisson.solve(self._divergence(vector), slopes)
         return self._by_component(self.poisson.subtract_gradient(vector, potential))
 
     def _solved(self, instant: Instant) -> tuple[dict[int, Array], Array]:
         force = {k: instant.right_side(c, self._inviscid[k]) for k, c in self.vector.items()}
-        slopes = {k: self._slopes(instant, k, force[k]) for k in self._space.bounded}
+        slopes = {k: self._slopes(instant, k, force[k]) for k in self.poisson.is_open}
         source = self._divergence(force)
         if self._space.bounded:
             # Differences leave a little divergence, which decays in the time between frames.
@@ -264,7 +271,7 @@ class Constraint:
         rates = {axis: force[axis] + instant.total(self._viscous[axis]) for axis in force}
         if not self._is_uniform:
             return self._iterated(instant, rates, source, slopes)
-        potential = self.poisson.solve(source, slopes)
+        potential = self.poisson.solve(source, slopes, self._edges(instant, self._weight.constant))
         rates = self.poisson.subtract_gradient(rates, potential)
         return self._by_component(rates), potential / self._weight.constant
 
@@ -276,13 +283,16 @@ class Constraint:
         weight = space.back(instant.total(self._weight))
         weight = weight / space.back(instant.total(self._factor)) if self._factor else weight
         middle = (weight.max() + weight.min()) / 2
-        potential, zero = poisson.solve(source, slopes), dict.fromkeys(rates, space.zeros())
+        edges, zero = self._edges(instant, middle), dict.fromkeys(rates, space.zeros())
+        potential = poisson.solve(source, slopes, edges)
         for _ in range(_MOST_ITERATIONS):
             force = {
                 axis: space.forward((weight / middle - 1) * space.back(each))
                 for axis, each in poisson.subtract_gradient(zero, potential).items()
             }
-            former, potential = potential, poisson.solve(source + self._divergence(force), slopes)
+            pushed = {k: each + poisson.on_faces(force[k], k) for k, each in slopes.items()}
+            former = potential
+            potential = poisson.solve(source + self._divergence(force), pushed, edges)
             if not abs(potential - former).max() > _CONVERGED * abs(potential).max():
                 break
         rates = poisson.subtract_gradient({k: rates[k] + force[k] for k in rates}, potential)
@@ -291,11 +301,14 @@ class Constraint:
     def _slopes(self, instant: Instant, axis: int, force: Array) -> Array:
         """The pressure's normal derivative on both faces of the axis."""
         slopes = self.poisson.on_faces(force + instant.total(self._normal[axis]), axis)
-        is_open = [bool(end.strip) for end in self._domains[axis].lines[axis].ends]
-        if any(is_open):
-            rates = self.poisson.on_faces(instant.data(self.vector[axis], 1), axis)
-            slopes -= self._space.along(axis, np.array(is_open)) * rates
+        if (is_open := self.poisson.is_open[axis]).any():
+            slopes -= is_open * self.poisson.on_faces(instant.data(self.vector[axis], 1), axis)
         return slopes
+
+    def _edges(self, instant: Instant, weight: float) -> Array | None:
+        if self._pressure is None or not self.poisson.takes_edges:
+            return None
+        return weight * instant.data(self._pressure)
 
     def _divergence(self, vector: Vector) -> Array:
         first, *others = (self._space.slope(each, axis) for axis, each in vector.items())
@@ -303,6 +316,13 @@ class Constraint:
 
     def _by_component(self, vector: Vector) -> dict[int, Array]:
         return {self.vector[axis]: each for axis, each in vector.items()}
+
+
+def _function_of(formula: Formula, argument: Floats) -> Floats:
+    """NaN where it is undefined. A positive power is 0 where the argument undershoots 0."""
+    if formula.kind == "power":
+        return np.asarray(np.maximum(argument, 0) ** float(formula.exponent))
+    return 1 / argument if formula.kind == "inverse" else getattr(np, formula.kind)(argument)
 
 
 def _viscous_terms(rules: Sequence[Rule]) -> dict[tuple[int, ...], Any]:

@@ -67,11 +67,14 @@ def _is_seamless(values: Floats) -> bool:
 
 
 def space_for(model: Model, coords: Mapping[str, Floats], periodic: Collection[str]) -> Space:
-    """With differences of sixth order along bounded axes, or less where those are short."""
+    """With differences of sixth order or more along bounded axes, or less where those are short."""
     reach = {}
     for axis in (each for each in coords if each not in periodic):
         least, count = -(-model.order_along(axis) // 2), len(coords[axis])
-        reach[axis] = least and max(least, min(least + 2, count // 5))
+        orders = {jet.orders[AXES.index(axis)] for jet in model.jets}
+        # On uneven points an odd derivative is a power of the first.
+        odd = [3 * n for n in orders if n % 2 and not is_uniform(coords[axis])]
+        reach[axis] = least and max(least, min(max([least + 2, *odd]), count // 5))
         if count < (needed := 2 * least + 2):
             raise SpiderError(
                 f"The model's derivatives along {axis} need {needed} points, and there are "

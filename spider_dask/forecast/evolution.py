@@ -69,7 +69,8 @@ class Evolution:
 
     def _rest(self, time: float, y: Array) -> Array:
         instant = self._instant(time, y)
-        return self._vector({key: instant.rate(*key) for key in self._modes}) - self._rates * y
+        rates = self._vector({key: instant.rate(*key) for key in self._modes})
+        return np.asarray(rates - self._rates * y)
 
     def _mixed(self, y: Array, inverse: bool = False) -> Array:
         """From the eigenvectors that couple the states to the states, or back."""
@@ -115,7 +116,7 @@ class Evolution:
         return spread * root / (10 * interval) ** order, limit
 
     def _norms(self, y: Array) -> Array:
-        return np.sqrt(np.add.reduceat(abs(self._mixed(y)) ** 2, self._firsts))
+        return np.asarray(np.add.reduceat(abs(self._mixed(y)) ** 2, self._firsts) ** 0.5)
 
     def _excess(self, error: Array, y: Array) -> float:
         # A field that starts nearly uniform and grows is measured against its present size.

@@ -65,11 +65,8 @@ class Linearised:
 
     def _response(self, component: int, order: int, symbols: Symbols) -> Row:
         """Of a time derivative of a component."""
-        if function := self._model.functions.get(component):
-            if len(function.argument) > 1:
-                return {}
-            slope = self._mean_slope(component, function.argument[0])
-            row = self._response(function.argument[0], order, symbols)
+        if formula := self._model.functions.get(component):
+            row, slope = self._of_sum(formula.argument, symbols), self._mean_slope(component)
             return {state: slope * entry for state, entry in row.items()}
         rule = self._model.rules.get(component)
         if rule is None:
@@ -102,8 +99,11 @@ class Linearised:
     def _mean_of_product(self, factors: tuple[Jet, ...]) -> float:
         return float(np.mean(prod(map(self._start.values, factors))))
 
-    def _mean_slope(self, function: int, argument: int) -> float:
-        f, u = Jet(function), Jet(argument)
-        variance = self._mean((u, u)) - self._mean((u,)) ** 2
-        covariance = self._mean((f, u)) - self._mean((f,)) * self._mean((u,))
-        return covariance / variance if variance > 1e-12 * self._mean((u, u)) else 0.0
+    def _mean_slope(self, function: int) -> float:
+        """That of the straight line which fits a function best against its argument."""
+        start = self._start
+        argument = start.space.back(start.total(start.dynamics.arguments[function]))
+        change = argument - argument.mean()
+        if change.std() <= 1e-6 * abs(argument).max():
+            return 0.0
+        return float(np.mean(change * start.values(Jet(function))) / change.var())

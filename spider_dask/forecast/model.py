@@ -16,12 +16,14 @@ from spider_dask.forecast.equations import (
 )
 from spider_dask.grid import AXES
 from spider_dask.terms.factors import simplified
+from spider_dask.terms.formula import Formula
 from spider_dask.terms.polynomial import (
     NO_DERIVATIVE,
     ONE,
     Jet,
     Orders,
     Polynomial,
+    added,
     combine,
     differentiate,
     substitute,
@@ -71,6 +73,8 @@ class Model:
     vocabulary: Vocabulary
     # By component.
     rules: Mapping[int, Rule]
+    # By component, with their arguments in the stored fields.
+    functions: Mapping[int, Formula]
     projections: tuple[Projection, ...]
     # The equations that determine nothing, and the conditions on walls.
     unused: tuple[Equation, ...]
@@ -84,10 +88,6 @@ class Model:
     @cached_property
     def pressures(self) -> dict[int, Projection]:
         return {each.pressure: each for each in self.projections if each.pressure is not None}
-
-    @cached_property
-    def functions(self) -> dict[int, Symbol]:
-        return {each.components[0]: each for each in self.vocabulary.symbols if each.function}
 
     @cached_property
     def computed(self) -> list[int]:
@@ -119,16 +119,11 @@ class Model:
         yield jet
         rule, parts = self.rules.get(jet.component), []
         if jet.component in self.functions:
-            parts = arguments_of(self.functions[jet.component])
+            parts = jets_of(self.functions[jet.component].argument)
         elif rule and not rule.order and not rule.operator:
             parts = rule.jets
         for part in parts:
-            orders = tuple(map(sum, zip(part.orders, jet.orders, strict=True)))
-            yield from self._with_parts(Jet(part.component, orders))
-
-
-def arguments_of(function: Symbol) -> list[Jet]:
-    return [Jet(number) for number in function.argument]
+            yield from self._with_parts(Jet(part.component, added(part.orders, jet.orders)))
 
 
 def solve_for_rates(
@@ -150,9 +145,13 @@ def solve_for_rates(
             "The model has no equation with a time derivative, so there is nothing to run "
             "forward; type one with --relation, as in 'dt c = 0.1 lap c'."
         )
+    functions = {
+        number: each.of(each.kind, as_stored(each.argument), each.exponent)
+        for number, each in vocabulary.formulas.items()
+    }
     unused = tuple(each for each in bulk if each not in used)
     on_walls = tuple(each for each in equations if each.wall)
-    model = Model(vocabulary, solver.rules, tuple(solver.projections), unused, on_walls)
+    model = Model(vocabulary, solver.rules, functions, tuple(solver.projections), unused, on_walls)
     _require_complete(model)
     return model
 
@@ -164,7 +163,7 @@ class _Solver:
         self.unknown = {
             c for s in symbols if s.is_unknown or s.name in closed for c in s.components
         }
-        self.functions = {s.components[0]: arguments_of(s) for s in symbols if s.function}
+        self.functions = {c: jets_of(each.argument) for c, each in vocabulary.formulas.items()}
         self.rules: dict[int, Rule] = {}
         self.projections: list[Projection] = []
 
@@ -186,7 +185,7 @@ class _Solver:
                 ]
                 if changed != list(scalars):
                     return self.solve(changed)
-        return {each.equation for each in (*self.rules.values(), *projecting)}
+        return {rule.equation for rule in self.rules.values()} | {each for _, each in projecting}
 
     def _rates(self, polynomial: Polynomial) -> dict[int, int]:
         """The highest time derivative of each unknown. Those without one in space come first."""
@@ -198,9 +197,9 @@ class _Solver:
 
     def _add_rate(self, scalar: Scalar) -> bool:
         polynomial = scalar.polynomial
-        for rule in self.rules.values():
-            if rule.is_explicit and self._rates(rule.rest).keys() - {rule.component}:
-                polynomial = self._without(rule, polynomial)
+        for earlier in self.rules.values():
+            if earlier.is_explicit and self._rates(earlier.rest).keys() - {earlier.component}:
+                polynomial = self._without(earlier, polynomial)
         free = {c: n for c, n in self._rates(polynomial).items() if c not in self.rules}
         for component, order in free.items():
             rule = _isolated(Scalar(polynomial, scalar.equation), component, order)
@@ -321,7 +320,8 @@ def _weight_of_gradient(pressure: int, rules: Mapping[str, Rule]) -> Polynomial 
     first = weights[0]
     # Components that were fitted one by one differ a little.
     is_alike = all(
-        each.keys() == first.keys() and all(abs(each[m] / first[m] - 1) < 0.05 for m in first)
+        each.keys() == first.keys()
+        and all(abs(float(each[m] / first[m]) - 1) < 0.05 for m in first)
         for each in weights
     )
     return first if is_alike else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from spider_dask.data.given import with_inputs
 from spider_dask.data.source import Layout, Source
@@ -10,10 +10,13 @@ from spider_dask.errors import SpiderError
 from spider_dask.forecast.dynamics import Extra
 from spider_dask.forecast.equations import Equation
 from spider_dask.forecast.model import Model, solve_for_rates
-from spider_dask.integrals.vocabulary import given_names, subgrid_fields, vocabulary_of
+from spider_dask.integrals.vocabulary import (
+    given_names,
+    in_stored_values,
+    subgrid_fields,
+    vocabulary_of,
+)
 from spider_dask.settings import Settings
-from spider_dask.terms.moving_frame import in_stored_fields
-from spider_dask.terms.polynomial import Polynomial
 from spider_dask.terms.term import Vocabulary
 
 
@@ -33,13 +36,15 @@ class Problem:
     @cached_property
     def model(self) -> Model:
         closed = subgrid_fields(self.layout)
-        return solve_for_rates(self.equations, self.vocabulary, self._as_stored, closed)
+        return solve_for_rates(
+            self.equations, self.vocabulary, partial(in_stored_values, self.layout), closed
+        )
 
-    def _as_stored(self, polynomial: Polynomial) -> Polynomial:
-        layout = self.layout
-        numbers = {each.name: layout.components.index(each.components[0]) for each in layout.fields}
-        gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
-        return in_stored_fields(polynomial, layout.grid_velocity, gradients)
+
+def only_cutout(sources: Sequence[Source]) -> Source:
+    if len(sources) > 1:
+        raise SpiderError("These are several cutouts or runs; forecast one at a time.")
+    return sources[0]
 
 
 def pose(

@@ -28,8 +28,8 @@ class Record:
         self._coefficients = cache(self._fitted)
 
     def at(self, component: int, order: int, time: float) -> Array:
-        """A time derivative of a component. Past the last frame it stays as it was there."""
-        weights = self._basis(min(time, self.times[-1]), order)
+        """A time derivative of a component. Outside the frames it stays as at their ends."""
+        weights = self._basis(min(max(time, self.times[0]), self.times[-1]), order)
         used = np.flatnonzero(weights)
         if not len(used):
             return self.space.zeros()

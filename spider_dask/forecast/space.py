@@ -5,13 +5,17 @@ the bounded ones.
 """
 
 from collections.abc import Collection, Mapping
-from math import factorial, prod
+from functools import cache, reduce
+from math import prod
+from operator import matmul
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebval, chebvander
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
+from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.grid import AXES, Floats
 from spider_dask.terms.polynomial import Orders
 
@@ -22,6 +26,11 @@ _MOST_DENSE = 160
 # Near an end, stencils keep this many points beyond the order of the derivative. With more, the
 # second derivative has complex eigenvalues, and waves would grow.
 _ONE_SIDED = 4
+# Stencils reach up to this far where their steps differ by less than this factor. On more uneven
+# points wide ones are unstable.
+WIDEST, _NEARLY_EVEN = 8, 1.3
+# An axis is smoothly stretched where a slope along the index is off by less than this, in steps.
+_SMOOTH = 1e-5
 
 
 class Space:
@@ -30,7 +39,7 @@ class Space:
     def __init__(
         self, coords: Mapping[str, Floats], periodic: Collection[str], reach: Mapping[str, int]
     ) -> None:
-        """Along a bounded axis, centred stencils take `reach` points to either side."""
+        """Along a bounded axis, centred stencils take at least `reach` points to either side."""
         self.names, self.points = tuple(coords), tuple(coords.values())
         self.shape = tuple(map(len, self.points))
         self.wrapped = tuple(k for k, name in enumerate(self.names) if name in periodic)
@@ -108,12 +117,13 @@ class Space:
 
 def stencil(points: Floats, at: float, order: int, degree: int | None = None) -> Floats:
     """The weights that give a derivative of the polynomial fitted to values on `points`."""
-    width = np.ptp(points) or 1.0
-    powers = np.vander((points - at) / width, len(points) if degree is None else degree + 1, True)
-    if order >= powers.shape[1]:
-        return np.zeros(len(points))
-    inverse = np.linalg.inv(powers) if degree is None else np.linalg.pinv(powers)
-    return np.asarray(inverse[order] * factorial(order) / width**order)
+    middle, half = (points[0] + points[-1]) / 2, np.ptp(points) / 2 or 1.0
+    degree = len(points) - 1 if degree is None else degree
+    # Chebyshev polynomials keep the weights of a wide stencil accurate to round-off.
+    derivatives = chebval((at - middle) / half, chebder(np.eye(degree + 1), order, 1 / half))
+    return np.asarray(
+        np.linalg.lstsq(chebvander((points - middle) / half, degree).T, derivatives)[0]
+    )
 
 
 def end_stencil(points: Floats, at: float, order: int, is_upper: bool) -> Floats:
@@ -124,16 +134,47 @@ def end_stencil(points: Floats, at: float, order: int, is_upper: bool) -> Floats
     return weights
 
 
-def derivative_matrix(points: Floats, order: int, reach: int) -> Any:
+def derivative_matrix(points: Floats, order: int, reach: int, widest: int = WIDEST) -> Any:
     """A sparse matrix of centred differences, which become one-sided near the ends."""
     count = len(points)
+    if order % 2 and 1 < order <= reach and not is_uniform(points):
+        # A stencil of its own would make short waves grow.
+        slope = derivative_matrix(points, 1, reach // order, reach // order)
+        return reduce(matmul, [slope] * order)
     matrix = sparse.lil_array((count, count))
-    for row, at in enumerate(points):
+    for row in range(count):
         room = min(row, count - 1 - row)
-        width = 2 * reach + 1 if room >= reach else max(2 * room + 1, order + _ONE_SIDED)
-        first = max(min(row - (width - (2 * row >= count)) // 2, count - width), 0)
-        matrix[row, first : first + width] = stencil(points[first : first + width], at, order)
+        if room >= reach:
+            weights = _centred(
+                points, row, order, range(max(min(room, widest), reach), reach - 1, -1)
+            )
+            first = row - len(weights) // 2
+        else:
+            width = max(2 * room + 1, order + _ONE_SIDED)
+            first = 0 if row == room else max(count - width, 0)
+            weights = stencil(points[first : first + width], points[row], order)
+        matrix[row, first : first + len(weights)] = weights
     return matrix.tocsr()
+
+
+def _centred(points: Floats, row: int, order: int, reaches: range) -> Floats:
+    """The stencil with the first of `reaches` that is safe, or else with the last."""
+    for reach in reaches:
+        offsets = points[row - reach : row + reach + 1] - points[row]
+        steps, weights = np.diff(offsets), _on_even_points(reach, order)
+        if is_uniform(offsets):
+            return np.asarray(weights / steps.mean() ** order)
+        # On a smoothly stretched axis, a slope along the index neither grows nor damps a wave.
+        if order == 1 and abs(weights @ offsets**2) < _SMOOTH * (weights @ offsets) ** 2:
+            return np.asarray(weights / (weights @ offsets))
+        if order > 1 and steps.max() < _NEARLY_EVEN * steps.min():
+            break
+    return stencil(offsets, 0.0, order)
+
+
+@cache
+def _on_even_points(reach: int, order: int) -> Floats:
+    return stencil(np.arange(-reach, reach + 1.0), 0.0, order)
 
 
 def compact(matrix: Any) -> Any:
@@ -147,7 +188,7 @@ def applied(matrix: Any, values: Array, axis: int) -> Array:
     if not isinstance(matrix, np.ndarray):
         moved = np.moveaxis(values, axis, 0)
         product = matrix @ moved.reshape(len(moved), -1)
-        return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)
+        return np.asarray(np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis))
     if axis == values.ndim - 1:
         return np.asarray(values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(shape)
     stacked = np.ascontiguousarray(values).reshape(prod(shape[:axis]), values.shape[axis], -1)

@@ -1,12 +1,13 @@
 """Puts a model on the grid of the data, at one of its frames."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spider_dask.data.source import Source
 from spider_dask.errors import SpiderError
+from spider_dask.forecast.damping import damping_of
 from spider_dask.forecast.dynamics import Dynamics, Instant
 from spider_dask.forecast.edges import domains_of, periods, space_for
 from spider_dask.forecast.frames import Frames, Window
@@ -15,6 +16,7 @@ from spider_dask.forecast.problem import Problem
 from spider_dask.forecast.record import RATE_FRAMES, Record
 from spider_dask.terms.polynomial import ONE
 
+_FRAMES = 16
 # Frames past the last one that is forecast, which its interpolation uses.
 MARGIN = 3
 # The most frames from which a steady source is estimated.
@@ -46,6 +48,23 @@ class Start:
         return cls(frame, frames, window, other)
 
 
+def starts_of(
+    source: Source, model: Model, start: int | Sequence[int], frames: int | None
+) -> list[Start]:
+    """Without `frames`, each forecasts 16, or as many as follow the last start."""
+    count = source.layout.shape[0]
+    asked = np.atleast_1d(start).tolist()
+    if not asked or not all(isinstance(each, int) and 0 <= each < count for each in asked):
+        raise SpiderError(f"--start cannot be {start!r}; give frames from 0 to {count - 1}.")
+    frames = frames or min(_FRAMES, count - 1 - max(asked))
+    if not frames:
+        raise SpiderError(
+            f"No frame follows frame {count - 1}; choose an earlier --start, or give --frames to "
+            "run past the end of the data."
+        )
+    return [Start.of(source, model, each, int(frames)) for each in dict.fromkeys(asked)]
+
+
 def steady_components(model: Model) -> list[int]:
     return [c for c, rule in model.rules.items() if rule.order and "steady" in rule.equation.latent]
 
@@ -65,21 +84,22 @@ def begin(problem: Problem, start: Start) -> tuple[Instant, Frames]:
     space = space_for(model, coords, counts)
     dynamics = Dynamics(model, space, domains_of(model, space, layout), problem.extra)
     last = int(frames.whole[-1])
-    if start.frame + start.frames > last and (what := next(_from_the_data(dynamics), None)):
+    if start.frame + start.frames > last and (what := next(from_the_data(dynamics), None)):
         raise SpiderError(
             f"The forecast takes {what} from the data, whose whole frames end at frame {last}; "
             + (f"use --frames {last - start.frame} or fewer, or " if last > start.frame else "use ")
             + "an earlier --start."
         )
+    record, place = frames.record(space), int(np.searchsorted(frames.whole, start.frame))
+    with np.errstate(all="ignore"):
+        _require_solvable(first := _as_in_the_data(dynamics, record, place))
+    dynamics.damping = damping_of(first)
     if start.source_window:
         _estimate_steady_source(dynamics, Frames.read(start.source_window, layout, needed))
-    place = int(np.searchsorted(frames.whole, start.frame))
-    instant = _as_in_the_data(dynamics, frames.record(space), place)
-    _require_solvable(instant)
-    return instant, frames
+    return _as_in_the_data(dynamics, record, place), frames
 
 
-def _from_the_data(dynamics: Dynamics) -> Iterator[str]:
+def from_the_data(dynamics: Dynamics) -> Iterator[str]:
     """What the model needs of the frames that follow the start."""
     model = dynamics.model
     for symbol in map(model.symbol_of, model.read):
@@ -134,9 +154,8 @@ def _require_solvable(instant: Instant) -> None:
                     "through zero; avoid those places with --region, or type another form of it."
                 )
     for component, order in instant.model.states:
-        with np.errstate(all="ignore"):
-            if not np.isfinite(instant.rate(component, order)).all():
-                raise SpiderError(
-                    f"'{instant.model.rules[component].equation.text}' has no finite value at the "
-                    "start; avoid the places where a function in it is undefined with --region."
-                )
+        if not np.isfinite(instant.rate(component, order)).all():
+            raise SpiderError(
+                f"'{instant.model.rules[component].equation.text}' has no finite value at the "
+                "start; avoid the places where a function in it is undefined with --region."
+            )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spider_dask.data.attributes import layout_attrs
+from spider_dask.data.attributes import layout_attrs, units_attribute
 from spider_dask.data.source import Layout
 from spider_dask.forecast.ensemble import Band
 from spider_dask.forecast.skill import Skill
@@ -142,7 +142,7 @@ def _dataset(times: Floats, layout: Layout, values: Mapping[int, Values]) -> xr.
     named = {layout.components[number]: each for number, each in values.items()}
     fields = [f for f in layout.fields if f.name not in AXES and {*f.components} <= named.keys()]
     arrays = {
-        name: xr.DataArray(named[name], dims=layout.axes).isel(
+        name: xr.DataArray(named[name], dims=layout.axes, attrs=units_attribute(layout, name)).isel(
             dict.fromkeys(_lacking(field.lacks, layout.axes, len(times)), 0)
         )
         for field in fields
@@ -153,7 +153,9 @@ def _dataset(times: Floats, layout: Layout, values: Mapping[int, Values]) -> xr.
         f.name: layout.mean_gradients[f.name] for f in whole if f.name in layout.mean_gradients
     }
     stored = replace(layout, fields=whole, mean_gradients=gradients, frame_time=None)
-    return xr.Dataset(arrays, {**layout.coords, "t": times}, layout_attrs(stored, warnings=False))
+    points = {**layout.coords, "t": times}
+    coords = {axis: (axis, own, units_attribute(layout, axis)) for axis, own in points.items()}
+    return xr.Dataset(arrays, coords, layout_attrs(stored, warnings=False))
 
 
 def _lacking(lacks: str, axes: Iterable[str], frames: int) -> list[str]:

@@ -1,19 +1,24 @@
 """Relations as equations that can be run forward, and draws of their coefficients."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from spider_dask.data.source import Layout
+from spider_dask.data.source import Layout, Source
+from spider_dask.data.units import in_units_of_model
 from spider_dask.errors import SpiderError
 from spider_dask.forecast.equations import Equation
+from spider_dask.forecast.problem import Problem, pose
 from spider_dask.forecast.space import Array
 from spider_dask.grid import AXES, Floats, Wall
-from spider_dask.qmatrix import QMatrix
 from spider_dask.results.relation import Relation
 from spider_dask.terms.factors import words_in
+
+if TYPE_CHECKING:
+    from spider_dask.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,8 @@ class Runnable:
     # Where the run's walls lie.
     walls: dict[Wall, Floats] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    # Those of the data that the coefficients came from; None if they were typed.
+    data_units: tuple[tuple[str, str], ...] | None = None
 
     def drawn(self, count: int, seed: int) -> list[tuple[Equation, ...]]:
         """The equations with coefficients from their normal distribution; none if they are exact.
@@ -44,7 +51,19 @@ class Runnable:
         shifts = balanced / np.sqrt(np.mean(balanced**2, axis=0)) @ self.scatter
         return [tuple(self._shifted(iter(each))) for each in shifts.tolist()]
 
-    def on(self, layout: Layout, cut: Sequence[Wall] = ()) -> "Runnable":
+    def posed(
+        self, source: Source, periodic: Sequence[str] | str | None, cut: Sequence[Wall] = ()
+    ) -> tuple[Source, Problem, "Runnable"]:
+        """The source in the model's units and with its inputs, the problem, and what it holds."""
+        if self.data_units is not None:
+            source = in_units_of_model(source, self.data_units)
+        own = self._on(source.layout, cut)
+        axes = [periodic] if isinstance(periodic, str) else periodic
+        return *pose(
+            source, own.equations, given=self.given, as_scalars=self.as_scalars, periodic=axes
+        ), own
+
+    def _on(self, layout: Layout, cut: Sequence[Wall]) -> "Runnable":
         """Without the conditions of walls that this grid lacks, or that a region has `cut` off."""
 
         def is_there(wall: Wall) -> bool:
@@ -88,15 +107,17 @@ def of_relations(relations: Sequence[Relation]) -> Runnable:
     imaginary = np.diag([1j * term.imaginary_uncertainty for term in terms])
     scatter = np.vstack([real, imaginary])
     warnings = tuple(
-        f"The status of '{each.text}' is {each.status or 'rejected'}."
+        f"'{each.text}' is {each.status or 'not a relation of the data that it came from'}."
         for each in relations
         if each.status != "holds"
     )
-    return Runnable(equations, scatter[scatter.any(axis=1)], warnings=warnings)
+    units = tuple(pair for each in relations for pair in each.data_units)
+    return Runnable(equations, scatter[scatter.any(axis=1)], warnings=warnings, data_units=units)
 
 
-def of_run(relations: Sequence[Relation], q: QMatrix, data_name: str | None = None) -> Runnable:
+def of_run(result: "Result", data_name: str | None = None) -> Runnable:
     """The independent relations of a run. Where pooled runs disagree, those of the named one."""
+    relations, q = result.relations, result._q
     runs = list(dict.fromkeys(each.run for each in relations if each.run))
     if runs and data_name not in runs:
         raise SpiderError(
@@ -114,11 +135,32 @@ def of_run(relations: Sequence[Relation], q: QMatrix, data_name: str | None = No
     as_scalars = q.settings.symmetry == "scalars"
     held = {word for each in chosen for name in each.coefficients for word in words_in([name])}
     given = tuple(name for name in q.settings.given if name in held)
-    return replace(of_relations(chosen), given=given, as_scalars=as_scalars, walls=walls)
+    runnable = replace(of_relations(chosen), given=given, as_scalars=as_scalars, walls=walls)
+    if covariance := result._summary.get("coefficient_covariance"):
+        columns = [(relations.index(each), name) for each in chosen for name in each.coefficients]
+        return replace(runnable, scatter=_scatter(covariance, columns))
+    return runnable
+
+
+def _scatter(covariance: Mapping[str, Any], columns: Sequence[tuple[int, str]]) -> Array:
+    """A square root of a fit's covariance, for columns that each are a relation and a term."""
+    matrix = np.array(covariance["matrix"], float).reshape([len(covariance["terms"])] * 2)
+    errors = np.sqrt(np.diag(matrix))
+    # As correlations, since coefficients in different units may differ by many orders.
+    variances, vectors = np.linalg.eigh(matrix / np.outer(*[np.where(errors, errors, 1)] * 2))
+    is_kept = variances > 1e-10
+    roots = vectors[:, is_kept] * np.sqrt(variances[is_kept]) * errors[:, None]
+    named = dict(zip(map(tuple, covariance["terms"]), roots, strict=True))
+    none = np.zeros(is_kept.sum())
+    parts = (
+        named.get((k, name), none) + 1j * named.get((k, f"i {name}"), none) for k, name in columns
+    )
+    return np.transpose(list(parts))
 
 
 def joined(parts: Sequence[Runnable]) -> Runnable:
     """Where two equations give the same field, the earlier one is used."""
+    units = [each.data_units for each in parts if each.data_units is not None]
     return Runnable(
         tuple(equation for each in parts for equation in each.equations),
         block_diag(*(each.scatter for each in parts)),
@@ -126,4 +168,5 @@ def joined(parts: Sequence[Runnable]) -> Runnable:
         next((each.as_scalars for each in parts if each.as_scalars is not None), None),
         {wall: places for each in parts for wall, places in each.walls.items()},
         tuple(warning for each in parts for warning in each.warnings),
+        sum(units, ()) if units else None,
     )

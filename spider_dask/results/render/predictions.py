@@ -7,7 +7,7 @@ import numpy as np
 
 from spider_dask.forecast.evolution import BLOWN_UP
 from spider_dask.grid import Floats, Values
-from spider_dask.results.treatment import treatment_in_words
+from spider_dask.results.treatment import treatment_in_words, treatment_lines
 
 Json = Mapping[str, Any]
 
@@ -40,8 +40,8 @@ def about_run(summary: Json) -> Iterator[str]:
     yield f"Started from frame {first}, at t = {summary['start_time']:.6g}."
     if others:
         yield f"The errors are the r.m.s. over that start and those from {', '.join(others)}."
-    if (corrections := treatment_in_words(summary)["corrections"]) != "none":
-        yield f"Corrections: {corrections}."
+    words = {key: own for key, own in treatment_in_words(summary).items() if own != "none"}
+    yield from (f"{line}." for line in treatment_lines(words))
     if summary["draws"]:
         ended = f", of which {summary['draws_stopped']} ended early" * bool(
             summary["draws_stopped"]
@@ -102,7 +102,7 @@ def percent(share: float | None) -> str:
     if share is None:
         return "-"
     digits = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
-    return f"{digits} %" if share == 0 or 1e-7 <= share < 1e3 else f"{100 * share:.0e} %"
+    return f"{digits} %" if share == 0 or 1e-6 <= share < 1e3 else f"{100 * share:.1e} %"
 
 
 def columns(summary: Json) -> list[str]:
