@@ -2,7 +2,8 @@
 
     python peer.py FIELDS.npy SUBDOMAINS
 
-FIELDS is (p u v w, t, z, y, x). The last line printed is JSON. PySPIDER is only called.
+FIELDS is (p u v w, t, z, y, x). The last line printed is JSON, with the time for one subdomain.
+PySPIDER is only called.
 """
 
 import json
@@ -28,11 +29,11 @@ def main() -> None:
     dataset.make_domains(ndomains=count, domain_size=[32] * 4, pad=4)
     dataset.make_weights(m=8, qmax=0)
     dataset.set_LT_scale(L=1.0, T=1.0)
-    started = time.perf_counter()
+    started, used = time.perf_counter(), time.process_time()
     dataset.make_library_matrices(parallel=False)
-    seconds = time.perf_counter() - started
+    seconds, used = time.perf_counter() - started, time.process_time() - used
     terms = sum(len(library.terms) for library in dataset.libs.values())
-    print(json.dumps({"seconds_per_subdomain": seconds / count, "terms": terms}))
+    print(json.dumps({"seconds": seconds / count, "cpu_seconds": used / count, "terms": terms}))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Stores larger than memory, the rate of tasks, and the planning and regression of a huge run.
+"""Stores larger than memory, and the planning and regression of a huge run.
 
     python benchmarks/scale.py [--folder SCRATCH] [--tile 22,20]
-        [--only store,tasks,planning,regression]
+        [--only store,planning,regression]
 
 The default tiles need 31 GB of disk, which is given back.
 """
@@ -10,8 +10,7 @@ import argparse
 import pickle
 import time
 from pathlib import Path
-from tempfile import TemporaryDirectory, mkdtemp
-from unittest.mock import patch
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from measuring import cluster_of, integration_seconds, peak_bytes, resident_bytes, worker_pids
@@ -26,7 +25,7 @@ from spider_dask.data.jhtdb import channel
 from spider_dask.data.source import Field, Layout
 from spider_dask.data.store.geometry import CHUNKS_PER_SHARD, choose_geometry
 from spider_dask.data.store.metadata import write_arrays, write_group
-from spider_dask.integrals.execute import delayed_tasks, execute, warm_up
+from spider_dask.integrals.execute import delayed_tasks
 from spider_dask.integrals.outlook import plain_outlook
 from spider_dask.integrals.passes import Pass, design_passes
 from spider_dask.integrals.plan import Plan, plan_tasks
@@ -82,21 +81,6 @@ def large_store(folder: Path, tile: tuple[int, int]) -> None:
     cover(store, region={"z": (0, max(depth // 10, 32))})
 
 
-def many_tasks(folder: Path) -> None:
-    """One small subdomain a task, each with its checkpoint, so that overhead is all there is."""
-    with cluster_of(2) as client, patch("spider_dask.integrals.plan._TASK_PIECES", 1):
-        store = sd.simulate(folder / "small.zarr", tile=(4, 4), cluster=client)
-        setup = setup_of(store, None, {"size": 12, "subdomains": 3000, "sampling": "random"})
-        bulk, plan = planned(setup, task_memory(client))
-        warm_up(client, setup.sources)
-        started, used = time.perf_counter(), time.process_time()
-        execute(client, bulk.job, plan, setup.sources, Path(mkdtemp(dir=folder)))
-        seconds, used = time.perf_counter() - started, time.process_time() - used
-    count = len(plan.tasks)
-    print(f"{count} small tasks: {count / seconds:.0f} a second; ", end="")
-    print(f"the driver and the scheduler take {1000 * used / count:.1f} ms of a core for each")
-
-
 def planning(folder: Path) -> None:
     coords = {"t": 0.0065 * np.arange(4000)}
     coords |= {a: channel.channel_points(a, np.arange(channel.POINTS[a])) for a in "zyx"}
@@ -146,11 +130,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", help="for the temporary store")
     parser.add_argument("--tile", default="22,20")
-    parser.add_argument("--only", default="store,tasks,planning,regression")
+    parser.add_argument("--only", default="store,planning,regression")
     arguments = parser.parse_args()
     with TemporaryDirectory(dir=arguments.folder) as name:
-        if "tasks" in arguments.only:
-            many_tasks(Path(name))
         if "planning" in arguments.only:
             planning(Path(name))
         if "regression" in arguments.only:

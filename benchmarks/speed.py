@@ -1,6 +1,6 @@
-"""The whole command, and a store's way to Q, on one core beside PySPIDER; then on two workers.
+"""The whole command, and a store's way to Q, on one core beside PySPIDER.
 
-    python benchmarks/speed.py [--peer PYTHON]
+    python benchmarks/speed.py [--peer PYTHON] [--rounds 3] [--side 128] [--more]
 
 PYTHON belongs to an environment of its own: Python 3.12, pyspider-sr==2.1.0 and numpy<2.4.
 """
@@ -10,125 +10,139 @@ import json
 import logging
 import os
 import subprocess
-import time
-from collections import defaultdict
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from statistics import median
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from distributed import Client
-from measuring import cluster_of, command_seconds, integration_seconds
+from measuring import Timings, cluster_of, command_seconds, read_on_workers
 
-import spider_dask as sd
+from spider_dask.api.discovery import setup_of
 from spider_dask.cluster.launch.environment import WORKER_ENVIRONMENT
 from spider_dask.data.open import open_sources
+from spider_dask.data.source import Box, Field, Layout, Reader, Source
+from spider_dask.data.store.geometry import whole
+from spider_dask.data.store.writing import write_store
+from spider_dask.integrals.integrate import integrate_q
 from spider_dask.simulation import channel_flow
 
-PEER_SUBDOMAINS = 8
-REPEATS = 5
-WORK = {"size": 32, "subdomains": 256, "walls": (), "grow": False}
-PEER, READING = "PySPIDER, scaled to 256 subdomains", "128^4, reading alone"
-ONE, TWO = "128^4, no overlap", "128^4, no overlap, two workers"
+SUBDOMAINS, PEER_SUBDOMAINS = 256, 8
+PEER, COMMAND, WARM = "PySPIDER, scaled", "the whole command", "store to Q"
+ONE, TWO = "no overlap", "no overlap, two workers"
+READING, READING_PIECES = "reading alone", "reading alone, a subdomain at a time"
+FIRST = "the whole command, the first time ever"
+VARIANTS: dict[str, dict[str, Any]] = {
+    "store to Q, --method paper": {"method": "paper"},
+    "store to Q, 50 % noise added": {"noise": 0.5},
+    "store to Q, random corners": {"sampling": "random"},
+}
 
 
-def write_store(path: Path, flow: xr.Dataset, shape: tuple[int, ...]) -> Path:
-    """The flow mirrored out to `shape`: no solution, but it compresses like one."""
-    padding = [(0, n - have) for n, have in zip(shape, flow.u.shape, strict=True)]
-    arrays = {name: (flow.u.dims, np.pad(flow[name], padding, "reflect")) for name in "puvw"}
-    coords = {axis: np.arange(float(n)) for axis, n in zip(flow.u.dims, shape, strict=True)}
-    coords["y"] = np.sin(np.linspace(-1.5, 0, len(coords["y"])))
-    sd.ingest(xr.Dataset(arrays, coords), path)
-    return path
+@dataclass
+class Mirrored(Source, Reader):
+    """A flow mirrored out to `side` points an axis: no solution, but it compresses like one."""
+
+    file: Path
+    side: int
+
+    def __post_init__(self) -> None:
+        coords = {axis: np.arange(float(self.side)) for axis in "tzyx"}
+        coords["y"] = np.sin(np.linspace(-1.5, 0, self.side))
+        self.layout = Layout(coords, (Field("p", 0, ("p",)), Field("u", 1, ("u", "v", "w"))))
+        self.name, self.dtype, self.chunks, self.paths = "the flow", np.dtype("f4"), (1,) * 4, ()
+
+    def reader(self, box: Box) -> Reader:
+        return self
+
+    def read(self, box: Box) -> np.ndarray:
+        values = np.load(self.file, mmap_mode="r")
+        for axis, part in enumerate(box, 1):
+            mirrored = np.pad(np.arange(values.shape[axis]), (0, self.side), "reflect")
+            values = values.take(mirrored[part], axis)
+        return np.asarray(values)
+
+    def fingerprint(self, former: bool = False) -> str:
+        return str(self.side)
 
 
-def timed(store: Path, client: Client, repeats: int, **settings: object) -> float:
-    runs = (sd.discover(store, cluster=client, **WORK | settings) for _ in range(repeats))
-    return median(map(integration_seconds, runs))
+def to_q(store: Path, client: Client, **settings: object) -> partial[object]:
+    """The work that `timings.integrate` of a run measures."""
+    usual = {"size": 32, "subdomains": SUBDOMAINS, "walls": (), "grow": False}
+    return partial(integrate_q, client, setup_of(store, None, usual | settings), None)
 
 
-def on_one_core(store: Path, **options: Any) -> float:
+def on_one_core(store: Path, **options: Any) -> None:
     """The whole command."""
-    flags = "--size", "32", "--subdomains", "256", "--no-grow"
+    flags = "--size", "32", "--subdomains", str(SUBDOMAINS), "--no-grow"
     core = {min(os.sched_getaffinity(0))}
-    return command_seconds(
-        store, *flags, preexec_fn=lambda: os.sched_setaffinity(0, core), **options
-    )
+    command_seconds(store, *flags, preexec_fn=lambda: os.sched_setaffinity(0, core), **options)
 
 
-def reading_seconds(store: Path) -> float:
+def read_in_slabs(store: Path) -> None:
     (source,) = open_sources(store)
-    started = time.perf_counter()
-    for start in range(0, source.layout.shape[0], 8):
-        box = (slice(start, start + 8), *(slice(0, n) for n in source.layout.shape[1:]))
+    frames, *space = whole(source.layout.shape)
+    for start in range(0, frames.stop, 8):
+        box = (slice(start, start + 8), *space)
         source.reader(box).read(box)
-    return time.perf_counter() - started
 
 
-def peer_seconds(python: str, store: Path) -> float:
-    """For one subdomain. Every subdomain costs it the same, wherever it lies."""
-    file = store.with_suffix(".npy")
-    np.save(file, xr.open_zarr(store)[list("puvw")].to_dataarray().values)
+def peer_seconds(python: str, file: Path) -> tuple[float, float]:
+    """On the clock and of the processor. Every subdomain costs it the same, wherever it lies."""
     command = [python, str(Path(__file__).with_name("peer.py")), str(file), str(PEER_SUBDOMAINS)]
     output = subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT, text=True)
-    return json.loads(output.splitlines()[-1])["seconds_per_subdomain"]
+    each = json.loads(output.splitlines()[-1])
+    return SUBDOMAINS * each["seconds"], SUBDOMAINS * each["cpu_seconds"]
 
 
-def one_round(paper: Path, wide: Path, cache: Path) -> dict[str, float]:
-    fresh = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    times = {
-        "64^4, the whole command": on_one_core(paper),
-        "64^4, the same the first time ever": on_one_core(paper, env=fresh),
-    }
+def one_round(timings: Timings, paper: Path, wide: Path, covering: int, more: bool) -> None:
+    timings.measure(COMMAND, partial(on_one_core, paper))
     with cluster_of(1) as client:
-        timed(paper, client, 1)
-        times |= {
-            "64^4, store to Q": timed(paper, client, 3),
-            "64^4, --method paper": timed(paper, client, 1, method="paper"),
-            "64^4, 50 % noise added": timed(paper, client, 1, noise=0.5),
-            "64^4, random corners": timed(paper, client, 1, sampling="random"),
-            "64^4, reading alone": reading_seconds(paper),
-            READING: reading_seconds(wide),
-            ONE: timed(wide, client, 1),
-        }
-    with cluster_of(2) as client:
-        timed(paper, client, 1)
-        return times | {TWO: timed(wide, client, 1)}
+        to_q(paper, client)()
+        timings.measure(WARM, to_q(paper, client), client)
+        for label, settings in VARIANTS.items() if more else ():
+            timings.measure(label, to_q(paper, client, **settings), client)
+        timings.measure(READING, partial(read_in_slabs, wide))
+        timings.measure(READING_PIECES, partial(read_on_workers, client, wide, (32,) * 4), client)
+        timings.measure(ONE, to_q(wide, client, subdomains=covering), client)
+    if more:
+        fresh = os.environ | {"NUMBA_CACHE_DIR": mkdtemp(dir=paper.parent)}
+        timings.measure(FIRST, partial(on_one_core, paper, env=fresh))
+        with cluster_of(2) as client:
+            to_q(paper, client)()
+            timings.measure(TWO, to_q(wide, client, subdomains=covering), client)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", metavar="PYTHON")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--side", type=int, default=128, help="of the data without overlap")
+    parser.add_argument("--more", action="store_true", help="other settings, and two workers")
     arguments = parser.parse_args()
     # The mirrored flow has kinks, which every run would warn of.
     logging.getLogger("spider_dask").setLevel(logging.ERROR)
+    timings = Timings()
     with TemporaryDirectory() as name:
-        folder, flow = Path(name), channel_flow()
-        with cluster_of(2, "8GB"):
-            paper = write_store(folder / "paper.zarr", flow, (64,) * 4)
-            wide = write_store(folder / "wide.zarr", flow, (128,) * 4)
-        # The machine's speed drifts, so what is compared is timed in turns.
-        rounds: dict[str, list[float]] = defaultdict(list)
+        print("Simulating a flow, and writing two stores", flush=True)
+        flow, for_peer = Path(name, "flow.npy"), Path(name, "paper.npy")
+        np.save(flow, channel_flow()[list("puvw")].to_dataarray().values.astype("f4"))
+        np.save(for_peer, Mirrored(flow, 64).read(whole((64,) * 4)))
+        with cluster_of(2, "2GB"):
+            paper = write_store(Mirrored(flow, 64), Path(name, "paper.zarr"))
+            wide = write_store(Mirrored(flow, arguments.side), Path(name, "wide.zarr"))
         on_one_core(paper)
-        for number in range(REPEATS):
-            peer = 256 * peer_seconds(arguments.peer, paper) if arguments.peer else np.nan
-            for label, seconds in {
-                PEER: peer,
-                **one_round(paper, wide, folder / f"{number}"),
-            }.items():
-                rounds[label].append(seconds)
-    for label, own in rounds.items():
-        print(f"{label:40}{median(own):7.2f} s; the peer over it {ratio(rounds[PEER], own)}")
-    print(f"no overlap over reading alone: {ratio(rounds[ONE], rounds[READING])}")
-    print(f"one worker over two: {ratio(rounds[ONE], rounds[TWO])}")
-
-
-def ratio(above: Sequence[float], below: Sequence[float]) -> str:
-    each = np.divide(above, below)
-    return f"{np.median(each):.3g} ({each.min():.3g} to {each.max():.3g})"
+        # The machine's speed drifts, so what is compared is timed in turns.
+        for _ in range(arguments.rounds):
+            if arguments.peer:
+                timings.add(PEER, *peer_seconds(arguments.peer, for_peer))
+            one_round(timings, paper, wide, (arguments.side // 32) ** 4, arguments.more)
+    for label in (COMMAND, FIRST, WARM, *VARIANTS):
+        timings.show_ratio(PEER, label)
+    for label in (READING, READING_PIECES, TWO):
+        timings.show_ratio(ONE, label)
 
 
 if __name__ == "__main__":

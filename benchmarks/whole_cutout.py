@@ -1,94 +1,74 @@
-"""`check` and `filter` on stores larger than memory, on two workers of 1 GB.
+"""`check` beside reading, and `filter` beside `ingest`, on two workers of 1 GB.
 
-    python benchmarks/whole_cutout.py [--folder SCRATCH] [--check 22,20] [--filter 10,10]
+    python benchmarks/whole_cutout.py [--folder SCRATCH] [--tile 8,8] [--rounds 2]
+        [--only check,filter]
 
-The options give the tiles of each store. The defaults need 31 GB of disk, which is given back.
+Each tile holds 85 MB. Filtering needs 3.5 times the store's room on disk, which is given back.
 """
 
 import argparse
-import json
 import os
-import time
+import shutil
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 from distributed import Client
-from measuring import cluster_of, peak_bytes, resident_bytes, worker_pids
+from measuring import Timings, cluster_of, peak_bytes, read_on_workers, resident_bytes, worker_pids
 
 import spider_dask as sd
-from spider_dask.data.open import open_sources
-from spider_dask.data.source import Box, Reader
-from spider_dask.data.store.geometry import cells, whole
 from spider_dask.simulation import VISCOSITY
 
 MODEL = ["div u", f"dt u + (u.grad)u + grad p - {VISCOSITY} lap u"]
 _READ_AT_ONCE = (16, 64, 64, 64)
 
 
-def gigabytes(store: Path) -> float:
-    (source,) = open_sources(store)
-    values = np.prod(source.layout.shape, dtype=float) * len(source.layout.components)
-    return float(values * source.dtype.itemsize / 1e9)
+def check(store: Path, out: Path, **options: object) -> None:
+    if not sd.check(store, MODEL, out=out, **options).holds:
+        raise SystemExit("The flow does not pass the check.")
 
 
-def read(reader: Reader, box: Box) -> None:
-    for _, part in cells(box, _READ_AT_ONCE):
-        reader.read(part)
+def coarsen(store: Path, out: Path, **options: object) -> None:
+    sd.filter_fields(store, out, {"x": 3, "z": 3}, periodic=["x", "z"], **options)
 
 
-def reading_seconds(client: Client, store: Path) -> float:
-    (source,) = open_sources(store)
-    boxes = [box for _, box in cells(whole(source.layout.shape), (256, 128, 256, 256))]
-    started = time.perf_counter()
-    client.gather([client.submit(read, source.reader(box), box, pure=False) for box in boxes])
-    return time.perf_counter() - started
-
-
-def check(folder: Path, store: Path) -> None:
-    size, depth = gigabytes(store), len(open_sources(store)[0].layout.coords["z"])
-    with cluster_of(2) as client:
-        pids = worker_pids(client)
-        for name, end in (("a tenth", depth // 10), ("all", depth)):
-            found = sd.check(store, MODEL, out=folder / name, region={"z": (0, end)})
-            seconds = json.loads(found.summary)["timings"]["integrate"]
-            print(
-                f"check of {name}, {size * end / depth:.1f} GB: {seconds:.0f} s, "
-                f"{size * end / depth / seconds:.3f} GB/s; holds: {found.holds}; workers peak at "
-                f"{max(map(peak_bytes, pids)) / 1e6:.0f} MB, and the driver holds "
-                f"{resident_bytes(os.getpid()) / 1e6:.0f} MB",
-                flush=True,
-            )
-        print(f"reading alone: {size / reading_seconds(client, store):.3f} GB/s", flush=True)
-
-
-def filter_beside_ingest(folder: Path, store: Path) -> None:
-    with cluster_of(2) as client:
-        started = time.perf_counter()
-        sd.ingest(store, folder / "copy.zarr")
-        copying = time.perf_counter() - started
-        sd.filter_fields(store, folder / "coarse.zarr", {"x": 3, "z": 3}, periodic=["x", "z"])
-        filtering = time.perf_counter() - started - copying
-        peak = max(map(peak_bytes, worker_pids(client)))
+def measure(client: Client, store: Path, only: str, rounds: int) -> None:
+    timings, out = Timings(), store.with_name("out")
+    works = {}
+    if "check" in only:
+        works["reading alone"] = partial(read_on_workers, client, store, _READ_AT_ONCE)
+        works["check"] = partial(check, store, out)
+        # Imports and compiled code are loaded on a small part first.
+        check(store, out, region={"x": (0, 48), "z": (0, 48)})
+    if "filter" in only:
+        works |= {"ingest": partial(sd.ingest, store, out), "filter": partial(coarsen, store, out)}
+        coarsen(store, store.with_name("small"), region={"t": (0, 2), "y": (0, 16)})
+    for _ in range(rounds):
+        for label, work in works.items():
+            shutil.rmtree(out, ignore_errors=True)
+            timings.measure(label, work, client)
+    timings.show_ratio("check", "reading alone")
+    timings.show_ratio("filter", "ingest")
     print(
-        f"{gigabytes(store):.1f} GB: ingest {copying:.0f} s, filter {filtering:.0f} s, "
-        f"{filtering / copying:.1f} times as long; workers peak at {peak / 1e6:.0f} MB"
+        f"The workers peak at {max(map(peak_bytes, worker_pids(client))) / 1e6:.0f} MB, and the "
+        f"driver holds {resident_bytes(os.getpid()) / 1e6:.0f} MB."
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", help="for the temporary stores")
-    parser.add_argument("--check", default="22,20", help="empty to leave it out")
-    parser.add_argument("--filter", default="10,10", help="empty to leave it out")
+    parser.add_argument("--tile", default="8,8")
+    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--only", default="check,filter")
     arguments = parser.parse_args()
-    for work, tiles in ((check, arguments.check), (filter_beside_ingest, arguments.filter)):
-        if tiles:
-            nx, nz = map(int, tiles.split(","))
-            with TemporaryDirectory(dir=arguments.folder) as name:
-                with cluster_of(2):
-                    store = sd.simulate(Path(name) / "tiled.zarr", tile=(nx, nz))
-                work(Path(name), store)
+    nx, nz = map(int, arguments.tile.split(","))
+    with TemporaryDirectory(dir=arguments.folder) as name:
+        print(f"Simulating a flow, and writing {nx * nz * 16 * 48**4 / 1e9:.1f} GB", flush=True)
+        with cluster_of(2):
+            store = sd.simulate(Path(name) / "tiled.zarr", tile=(nx, nz))
+        with cluster_of(2) as client:
+            measure(client, store, arguments.only, arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 
 from spider_dask.grid import Floats, Integers
 from spider_dask.weak.compiling import compiled
+from spider_dask.weak.lanes import LANES, filled, item, load, store
 
 KINDS = ("gaussian", "box")
 # A Gaussian is cut off at this many standard deviations, to the nearest cell.
@@ -74,27 +75,57 @@ def applied(own: Kernel, values: Floats, axis: int) -> Floats:
     before, after = values.shape[:axis], values.shape[axis + 1 :]
     out = np.empty((prod(before), len(own.firsts), prod(after)))
     lines = np.ascontiguousarray(values).reshape(len(out), -1, prod(after))
-    _sum_taps(lines, own.firsts, own.counts, own.weights, out)
+    if out.shape[2] >= LANES:
+        _across_rows(lines, own.firsts, own.counts, own.weights, out)
+    elif out.shape[2] == 1 and out.shape[1] >= LANES and _slides(own):
+        weights = np.ascontiguousarray(own.weights[:, : own.counts[0]].T)
+        _along_rows(lines[..., 0], own.firsts[0], weights, out[..., 0])
+    else:
+        _point_by_point(lines, own.firsts, own.counts, own.weights, out)
     return out.reshape(*before, -1, *after)
 
 
+def _slides(own: Kernel) -> bool:
+    """Whether each output reads as many points as the one before, one point further on."""
+    return bool(
+        (own.firsts[1:] - own.firsts[:-1] == 1).all() and (own.counts == own.counts[0]).all()
+    )
+
+
 @compiled
-def _sum_taps(
+def _across_rows(
+    values: Floats, firsts: Integers, counts: Integers, weights: Floats, out: Floats
+) -> None:
+    """In this and the next, the last lanes of a row overlap those before."""
+    for outer in range(out.shape[0]):
+        for k in range(out.shape[1]):
+            first, count = firsts[k], counts[k]
+            for start in range(0, out.shape[2], LANES):
+                total, i = filled(0.0), min(start, out.shape[2] - LANES)
+                for tap in range(count):
+                    total += load(values, (outer, first + tap, i)) * item(weights, (k, tap))
+                store(out, (outer, k, i), total)
+
+
+@compiled
+def _along_rows(values: Floats, first: int, weights: Floats, out: Floats) -> None:
+    """`weights` are (tap, output)."""
+    for row in range(out.shape[0]):
+        for start in range(0, out.shape[1], LANES):
+            total, i = filled(0.0), min(start, out.shape[1] - LANES)
+            for tap in range(weights.shape[0]):
+                total += load(values, (row, first + i + tap)) * load(weights, (tap, i))
+            store(out, (row, i), total)
+
+
+@compiled
+def _point_by_point(
     values: Floats, firsts: Integers, counts: Integers, weights: Floats, out: Floats
 ) -> None:
     for outer in range(out.shape[0]):
-        if out.shape[2] == 1:
-            line = values[outer].reshape(-1)
-            for k in range(out.shape[1]):
-                total, first = 0.0, np.uint64(firsts[k])
-                for tap in range(np.uint64(counts[k])):
-                    total += weights[k, tap] * line[first + tap]
-                out[outer, k, 0] = total
-            continue
         for k in range(out.shape[1]):
-            row = out[outer, k]
-            row[:] = 0.0
-            for tap in range(counts[k]):
-                factor, source = weights[k, tap], values[outer, firsts[k] + tap]
-                for i in range(len(row)):
-                    row[i] += factor * source[i]
+            for i in range(out.shape[2]):
+                total, first = 0.0, firsts[k]
+                for tap in range(counts[k]):
+                    total += item(weights, (k, tap)) * item(values, (outer, first + tap, i))
+                out[outer, k, i] = total

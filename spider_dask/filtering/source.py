@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, product
-from math import inf
+from math import inf, prod
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 from spider_dask.data.infer.fields import unused_name
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Box, Field, Filter, Layout, Reader, Source
+from spider_dask.data.store.derived import DerivedReader, DerivedSource
+from spider_dask.data.store.geometry import Shape, cells
 from spider_dask.errors import SpiderError
 from spider_dask.filtering.kernels import KINDS, Kernel, applied, identity, kernel
-from spider_dask.grid import Floats
+from spider_dask.grid import Floats, Values
 
 # Points times width, along one axis. Each point has weights of its own.
 _MOST_WEIGHTS = 2**25
+_CACHED_POINTS = 2**16
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Choice:
     periodic: Sequence[str]
 
 
-class FilteredSource(Source):
+class FilteredSource(DerivedSource):
     def __init__(self, fine: Source, choice: Choice) -> None:
         layout = fine.layout
         _check(choice, layout, fine.name)
@@ -53,8 +56,14 @@ class FilteredSource(Source):
         )
         self.name, self.dtype, self.paths = fine.name, fine.dtype, fine.paths
         self.chunks = tuple(map(min, fine.chunks, self.layout.shape))
+        self.halo_axes = tuple(k for k, axis in enumerate(layout.axes) if axis in widths)
 
-    def reader(self, box: Box) -> Reader:
+    def input_bytes(self, shape: Shape) -> int:
+        spans = (own.part(slice(side))[1:] for own, side in zip(self._kernels, shape, strict=True))
+        points = prod(stop - start for start, stop in spans)
+        return points * len(self._fine.layout.components) * self.dtype.itemsize
+
+    def reader(self, box: Box) -> DerivedReader:
         spans = []
         for own, outputs, count in zip(self._kernels, box, self._fine.layout.shape, strict=True):
             _, start, stop = own.part(outputs)
@@ -71,7 +80,7 @@ class FilteredSource(Source):
 
 
 @dataclass(frozen=True, eq=False)
-class _FilteredReader(Reader):
+class _FilteredReader(DerivedReader):
     fine: Reader
     fine_shape: tuple[int, ...]
     # Those of the outputs in `box`.
@@ -81,23 +90,38 @@ class _FilteredReader(Reader):
     products: Sequence[tuple[int, int]]
 
     def read(self, box: Box) -> NDArray[np.floating[Any]]:
-        parts = [
+        ((_, values),) = self.parts(box, tuple(each.stop for each in box))
+        return values
+
+    def parts(self, box: Box, size: Shape) -> Iterator[tuple[Box, NDArray[np.floating[Any]]]]:
+        spans = [(start, stop) for _, start, stop in self._kernels_of(box)]
+        values = self._wrapped(spans)
+        for _, part in cells(box, size):
+            kernels = self._kernels_of(part)
+            pairs = zip(kernels, spans, strict=True)
+            inputs = values[:, *(slice(a - low, b - low) for (_, a, b), (low, _) in pairs)]
+            yield part, self._outputs(inputs, [own for own, _, _ in kernels])
+
+    def _kernels_of(self, box: Box) -> list[tuple[Kernel, int, int]]:
+        return [
             own.part(slice(inner.start - outer.start, inner.stop - outer.start))
             for own, inner, outer in zip(self.kernels, box, self.box, strict=True)
         ]
-        values = self._wrapped([(start, stop) for _, start, stop in parts])
-        first, *others = (own for own, _, _ in parts)
-        shape = [each.stop - each.start for each in box]
+
+    def _outputs(self, values: Values, kernels: Sequence[Kernel]) -> Values:
+        shape = [len(own.firsts) for own in kernels]
         out = np.empty((len(values) + len(self.products), *shape), values.dtype)
-        # A layer at a time stays in cache. Double precision keeps the stress, a small difference.
-        for layer in range(shape[0]):
-            own, start, stop = first.part(slice(layer, layer + 1))
-            fields = values[:, start:stop].astype(float)
-            means = [_filtered(each, [own, *others]) for each in fields]
-            out[: len(means), layer] = means
+        # A few layers stay in cache. Double precision keeps the stress, a small difference.
+        step = max(_CACHED_POINTS // prod(values.shape[2:]), 1)
+        for layers in (slice(k, k + step) for k in range(0, shape[0], step)):
+            first, start, stop = kernels[0].part(layers)
+            fields, own = values[:, start:stop].astype(float), [first, *kernels[1:]]
+            means = [_filtered(each, own) for each in fields]
+            for slot, mean in enumerate(means):
+                out[slot, layers] = mean
             for slot, (a, b) in enumerate(self.products, len(means)):
-                product_mean = _filtered(fields[a] * fields[b], [own, *others])
-                out[slot, layer] = product_mean - means[a] * means[b]
+                product_mean = _filtered(fields[a] * fields[b], own)
+                np.subtract(product_mean, means[a] * means[b], out=out[slot, layers])
         return out
 
     def _wrapped(self, spans: Sequence[tuple[int, int]]) -> NDArray[np.floating[Any]]:
@@ -124,11 +148,10 @@ def _stretches(start: int, stop: int, count: int) -> Iterator[tuple[slice, slice
 
 
 def _filtered(values: Floats, kernels: Sequence[Kernel]) -> Floats:
-    """The first of `kernels` has one output."""
     for axis, own in enumerate(kernels):
         if own.weights.shape[1] > 1 or len(own.firsts) < values.shape[axis]:
             values = applied(own, values, axis)
-    return np.asarray(values[0])
+    return values
 
 
 def _kernel(axis: str, layout: Layout, choice: Choice, widths: Mapping[str, float]) -> Kernel:

@@ -6,6 +6,7 @@ import numpy as np
 
 from spider_dask.grid import AXES, Values
 from spider_dask.integrals.bounds import Bounds
+from spider_dask.integrals.extremes import Extremes, extremes_of
 from spider_dask.integrals.zeros import Place, ZeroWatch
 
 # A spike lies this many ordinary ranges away, and gets there in one grid step.
@@ -28,8 +29,11 @@ class Screen:
     def __call__(self, values: Values, slab: Bounds) -> Iterator[str]:
         """Turn spikes and lost blocks in `values` (component, t, z, y, x) into holes; say which."""
         lost: dict[Place, list[str]] = {}
-        for name, watch, part in zip(self._names, self._watches, values, strict=True):
-            for place in watch.screen(part):
+        extremes = [extremes_of(part) for part in values]
+        for name, watch, part, own in zip(
+            self._names, self._watches, values, extremes, strict=True
+        ):
+            for place in watch.screen(part, own.has_zero):
                 lost.setdefault(place, []).append(name)
         for place, names in lost.items():
             yield (
@@ -37,7 +41,7 @@ class Screen:
                 f"{_index(place, self._bounds, self._axes)} over a whole block, as if unwritten "
                 "or masked"
             )
-        yield from _spikes(values, slab, self._names, self._axes)
+        yield from _spikes(values, extremes, slab, self._names, self._axes)
 
 
 def _index(place: Sequence[int | np.intp], bounds: Bounds, axes: Sequence[str]) -> str:
@@ -46,9 +50,13 @@ def _index(place: Sequence[int | np.intp], bounds: Bounds, axes: Sequence[str]) 
 
 
 def _spikes(
-    values: Values, bounds: Bounds, names: Sequence[str], axes: Sequence[str]
+    values: Values,
+    extremes: Sequence[Extremes],
+    bounds: Bounds,
+    names: Sequence[str],
+    axes: Sequence[str],
 ) -> Iterator[str]:
-    for name, part in zip(names, values, strict=True):
+    for name, part, own in zip(names, values, extremes, strict=True):
         flat = part.reshape(-1)
         # An odd step, so that it does not keep to a few columns.
         sample = flat[:: len(flat) // _SAMPLE | 1]
@@ -61,10 +69,11 @@ def _spikes(
         if 0 < usual < max(_ROUNDING, 8 * np.finfo(part.dtype).eps) * abs(middle):
             usual = abs(middle)
         reach = _FAR * usual
-        if not reach or max(np.fmax.reduce(flat) - middle, middle - np.fmin.reduce(flat)) <= reach:
+        if not reach or max(own.high - middle, middle - own.low) <= reach:
             continue
         distance = np.nan_to_num(abs(part.astype(np.float64) - middle), posinf=0)
-        if _is_abrupt(distance, part):
+        # The extremes may have been lost zeros, which are holes by now.
+        if distance.max() > reach and _is_abrupt(distance, part):
             place = np.unravel_index(distance.argmax(), part.shape)
             yield (
                 f"{name} jumps from about {middle:.3g} to {part[place]:.6g} at index "

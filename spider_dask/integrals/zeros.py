@@ -42,17 +42,21 @@ class ZeroWatch:
         self._zeros = self._lost = np.zeros((), bool)
         self._has_met_zeros = self._is_still = False
 
-    def screen(self, slab: Values) -> list[Place]:
+    def screen(self, slab: Values, has_zero: bool = True) -> list[Place]:
         """Turn the lost blocks of the next frames (t, z, y, x) into holes, and say where."""
         thinned = slab[:, ::_STRIDE, ::_STRIDE, ::_STRIDE]
-        # Whole planes are compared fastest.
-        are_zero = slab[:, ::_STRIDE] == 0
-        if not (self._has_met_zeros or are_zero.any()):
+        if not (self._has_met_zeros or has_zero):
             self._recent.extend(thinned[-2:].copy())
             self._count += len(slab)
             return []
         self._has_met_zeros, places = True, []
-        for thin, zeros in zip(thinned, are_zero[..., ::_STRIDE, ::_STRIDE].copy(), strict=True):
+        are_zero = thinned == 0
+        stay = (are_zero == are_zero[0]).all()
+        for number, (thin, zeros) in enumerate(zip(thinned, are_zero, strict=True)):
+            is_needed = not 0 < number < len(slab) - 2 or self._count + 1 == self._still_frames
+            if stay and self._is_still and not is_needed:
+                self._count += 1
+                continue
             self._recent.append(thin.copy())
             self._is_still = not self._count or (
                 self._is_still and np.array_equal(zeros, self._zeros)

@@ -1,6 +1,5 @@
 """How rough a block of values is along each axis, which is what tells noise from signal."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -17,6 +16,7 @@ _LINES = 2000
 _FRONT_SIGMAS = 6
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.455
 _LEAK_SMOOTHINGS = 4
+_SHORT_LINE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +97,22 @@ def mean_roughness(blocks: Sequence[Roughness]) -> Roughness:
 def _central_lines(values: Values, axis: int, width: int) -> Floats:
     window = [slice(max((n - width) // 2, 0), (n + width) // 2) for n in values.shape[1:]]
     window[axis] = slice(None)
-    lines = values[:, *window].astype(np.float64)
+    # In memory, the axis comes first.
+    lines = np.moveaxis(values[:, *window], axis + 1, 1).astype(np.float64, order="C")
+    lines = np.moveaxis(lines, 1, axis + 1)
     lines[np.isinf(lines)] = np.nan
     return lines
 
 
 def _differenced(values: Floats, axis: int, points: Floats, order: int, stride: int = 1) -> Floats:
-    windows = sliding_window_view(np.moveaxis(values, axis + 1, 1), order * stride + 1, axis=1)
-    taps = differences(points, order, stride)
+    lines, taps = np.moveaxis(values, axis + 1, 1), differences(points, order, stride)
+    # One product of matrices is faster on short lines, but would spread a hole along its line.
+    if len(points) <= _SHORT_LINE and not np.isnan(values.min()):
+        matrix, rows = np.zeros((len(taps), len(points))), np.arange(len(taps))[:, None]
+        matrix[rows, rows + stride * np.arange(order + 1)] = taps
+        found = matrix @ lines.reshape(*lines.shape[:2], -1)
+        return np.moveaxis(found.reshape(len(lines), -1, *lines.shape[2:]), 1, axis + 1)
+    windows = sliding_window_view(lines, order * stride + 1, axis=1)
     found = np.einsum("cn...k,nk->cn...", windows[..., ::stride], taps)
     return np.asarray(np.moveaxis(found, 1, axis + 1))
 
@@ -122,7 +130,8 @@ def _without_fronts(differences: Floats) -> Floats:
     squares = differences**2
     typical = np.array([_median(each) for each in squares])
     limit = _FRONT_SIGMAS**2 * typical / _MEDIAN_OF_A_SQUARED_NORMAL
-    return np.where(squares > limit[:, None, None, None, None], np.nan, differences)
+    is_front = squares > limit[:, None, None, None, None]
+    return np.where(is_front, np.nan, differences) if is_front.any() else differences
 
 
 def _median(values: Floats) -> float:
@@ -141,5 +150,6 @@ def _mean(values: Floats) -> Floats:
     axes = tuple(range(1, values.ndim))
     if np.isfinite(mean := values.mean(axis=axes)).all():
         return np.asarray(mean)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.asarray(np.nanmean(values, axis=axes))
+    is_known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(values.sum(axis=axes, where=is_known) / is_known.sum(axis=axes))

@@ -12,7 +12,8 @@ from typing import Any
 from spider_dask.data.attributes import ORIGIN_KEY
 from spider_dask.data.source import Box, Source
 from spider_dask.data.store import UNFINISHED
-from spider_dask.data.store.geometry import Geometry, Shape, cells, choose_geometry, whole
+from spider_dask.data.store.derived import geometry_for
+from spider_dask.data.store.geometry import Geometry, Shape, cells, whole
 from spider_dask.data.store.inputs import write_inputs
 from spider_dask.data.store.metadata import GROUP_FILE, write_arrays, write_group
 from spider_dask.data.store.shards import shard_path
@@ -47,7 +48,7 @@ def drafting(source: Source, store: str | os.PathLike[str], per_shard: int) -> I
         path.mkdir(parents=True, exist_ok=True)
     with sole_writer(path):
         with writing_to(path):
-            geometry = choose_geometry(layout.axes, layout.shape, source.chunks, per_shard)
+            geometry = geometry_for(source, per_shard)
             fresh = {"source": fingerprint, **geometry._asdict()}
             plan = _earlier_plan(path, source, fingerprint) or fresh
             geometry = Geometry(tuple(plan["chunks"]), tuple(plan["shards"]))

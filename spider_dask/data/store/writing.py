@@ -15,6 +15,7 @@ from spider_dask.cluster.options import ClusterOptions
 from spider_dask.cluster.runner import run_tasks, task_memory
 from spider_dask.data.source import Box, Source
 from spider_dask.data.store import UNFINISHED, geometry
+from spider_dask.data.store.derived import DerivedReader, DerivedSource, derived_slab, geometry_for
 from spider_dask.data.store.draft import Draft, drafting, writing_to
 from spider_dask.data.store.geometry import Shape, cells, grow, within_cell
 from spider_dask.data.store.shards import ShardWriter, seal_of, shard_path
@@ -26,6 +27,10 @@ log = logging.getLogger(__name__)
 _SLAB_BYTES = 64 * 2**20
 # At worst: the values as stored, as unpacked and as arranged, and the flags of holes.
 _COPIES_WHILE_READING = 4
+# As they are read, and as they are arranged.
+_COPIES_OF_INPUTS = 3
+# Few enough to stay in cache.
+_CHUNKS_DERIVED_AT_ONCE = 2
 
 
 class ShardTask:
@@ -53,8 +58,15 @@ class ShardTask:
     def _copy(self, part: Box, writers: list[ShardWriter]) -> None:
         pairs = zip(self.box, part, strict=True)
         box = tuple(slice(shard.start + s.start, shard.start + s.stop) for shard, s in pairs)
-        for writer, values in zip(writers, self.reader.read(box), strict=True):
-            writer.add(box, values)
+        if isinstance(self.reader, DerivedReader):
+            chunks = self.geometry.chunks
+            size = grow(chunks, self.slab, _CHUNKS_DERIVED_AT_ONCE * math.prod(chunks))
+            parts = self.reader.parts(box, size)
+        else:
+            parts = iter([(box, self.reader.read(box))])
+        for inner, components in parts:
+            for writer, values in zip(writers, components, strict=True):
+                writer.add(inner, values)
 
 
 def write_store(
@@ -82,8 +94,7 @@ def write_store(
 
 
 def outline_of_store(source: Source) -> str:
-    shape, axes = source.layout.shape, source.layout.axes
-    shards = geometry.choose_geometry(axes, shape, source.chunks, geometry.CHUNKS_PER_SHARD).shards
+    shape, shards = source.layout.shape, geometry_for(source, geometry.CHUNKS_PER_SHARD).shards
     count = math.prod(math.ceil(n / side) for n, side in zip(shape, shards, strict=True))
     return f"{count} task{'s' * (count != 1)}, each for {' x '.join(map(str, shards))} points"
 
@@ -99,6 +110,8 @@ def choose_slab(source: Source, draft: Draft, memory: int) -> Shape:
             f"Copying {source.name}, in chunks of {source.chunks}, takes {needed / 1e6:.0f} MB a "
             f"task and the workers allow {memory / 1e6:.0f} MB; raise --memory-limit."
         )
+    if isinstance(source, DerivedSource):
+        return derived_slab(source, draft.geometry, (memory - needed) // _COPIES_OF_INPUTS)
     points = (memory - decoding) // (_COPIES_WHILE_READING * point_bytes)
     spanning = grow(chunks, tuple(map(min, source.chunks, shards)), points)
     return grow(chunks, shards, min(points, _SLAB_BYTES // point_bytes), start=spanning)
