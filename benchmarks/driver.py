@@ -20,6 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
+import dask
 import numpy as np
 import zarr
 from distributed import Client, LocalCluster, Worker
@@ -53,14 +54,16 @@ def serve(address: str, count: int) -> None:
     """Many workers in one process."""
 
     async def work() -> None:
-        options = {"nthreads": 1, "memory_limit": "2GB", "host": "127.0.0.1", "dashboard": False}
+        options = {"nthreads": 1, "memory_limit": "1GB", "host": "127.0.0.1", "dashboard": False}
         workers = [
             await Worker(address, dashboard_address="127.0.0.1:0", **options) for _ in range(count)
         ]
         await asyncio.gather(*(each.finished() for each in workers))
 
     logging.disable(logging.CRITICAL)
-    asyncio.run(work())
+    # Each worker would take the memory of the whole process for its own.
+    with dask.config.set({f"distributed.worker.memory.{k}": False for k in ("pause", "spill")}):
+        asyncio.run(work())
 
 
 @contextmanager
@@ -115,7 +118,7 @@ def report(label: str, seconds: float, gigabytes: float, tasks: int) -> None:
 
 
 def discover_pass(client: Client, store: Path, subdomains: int) -> None:
-    setup = setup_of(store, None, CHANNEL | {"subdomains": subdomains, "size": 32})
+    setup = setup_of(store, None, CHANNEL | {"subdomains": subdomains, "size": 32, "walls": ()})
     checkpoints = store.with_name("checkpoints")
     checkpoints.mkdir()
     outlook, budget, used = plain_outlook(setup), task_memory(client), time.process_time()

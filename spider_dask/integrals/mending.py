@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_erosion
 
 from spider_dask.grid import AXES, Floats, Values
+from spider_dask.integrals.zeros import has_solid_patch
 from spider_dask.noise.gaps import bridge, wild_values
 from spider_dask.noise.roughness import Roughness, measure_roughness
 
@@ -111,10 +111,9 @@ def _floors(variances: Sequence[float] | Floats) -> tuple[float, ...]:
 
 def _plateau(component: int, part: Values, points: Sequence[Floats]) -> Iterator[Plateau]:
     """At zero or at either end of the range, as a dead or a saturated sensor leaves it."""
-    window = np.ones([3 if length > 2 else 1 for length in part.shape], bool)
     for value in {0.0, float(np.fmin.reduce(part, None)), float(np.fmax.reduce(part, None))}:
         same = part == value
-        if _SMALLEST_PLATEAU < same.mean() < 1 and binary_erosion(same, window).any():
+        if _SMALLEST_PLATEAU < same.mean() < 1 and has_solid_patch(same, 3):
             ends = zip(AXES, points, np.nonzero(same), strict=True)
             spans = {a: (float(p[k.min()]), float(p[k.max()])) for a, p, k in ends if len(p) > 1}
             yield Plateau(component, value, float(same.mean()), dict(reversed(spans.items())))

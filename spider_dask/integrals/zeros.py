@@ -8,7 +8,6 @@ from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_erosion
 
 from spider_dask.grid import Values
 
@@ -119,8 +118,7 @@ def _dead_stop(zeros: Flags, edge: Values, beyond: Values | None, width: int = 0
         return None
     is_line = sum(length > 1 for length in points.shape) < 2
     width = width or (_WIDTH_ON_A_LINE if is_line else _WIDTH)
-    window = np.ones([width if length > 2 else 1 for length in points.shape], bool)
-    if not binary_erosion(points, window).any():
+    if not has_solid_patch(points, width):
         return None
     last = edge[points]
     if len(np.unique(last)) < _VARIED or _strength(last) < _FAINT * _largest(edge):
@@ -130,6 +128,16 @@ def _dead_stop(zeros: Flags, edge: Values, beyond: Values | None, width: int = 0
         if (last == before).all() or _strength(last) < _FADING * _strength(before):
             return None
     return np.asarray(points)
+
+
+def has_solid_patch(flags: Flags, width: int) -> bool:
+    """Whether some box of them is all true, `width` wide along each axis of over two points."""
+    for axis in (axis for axis, length in enumerate(flags.shape) if length > 2):
+        flags = flags.swapaxes(axis, 0)
+        for _ in range(width - 1):
+            flags = flags[1:] & flags[:-1]
+        flags = flags.swapaxes(axis, 0)
+    return bool(flags.any())
 
 
 def _strength(values: Values) -> float:

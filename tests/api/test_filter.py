@@ -8,6 +8,8 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 import spider_dask as sd
 from spider_dask.api.filters import filtered_source
 from spider_dask.cli.main import main
+from spider_dask.data.store.derived import derived_slab, geometry_for
+from spider_dask.data.store.geometry import whole
 from spider_dask.simulation import VISCOSITY
 from tests.manufactured import dataset, heat, mesh, plane
 from tests.support import NO_SLIP, conditions, laws, navier_stokes
@@ -107,3 +109,24 @@ def test_the_filtered_equation_and_its_closure(flow, tmp_path):
     assert gradient_model.coefficient == pytest.approx(-(width**2) / 12, rel=0.15)
     with pytest.raises(sd.SpiderError, match="filtered already"):
         sd.filter_fields(store, tmp_path / "again.zarr", {"x": 3})
+
+
+def test_shards_and_slabs_are_long_where_the_filter_has_a_halo():
+    grid = {axis: np.arange(float(n)) for axis, n in zip("tzyx", (16, 512, 64, 512), strict=True)}
+    still = np.broadcast_to(np.float32(1), [len(line) for line in grid.values()])
+    data = xr.Dataset({"c": (tuple(grid), still)}, grid)
+    source = filtered_source(data, sd.DataOptions(), {"x": 3, "z": 3}, "gaussian", None, "xz")
+    geometry = geometry_for(source, 64)
+    assert geometry.shards == (8, 256, 32, 256)
+    slab = derived_slab(source, geometry, 2 * 10**7)
+    assert slab == (8, 128, 32, 128) and source.input_bytes(slab) == 4 * 8 * 134 * 32 * 134
+
+
+def test_the_parts_of_one_read_make_up_the_whole():
+    source = filtered_source(heat(), sd.DataOptions(), {"x": 4, "t": 2}, "box", {"y": 2}, "x")
+    box = whole(source.layout.shape)
+    reader = source.reader(box)
+    joined = np.full_like(expected := reader.read(box), np.nan)
+    for part, values in reader.parts(box, (5, 7, 17)):
+        joined[:, *part] = values
+    np.testing.assert_allclose(joined, expected, atol=1e-14)
