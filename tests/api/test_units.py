@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import spider_dask as sd
 from spider_dask.api.discovery import setup_of
@@ -44,7 +45,7 @@ def test_every_form_of_a_result_has_units(run):
     assert "x in m (converted from mm)" in str(result) and " m^2/s\n" in str(result)
     assert result.to_latex().count(r"\mathrm{m}^{2}\,\mathrm{s}^{-1}") == 3
     assert result.to_pandas().loc[(0, "dx dx u"), "units"] == "m^2/s"
-    assert "<th>units</th>" in result.to_html()
+    assert "<th>units</th>" in (page := result.to_html()) and "<mtext>m</mtext>" in page
 
 
 def test_the_reynolds_number_is_that_of_the_datas_scales(run, waves):
@@ -110,3 +111,27 @@ def test_functions_have_the_units_of_their_formulas():
     found = TermUnits(setup.vocabulary, setup.layout.components, setup.layout.units)
     terms = {text: parse_term(text, setup.vocabulary) for text in ("dt c", *units)}
     assert {text: found.of(terms[text], terms["dt c"]) for text in units} == units
+
+
+@pytest.mark.slow
+def test_a_channel_of_water_in_millimetres(shared, tmp_path, client):
+    files = sorted((shared / "data" / "channel").glob("edge_*.h5"))
+    flow = xr.load_dataset(sd.ingest(files, tmp_path / "a.zarr", preset="jhtdb-channel"))
+    height, speed, density = 0.02, 0.18, 1000
+    scales = dict.fromkeys("xyz", 1e3 * height) | {"t": height / speed}
+    water = (speed * flow[["u", "v", "w"]]).assign(p=density * speed**2 * flow.p).drop_attrs()
+    water = water.assign_coords({axis: scale * flow[axis] for axis, scale in scales.items()})
+    units = dict.fromkeys("xyz", "mm") | dict.fromkeys("uvw", "m s-1") | {"p": "Pa", "t": "s"}
+    result = sd.discover(
+        with_units(water, **units),
+        grid_velocity={"x": 0.45 * scales["x"] / scales["t"]},
+        mean_gradient={"p": {"x": -0.0025 * density * speed**2 / scales["x"]}},
+        grow=False,
+    )
+    momentum = next(each for each in result.relations if "dt u" in each.coefficients)
+    found = {term.units: term.coefficient for term in momentum.terms}
+    assert found == pytest.approx({"1": 1, "m^3/kg": 1e-3, "m^2/s": -1e-6}, rel=1e-3)
+    mean_speed = float(np.sqrt(water.u**2 + water.v**2 + water.w**2).mean())
+    reynolds = mean_speed * height * np.ptp(flow.y.values) / 1e-6
+    groups = {group.name: group.value for group in momentum.groups}
+    assert groups["Reynolds number"] == pytest.approx(reynolds, rel=0.1)
