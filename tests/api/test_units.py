@@ -115,7 +115,7 @@ def test_functions_have_the_units_of_their_formulas():
 
 @pytest.mark.slow
 def test_a_channel_of_water_in_millimetres(shared, tmp_path, client):
-    files = sorted((shared / "data" / "channel").glob("edge_*.h5"))
+    files = sorted((shared / "channel").glob("edge_*.h5"))
     flow = xr.load_dataset(sd.ingest(files, tmp_path / "a.zarr", preset="jhtdb-channel"))
     height, speed, density = 0.02, 0.18, 1000
     scales = dict.fromkeys("xyz", 1e3 * height) | {"t": height / speed}
