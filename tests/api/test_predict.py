@@ -55,18 +55,6 @@ def test_the_band_is_what_the_error_of_a_coefficient_causes():
     assert 0 < prediction.band["c"][0] < prediction.band["c"][-1]
 
 
-def test_several_starts_run_as_tasks(client, tmp_path):
-    model = "dt u + u dx u = 0.09 dx dx u"
-    both = sd.predict(burgers(), model, start=[40, 0], frames=4, out=tmp_path)
-    alone = [sd.predict(burgers(), model, start=each, frames=4).errors["u"] for each in (40, 0)]
-    assert [each["errors"]["u"] for each in both.summary["starts"]] == alone
-    np.testing.assert_allclose(both.errors["u"], np.hypot(*alone) / 2**0.5)
-    assert {each.name for each in tmp_path.glob("*.zarr")} == {
-        "prediction.zarr",
-        "prediction-0.zarr",
-    }
-
-
 def test_past_the_end_of_the_data():
     prediction = sd.predict(burgers().isel(t=slice(10)), BURGERS, start=9, frames=30)
     np.testing.assert_allclose(prediction.fields.u, burgers().u[10:40], atol=1e-5)
@@ -138,3 +126,15 @@ def test_channel_cutouts_stay_within_three_percent(shared, cutout):
     model += ["u = 0 on y-min"] * (cutout == "edge")
     prediction = sd.predict(files, model, preset="jhtdb-channel")
     assert len(prediction.errors["u"]) == 16 and worst(prediction) < 0.03
+
+
+def test_several_starts_run_as_tasks(client, tmp_path):
+    model = "dt u + u dx u = 0.09 dx dx u"
+    both = sd.predict(burgers(), model, start=[40, 0], frames=4, out=tmp_path)
+    alone = [sd.predict(burgers(), model, start=each, frames=4).errors["u"] for each in (40, 0)]
+    assert [each["errors"]["u"] for each in both.summary["starts"]] == alone
+    np.testing.assert_allclose(both.errors["u"], np.hypot(*alone) / 2**0.5)
+    assert {each.name for each in tmp_path.glob("*.zarr")} == {
+        "prediction.zarr",
+        "prediction-0.zarr",
+    }

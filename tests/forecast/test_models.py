@@ -78,7 +78,7 @@ def test_rates_that_are_mixed_or_multiplied():
 
 
 def test_fields_that_other_fields_give():
-    coords = line(frames=17)
+    coords = line(frames=17, step=0.002)
 
     def potential(c):
         k = np.fft.fftfreq(128, 1 / 128)
@@ -90,7 +90,7 @@ def test_fields_that_other_fields_give():
     c = evolved(lambda _, c: -spectral(flux(c), 1), 2 + bumps(coords["x"]), coords["t"])
     data = dataset(coords, c=c, q=flux(c), s=potential(c))
     model = ["dt c + dx q", "q = c dx s - 0.1 sqrt(c) dx c", "s - dx dx s = c"]
-    prediction = sd.predict(data, model, tolerance=1e-8)
+    prediction = sd.predict(data, model)
     assert prediction.summary["fields"] == {"c": "evolved", "q": "algebraic", "s": "algebraic"}
     assert prediction.errors.keys() == {"c", "q", "s"} and worst(prediction) < 1e-5
 
