@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from spider_dask.cluster.memory import available_memory
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
+from spider_dask.errors import SpiderError
 from spider_dask.forecast.dedalus import dedalus_equations
 from spider_dask.forecast.memory import require_room
 from spider_dask.forecast.model import solve_for_rates
@@ -38,5 +39,7 @@ def right_hand_side(
 
 def in_dedalus(result: "Result") -> list[str]:
     q = result._q
+    if q.vocabulary.geometry.is_curved:
+        raise SpiderError("Only equations on a Cartesian grid can be written out; use to_sympy().")
     model = solve_for_rates(of_run(result).equations, q.vocabulary)
     return dedalus_equations(model, q.variables)

@@ -40,7 +40,7 @@ def test_edges_from_the_data_on_a_stretched_plane():
     prediction = sd.predict(heat(drift=0.8), "dt c + 0.8 dx c = 0.05 lap c")
     assert worst(prediction) < 1e-5
     faces = ("x-min", "x-max", "y-min", "y-max")
-    assert prediction.summary["edges"] == dict.fromkeys(faces, {"c": "data"})
+    assert prediction.summary["edges"] == {face: {"c": "data"} for face in faces}
     assert error_of(heat(drift=0.8), "dt c + 0.8 dx c = 0.025 lap c") > 0.05
 
 
@@ -110,7 +110,7 @@ def test_a_channel_between_walls(flow):
     model = ["dt u + (u.grad)u + grad p = 0.0625 lap u", "div u", "u on y-min", "u on y-max"]
     prediction = sd.predict(flow, model, frames=2)
     assert prediction.summary["periodic"] == ["x", "z"]
-    assert prediction.summary["edges"] == dict.fromkeys(("y-min", "y-max"), {"u": "wall"})
+    assert prediction.summary["edges"] == {"y-min": {"u": "wall"}, "y-max": {"u": "wall"}}
     assert worst(prediction) < 1e-3
 
 

@@ -135,7 +135,7 @@ def test_flow_without_its_pressure(momentum):
 
 
 def test_a_pressure_under_a_varying_density():
-    """A steady Euler flow stays steady if its speed falls as the root of a density that it carries."""
+    """A steady Euler flow stays steady if it is divided by the root of the density."""
     x = np.arange(32) * 2 * np.pi / 32
     t, y, x = mesh(coords := {"t": 0.1 * np.arange(5), "y": x, "x": x})
     rho = np.exp(0.5 * np.sin(x) * np.sin(y)) + 0 * t
