@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from spider_dask.api.filters import filter_fields
     from spider_dask.api.fits import fit
     from spider_dask.api.matrix import regress_matrix
+    from spider_dask.api.predictions import predict
     from spider_dask.api.profiles import profile
     from spider_dask.api.recovery import recover
     from spider_dask.api.sweeps import sweep
@@ -39,6 +40,7 @@ __all__ = [
     "fit",
     "ingest",
     "load_result",
+    "predict",
     "profile",
     "recover",
     "regress",
@@ -55,6 +57,7 @@ _HOMES = {
     "api.filters": ("filter_fields",),
     "api.fits": ("fit",),
     "api.matrix": ("regress_matrix",),
+    "api.predictions": ("predict",),
     "api.profiles": ("profile",),
     "api.recovery": ("recover",),
     "api.sweeps": ("sweep",),

@@ -29,6 +29,7 @@ COMMANDS: tuple[str, ...] = (
     "profile",
     "sweep",
     "check",
+    "predict",
     "cluster",
 )
 
