@@ -54,7 +54,7 @@ def sound() -> xr.Dataset:
 
 
 def of_the_suite(name: str, **region: slice) -> xr.Dataset:
-    return replay.data_of(replay.CASES[name]).isel(region)
+    return replay.CASES[name].make().isel(region)
 
 
 CASES = {
@@ -87,17 +87,22 @@ CASES = {
 }
 
 
-def measured(case: Case, draws: int, noise: float) -> str:
-    clean, deviations, statuses = case.make(), [], Counter()
+def deviations(case: Case, draws: int, noise: float) -> tuple[np.ndarray, Counter[str]]:
+    """(draw, quantity): the errors over their error bars; and how many relations had each status."""
+    clean, found, statuses = case.make(), [], Counter()
     for seed in range(draws):
         result = sd.fit(replay.with_noise(clean, noise, seed), case.relations)
-        found = {name: result.quantity(name) for name in case.truth}
-        deviations.append([(q.value - case.truth[n]) / q.uncertainty for n, q in found.items()])
+        fitted = {name: result.quantity(name) for name in case.truth}
+        found.append([(q.value - case.truth[n]) / q.uncertainty for n, q in fitted.items()])
         statuses.update(str(each.status) for each in result.relations)
-    columns = zip(case.truth, np.array(deviations).T, strict=True)
+    return np.array(found), statuses
+
+
+def measured(case: Case, draws: int, noise: float) -> str:
+    errors, statuses = deviations(case, draws, noise)
     covered = (
         f"{name} {np.mean(abs(z) < 1.96):.0%} (mean {z.mean():+.2f}, spread {z.std():.2f})"
-        for name, z in columns
+        for name, z in zip(case.truth, errors.T, strict=True)
     )
     return f"{', '.join(covered)}; {dict(statuses)}"
 

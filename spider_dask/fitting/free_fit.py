@@ -12,7 +12,14 @@ from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, threshold
 from spider_dask.regression.fit import Reason, Status
 from spider_dask.regression.problem import Booleans, Terms
-from spider_dask.regression.refine import grown, is_hopeless, negligible_error, pruned, tuned
+from spider_dask.regression.refine import (
+    above_noise,
+    grown,
+    is_hopeless,
+    negligible_error,
+    pruned,
+    tuned,
+)
 from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.candidates import Candidate, examined
 from spider_dask.selection.reduction import ReducedLibrary
@@ -45,9 +52,10 @@ class FreeFit:
     @cached_property
     def best(self) -> Candidate:
         """`own`, or the fit with further terms of the library if `discover` would prefer that."""
-        # A rate times a nearly constant factor would only cancel the anchor. `judged` tries those.
-        is_explicit = np.array([not term.time_order for term in self.reduced.library.terms])
-        is_explicit |= [term.is_rate for term in self.reduced.library.terms]
+        # A further time derivative may only cancel the anchor. It still counts against `own`.
+        terms = self.reduced.library.terms
+        order = max(terms[number].time_order for number in self.typed)
+        is_explicit = np.array([term.time_order < max(order, 1) for term in terms])
         fuller = pruned(grown(self._estimate, self._allowed & is_explicit), self.sigmas)
         if set(fuller.terms) <= set(self.typed):
             return self.own
@@ -100,7 +108,7 @@ class FreeFit:
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return pruned(self._distinct, self.sigmas)
+        return pruned(self._distinct, self.sigmas, above_noise)
 
     @cached_property
     def _allowed(self) -> Booleans:

@@ -54,7 +54,7 @@ def measured(weighted: WeightedProblem, point: Floats, directions: Floats) -> Me
         return Measurement(weighted, projection, np.zeros(0), np.zeros((0, 0)), point, axes)
     estimate = Estimate(_summed(weighted, np.c_[point, axes]), tuple(range(count + 1)), 0)
     coefficients = point + axes @ estimate.coefficients[1:]
-    covariance = _covariance(estimate)
+    covariance = estimate.covariance()
     return Measurement(
         weighted, projection, projection @ coefficients, covariance, coefficients, axes
     )
@@ -86,20 +86,3 @@ def _summed(weighted: WeightedProblem, sums: Floats) -> WeightedProblem:
     lawless = np.zeros((len(problem.matrix), 1, len(order)))
     summed = Problem(problem.matrix @ sums, problem.design, order, order, twin, lawless=lawless)
     return WeightedProblem(summed, weighted.weights)
-
-
-def _covariance(estimate: Estimate) -> Floats:
-    """Of the free coefficients, from the errors of their sums and differences in pairs."""
-    free = np.eye(len(estimate.terms))[:, 1:]
-    errors = estimate.errors_of(free) + 1e-150
-    units, (first, second) = free / errors, np.triu_indices(len(errors), 1)
-    correlation = np.eye(len(errors))
-    if len(first):
-        plus, minus = (
-            estimate.errors_of(units[:, first] + sign * units[:, second]) ** 2 for sign in (1, -1)
-        )
-        shares = (plus - minus) / (plus + minus + 1e-300)
-        correlation[first, second] = correlation[second, first] = shares
-    # Pairs that are estimated one by one need not make a positive matrix.
-    values, vectors = np.linalg.eigh(correlation)
-    return np.asarray(vectors * np.maximum(values, 1e-3) @ vectors.T * np.outer(errors, errors))

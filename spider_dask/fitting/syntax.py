@@ -20,6 +20,7 @@ _WORD = r"[^\W\d_]\w*"
 _TOKEN = re.compile(rf" ?(?:{_NUMBER}|{_WORD}|\S)")
 _DERIVATIVE = "dt|Dt|grad|div|curl|lap|d_?[xyzn]|d_[a-su-z]"
 _OPERATOR = re.compile(rf"{_DERIVATIVE}|skew|sym|dev|tr|tang|conj|e_[xyz]|eps_[i-nxyz]{{2,3}}")
+_LAST_OPERATOR = re.compile(rf"(?:\b(?:{_OPERATOR.pattern}|re|im)|\.grad\)) *$")
 _FUNCTIONS = {name: getattr(sympy, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")}
 _CLOSING = {"(": ")", "|": "|"}
 
@@ -200,16 +201,19 @@ class _Reader:
         """`parts` times a bracket that holds both fields and parameters. Operators are linear."""
         totals: dict[str, sympy.Expr] = {}
         for coefficient, left in parts:
-            is_operand = re.search(rf"(\b({_DERIVATIVE})|\.grad\)) *$", left)
+            operator = "".join(
+                _LAST_OPERATOR.findall(left)
+            )
+            is_derivative = re.fullmatch(rf"{_DERIVATIVE}|\.grad\)", operator.strip())
+            is_call = operator.isalpha() and not bracket.text.startswith(" ")
             for share, right in self.sum(bracket.inner):
-                if share.has(sympy.I) and re.search(r"\b(conj|re|im) *$", left):
+                if share.has(sympy.I) and operator.strip() in ("conj", "re", "im"):
                     raise ValueError(f"take i out of {bracket.text.strip()}")
-                is_attached = left[-1:].isalnum() and not bracket.text.startswith(" ")
-                if right and (is_attached or suffix or not re.fullmatch(_WORD, right)):
+                if right and (is_call or suffix or not re.fullmatch(_WORD, right)):
                     right = f"({right}){suffix}"
                 # The derivative of a constant vanishes.
-                if right or not is_operand:
-                    term = left + " " * (not is_attached) + right
+                if right or not is_derivative:
+                    term = left + right if is_call else " ".join(f"{left} {right}".split())
                     totals[term] = totals.get(term, 0) + coefficient * share
         return [(coefficient, term) for term, coefficient in totals.items()]
 

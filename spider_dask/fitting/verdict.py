@@ -25,6 +25,9 @@ from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.deduce import Law
 from spider_dask.terms.term import Term
 
+# Error bars are estimates from one draw of the noise, and can be too small by this factor.
+_ALLOWANCE = 1.5
+
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
@@ -143,6 +146,7 @@ def _of_the_terms(free: FreeFit, laws: Sequence[Law]) -> tuple[Fit, tuple[str, .
 def _misfit(free: FreeFit, coefficients: Floats) -> tuple[float, tuple[str, ...]]:
     """What `coefficients` leave beyond the free fit; and if that is significant, which is off."""
     reduced, found = free.reduced, free.measurement
+    found = replace(found, covariance=_ALLOWANCE**2 * found.covariance)
     gap = found.gap(coefficients)
     if not gap.size:
         return 0.0, ()
@@ -158,5 +162,5 @@ def _misfit(free: FreeFit, coefficients: Floats) -> tuple[float, tuple[str, ...]
     own, wanted = coefficients[worst] * units, (coefficients - changes)[worst] * units
     return size, (
         f"a free fit gives {reduced.library.terms[worst].name} the coefficient {wanted:.5g} +- "
-        f"{errors[worst] * units:.1e}, not {own + 0:.5g}",
+        f"{errors[worst] / _ALLOWANCE * units:.1e}, not {own + 0:.5g}",
     )
