@@ -19,10 +19,17 @@ from benchmarks.suite.schemes import SCHEMES
 from benchmarks.suite.score import Score, score
 from benchmarks.suite.sparse import SPARSE
 from benchmarks.suite.systems import SYSTEMS
+from benchmarks.suite.textbook import TEXTBOOK
 from benchmarks.suite.traps import TRAPS
 from spider_dask.api import discovery
 
-GROUPS = {"schemes": SCHEMES, "systems": SYSTEMS, "traps": TRAPS, "sparse": SPARSE}
+GROUPS = {
+    "schemes": SCHEMES,
+    "textbook": TEXTBOOK,
+    "systems": SYSTEMS,
+    "traps": TRAPS,
+    "sparse": SPARSE,
+}
 CASES = {case.name: case for cases in GROUPS.values() for case in cases}
 
 
