@@ -300,10 +300,11 @@ def waves_that_break_by_upwinding():
     return grid.march("u", [start], euler(rate, dt), dt, 1, 160)
 
 
-@TEXTBOOK.add({"dt c": 1, "u.grad c": 1}, DIV, also=[{"dt u": 1}], given=["u"])
+@TEXTBOOK.add({"dt c": 1, "u.grad c": 1}, DIV, also=[{"dt u": 1}], complexity=3)
 def dye_in_a_cell_by_upwinding():
     grid, dt = Grid(2, 96, TWO_PI), 0.02
-    flow = 0.7 * grid.eddies(2, 3)
+    psi = 0.4 * grid.random(2, 3)
+    flow = grid.central(psi, Y), -grid.central(psi)
     step = euler(lambda s: [-upwinded(grid, flow, s[0]), 0 * s[1], 0 * s[2]], dt)
     return grid.march("c u v", [grid.random(3, 5), *flow], step, dt, 1, 80)
 

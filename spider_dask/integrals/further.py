@@ -8,6 +8,7 @@ import numpy as np
 from spider_dask.grid import Floats
 from spider_dask.integrals.assemble import pass_integrals
 from spider_dask.integrals.execute import Totals
+from spider_dask.integrals.magnitudes import with_magnitudes
 from spider_dask.integrals.outlook import Outlook
 from spider_dask.integrals.passes import Pass, as_stored, job_for
 from spider_dask.integrals.setup import Setup
@@ -31,10 +32,9 @@ class FurtherPass:
     run: Callable[[Pass], Totals]
 
     def __call__(self, parts: Sequence[Part]) -> Table:
-        outputs = [*(as_stored(self.setup, expanded(part)) for part in parts), ONE]
-        job = job_for(
-            self.setup, self.outlook.accesses, self.outlook.noise, outputs, self.bulk.sample
-        )
+        setup, products = with_magnitudes(self.setup, [expanded(part) for part in parts])
+        outputs = [*(as_stored(setup, each) for each in products), ONE]
+        job = job_for(setup, self.outlook.accesses, self.outlook.noise, outputs, self.bulk.sample)
         again = replace(self.bulk, job=replace(job, survey_stride=self.bulk.job.survey_stride))
         totals = self.run(again)
         # The rows must be those of Q, even if a further stencil reaches into a hole.

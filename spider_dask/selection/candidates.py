@@ -1,6 +1,7 @@
 """The candidates of one library: proposed, refined and judged."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -125,7 +126,7 @@ def settled(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> C
     return Candidate(judged(reduced, unpinned, allowed), estimate, allowed, reduced)
 
 
-def examined(candidate: Candidate) -> Candidate:
+def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = None) -> Candidate:
     """Judged again beside columns that no library holds: a solver's error, and further rivals."""
     _, estimate, allowed, reduced = candidate
     is_exact = estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick
@@ -137,18 +138,12 @@ def examined(candidate: Candidate) -> Candidate:
     unpinned = anchored(estimate.weighted, terms)
     plain = candidate._replace(fit=judged(reduced, unpinned, allowed, with_rivals=not is_exact))
     found: list[Candidate] = []
-    for solver in with_solver_error(reduced, estimate, allowed):
+    for solver in with_solver_error(reduced, estimate, allowed, wave_speeds):
         if plain.fit.is_exact and solver.estimate.terms == terms and not solver.is_evident:
             plain = plain._replace(fit=_allowing_for(solver, plain))
             continue
         fit = judged(reduced, solver.estimate, allowed, solver, with_rivals=True)
         found.append(Candidate(fit, solver.estimate, allowed, reduced))
-        if (
-            fit.holds
-            and fit.terms == terms
-            and not may_hold_an_error_term(reduced, solver.estimate)
-        ):
-            break
     exact = [each for each in found if each.fit.is_exact]
     # Where the solver's error is evident, the same terms are biased without it.
     if not any(each.fit.terms == terms for each in exact):

@@ -49,6 +49,17 @@ class ReducedLibrary:
         vector, indices = self.library.terms[term].vector, self.library.indices
         return {key: share for key, share in vector.items() if key[0] in indices}
 
+    @cached_property
+    def turning(self) -> frozenset[int]:
+        """The components of fields whose means over subdomains take both signs."""
+        means = self.q.jet_table.values[self.q.rows[None].ones > 0.5]
+        return frozenset(
+            jet.component
+            for jet, own in zip(self.q.jets, means.T, strict=True)
+            if not any(jet.orders) and jet.component not in self.vocabulary.formulas
+            if own.min() < 0 < own.max()
+        )
+
     def is_short(self, axis: str) -> bool:
         """Whether it has too few points for quadrature."""
         return bool(self.q.rows[None].size[AXES.index(axis)] < least_size(self.q.settings.beta))

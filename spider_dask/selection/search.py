@@ -1,7 +1,7 @@
 """The search of `--method auto`: accept the best relation of any library, prune, and go on."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from spider_dask.selection.runs import run_by_run
 from spider_dask.selection.solver_error import with_solver_error
 from spider_dask.selection.starts import Kind
 from spider_dask.selection.verdict import confirmed, supported_part
+from spider_dask.selection.waves import diffusing_wave_speeds
 from spider_dask.terms.deduce import Combination, implied
 from spider_dask.terms.term import Library
 
@@ -122,12 +123,18 @@ def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> It
             by_fields.setdefault(each.evolving, []).append(each)
         if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
             yield _Entry(_unless_surplus(findings, separate[0]), separate[1])
+    best = (min(rivals, key=lambda each: each.fit.score) for rivals in by_fields.values())
+    equations = [*(Finding(each.fit, each.reduced) for each in best), *findings.found]
+    speeds = diffusing_wave_speeds(equations, findings.q)
     for rivals in by_fields.values():
-        yield from (_Entry(_unless_surplus(findings, e)) for e in _examined(findings, rivals))
+        for each in _examined(findings, rivals, speeds):
+            yield _Entry(_unless_surplus(findings, each))
 
 
-def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate]:
-    """The most promising of the candidates for the same fields, until one of them is exact."""
+def _examined(
+    findings: Findings, rivals: Sequence[Candidate], wave_speeds: Mapping[str, float]
+) -> list[Candidate]:
+    """The most promising of the candidates for the same fields, until one of them holds."""
 
     def is_promising(each: Candidate) -> bool:
         if (
@@ -140,10 +147,10 @@ def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate
 
     waiting = sorted(filter(is_promising, rivals), key=lambda each: each.rank)
     found: list[Candidate] = []
-    while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.is_exact for e in found):
+    while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.holds for e in found):
         # However well a consequence fits, what it follows from goes first.
         place = next((k for k, each in enumerate(waiting) if _implies(each, waiting[0])), 0)
-        found.append(examined(waiting.pop(place)))
+        found.append(examined(waiting.pop(place), wave_speeds))
     return found + [each for each in rivals if not each.fit.status]
 
 

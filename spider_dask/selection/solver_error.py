@@ -1,7 +1,7 @@
 """A relation fitted beside the truncation error of the solver that may have made the data."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
@@ -38,28 +38,36 @@ class Corrected(NamedTuple):
 
 
 def with_solver_error(
-    reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans
+    reduced: ReducedLibrary,
+    estimate: Estimate,
+    allowed: Booleans,
+    wave_speeds: Mapping[str, float] | None = None,
 ) -> Iterator[Corrected]:
     """The fits for a solver of second and of first order in space, where those are plausible.
 
-    Of the `allowed` terms, those that the error accounts for are dropped, and those that it hid
-    are added.
+    Of the `allowed` terms, those that the error accounts for are dropped. If it hid others, a
+    second fit has those too. `wave_speeds` are by axis, for a Riemann solver's diffusion.
     """
     # A term that is to be questioned cannot be the anchor, so the largest rate is.
     in_time = [reduced.library.terms[number].time_order > 0 for number in estimate.terms]
     anchor = estimate.terms[int(np.lexsort((estimate.sizes, np.array(in_time)))[-1])]
     estimate = Estimate(estimate.weighted, estimate.terms, anchor, (anchor,) * any(in_time))
     for order in (2, 1):
-        current, seen, found = estimate, set(), None
-        while current.terms not in seen and (errors := _errors(reduced, current, order)):
+        current, seen, found = estimate, set(), []
+        while current.terms not in seen and (
+            errors := _errors(reduced, current, order, wave_speeds or {})
+        ):
             seen.add(current.terms)
             fit = errors.pruned(allowed)
-            found = errors, fit
+            found.append((errors, fit))
             current = current.with_terms(errors.with_a_further_term(fit, allowed))
-        if found and found[0].is_plausible(found[1]):
-            corrected = found[0].corrected(found[1])
-            if not _lacks_one_of(corrected.estimate, estimate.terms):
-                yield corrected
+        # The first and the last that differ. Each has the error terms of its own terms alone.
+        distinct = list({fit.terms: (errors, fit) for errors, fit in found}.values())
+        for errors, fit in distinct[:1] + distinct[1:][-1:]:
+            if errors.is_plausible(fit):
+                corrected = errors.corrected(fit)
+                if not _lacks_one_of(corrected.estimate, estimate.terms):
+                    yield corrected
 
 
 def _lacks_one_of(estimate: Estimate, terms: Terms) -> bool:
@@ -90,7 +98,7 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     shares: dict[tuple[int, Truncation], Floats] = {}
     for number in terms:
         for (index, monomial), share in reduced.products(number).items():
-            for each in truncations(monomial, q.vocabulary.axes):
+            for each in truncations(monomial, q.vocabulary.axes, reduced.turning):
                 if reduced.can_integrate(each.part):
                     key = library.indices.index(index), each
                     own = shares.setdefault(key, np.zeros(len(library.terms)))
@@ -98,7 +106,9 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     return shares
 
 
-def _errors(reduced: ReducedLibrary, estimate: Estimate, order: int) -> "_Errors | None":
+def _errors(
+    reduced: ReducedLibrary, estimate: Estimate, order: int, wave_speeds: Mapping[str, float]
+) -> "_Errors | None":
     """None if the error terms cannot be integrated."""
     shares = _shares(reduced, estimate.terms)
     table = reduced.q.further.of([each.part for _, each in shares]) if shares else None
@@ -109,8 +119,9 @@ def _errors(reduced: ReducedLibrary, estimate: Estimate, order: int) -> "_Errors
     powers = np.array([steps[:, AXES.index(e.axis)] ** e.order for _, e in shares]).T
     table = table.map(lambda columns: columns * powers)
     columns = Columns(table.values, table.twin, np.array([component for component, _ in shares]))
-    parents = np.array(list(shares.values()))
     kinds = [each for _, each in shares]
+    speeds = [wave_speeds.get(each.axis, 0.0) if each.is_of_waves else 1.0 for each in kinds]
+    parents = np.array(list(shares.values())) * np.array(speeds)[:, None]
     typical = np.median(powers, axis=0)
     return _Errors(reduced, Extended(estimate, columns), kinds, parents, typical, order)
 
@@ -162,7 +173,7 @@ class _Errors:
         sizes = np.sqrt(abs(self.extended.signal.diagonal()))
         in_space = [each.axis != "t" for each in self.kinds]
         most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
-        return bool(-estimate.coefficients[estimate.terms.index(term)] * sizes[term] > most)
+        return bool(-fit.solution[term] * sizes[term] > most)
 
     def with_a_further_term(self, fit: NuisanceFit, allowed: Booleans) -> Terms:
         """The terms of `fit`, and the one that does most for its price, if that is significant."""

@@ -103,7 +103,7 @@ def _standing(finding: Finding) -> Standing:
     is_by_run, is_loose = finding.run is not None, limits.MARGIN * bound > limits.MOST_UNEXPLAINED
     is_open = bool(finding.library.latent) or is_differentiated(terms) or is_by_run
     score = fit.score + limits.DOUBT_PRICE * is_by_run
-    if fit.objection and fit.objection.reason is Reason.RIVAL:
+    if fit.objection and fit.objection.reason in (Reason.RIVAL, Reason.UPWINDING):
         # No wider library can settle a close tie. If the data is exact, it can only add more.
         return Standing(not fit.is_within_noise, score, holds=not (is_open or is_loose))
     # A few linear terms fit any signal that has only a few wavelengths.

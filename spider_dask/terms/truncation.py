@@ -4,7 +4,7 @@ A scheme of order p solves a modified equation: the law, plus each of its produc
 derivatives along one axis, times the p-th power of the step (Warming and Hyett 1974).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -33,11 +33,23 @@ class Truncation(NamedTuple):
     multiplicity: int = 1
     # Whether two factors gain a derivative each, as they also do when the data is averaged.
     is_mixed: bool = False
+    # Whether it is a rate's field diffusing, in proportion to the speed of the system's waves.
+    is_of_waves: bool = False
+
+
+def magnitude_of(component: int) -> int:
+    """The number that stands for a component's magnitude in error terms, and the reverse."""
+    return -1 - component
 
 
 @cache
-def truncations(monomial: Monomial, axes: tuple[str, ...]) -> tuple[Truncation, ...]:
-    """The error terms up to third order that schemes give a product."""
+def truncations(
+    monomial: Monomial, axes: tuple[str, ...], turning: frozenset[int] = frozenset()
+) -> tuple[Truncation, ...]:
+    """The error terms up to third order that schemes give a product.
+
+    `turning` holds the components that change sign, and with it the side that is upwind.
+    """
     found: list[Truncation] = []
     for axis in axes if monomial else ():
         if axis == "t":
@@ -50,7 +62,29 @@ def truncations(monomial: Monomial, axes: tuple[str, ...]) -> tuple[Truncation, 
         if total_orders(monomial)[AXES.index(axis)] == 1:
             found += _in_space(monomial, axis, 1)
             found.append(Truncation((raised(NO_DERIVATIVE, axis, 3), monomial), axis, 3))
+            found += _turning_with_the_flow(monomial, axis, turning)
+        if total_orders(monomial) == raised(NO_DERIVATIVE, "t"):
+            curvature = raised(NO_DERIVATIVE, axis, 2)
+            jets = (Jet(j.component, curvature) if any(j.orders) else j for j in monomial)
+            found.append(Truncation((NO_DERIVATIVE, _product(jets)), axis, 1, is_of_waves=True))
     return tuple(found)
+
+
+def _turning_with_the_flow(
+    monomial: Monomial, axis: str, turning: frozenset[int]
+) -> Iterator[Truncation]:
+    """For u dx c, these are |u| dx dx c, and dx (|u| dx c) as finite volumes have it."""
+    for speed in sorted({j for j in monomial if j.component in turning and not any(j.orders)}):
+        jets = [Jet(magnitude_of(speed.component)), *monomial]
+        jets.remove(speed)
+        yield Truncation((raised(NO_DERIVATIVE, axis), _product(jets)), axis, 1)
+        along = AXES.index(axis)
+        curved = (Jet(c, raised(orders, axis, orders[along])) for c, orders in jets)
+        yield Truncation((NO_DERIVATIVE, _product(curved)), axis, 1)
+
+
+def _product(jets: Iterable[Jet]) -> Monomial:
+    return tuple(sorted(jets))
 
 
 def expanded(part: Part) -> Polynomial:
@@ -72,7 +106,7 @@ def _in_space(monomial: Monomial, axis: str, order: int) -> Iterator[Truncation]
         if sum(counts) == total:
             gains = [count - had for count, had in zip(counts, own, strict=True)]
             jets = zip(monomial, gains, strict=True)
-            way = tuple(sorted(Jet(j.component, raised(j.orders, axis, gain)) for j, gain in jets))
+            way = _product(Jet(j.component, raised(j.orders, axis, gain)) for j, gain in jets)
             ways[way] = ways.get(way, False) or gains.count(1) == 2
     for way, is_mixed in ways.items():
         yield Truncation((NO_DERIVATIVE, way), axis, order, int(derivative.get(way, 1)), is_mixed)
@@ -85,9 +119,12 @@ def part_name(part: Part, variables: Sequence[str]) -> str:
         operators = [f"d{axis}" for axis, k in zip(AXES, orders, strict=True) for _ in range(k)]
         return " ".join([*operators, operand])
 
+    def name(component: int) -> str:
+        return variables[component] if component >= 0 else f"|{name(magnitude_of(component))}|"
+
     outer, monomial = part
     # Bare fields come first and then the highest derivatives, as in the names of terms.
     jets = sorted(monomial, key=lambda jet: (any(jet.orders), -sum(jet.orders)))
-    *first, last = (derivative(jet.orders, variables[jet.component]) for jet in jets)
+    *first, last = (derivative(jet.orders, name(jet.component)) for jet in jets)
     text = " ".join([*(f"({each})" if " " in each else each for each in first), last])
     return derivative(outer, f"({text})" if first and any(outer) else text)
