@@ -17,7 +17,7 @@ from spider_dask.regression.estimate import Estimate
 from spider_dask.regression.problem import Terms, block
 from spider_dask.regression.weighted import RIDGE, WeightedProblem
 
-# sigma and the priors depend on the fit, and settle within so many rounds.
+# sigma depends on the fit, and settles within so many rounds.
 _ROUNDS = 4
 
 
@@ -75,7 +75,7 @@ class Extended:
         return form
 
     def fit(self, terms: Terms, priors: Floats) -> "NuisanceFit":
-        """The fit of `terms`. `priors` (column, term) times their coefficients are the priors."""
+        """The fit of `terms`. `priors` (column, term) times their plain coefficients are the priors."""
         estimate, width = self.estimate, self.weighted.problem.width
         coefficients = np.zeros(width)
         coefficients[list(estimate.terms)] = estimate.coefficients
@@ -85,7 +85,7 @@ class Extended:
         for _ in range(_ROUNDS):
             sigma = math.hypot(estimate.noise_per_mode, max(left, least) / limits.MARGIN)
             fit = NuisanceFit(self, terms, abs(priors @ coefficients), sigma)
-            coefficients, left = fit.solution[:width], fit.left
+            left = fit.left
         return fit
 
 
@@ -145,6 +145,23 @@ class NuisanceFit:
         return covariance
 
     @cached_property
+    def unseen(self) -> Floats:
+        """The part of the covariance that comes from nuisance terms too faint to be fitted."""
+        responses = self.covariance[:, self._nuisance] / self.priors[self.priors > 0]
+        return np.asarray(responses @ responses.T)
+
+    @cached_property
+    def log_complexity(self) -> float:
+        """Occam's factor: the log of how much the data narrows the priors of the nuisance terms."""
+        _, free, _ = self._solved
+        own = np.intersect1d(free, self._nuisance)
+        spreads = self.priors[own - self.extended.weighted.problem.width]
+        return (
+            -float(np.linalg.slogdet(block(self.covariance, own) / np.outer(spreads, spreads))[1])
+            / 2
+        )
+
+    @cached_property
     def objective(self) -> float:
         return float(self.solution @ self._form @ self.solution)
 
@@ -190,7 +207,9 @@ class NuisanceFit:
         pulls = abs(self._form[:width] @ self.solution)
         pulls[list(self.terms)] = 0
         spreads = np.sqrt(signal + 2 * abs(noise)) * extended.estimate.noise_per_mode
-        return pulls / np.sqrt(signal), pulls / (spreads + 1e-100)
+        # For a term that the columns all but span, rounding can promise more than is left.
+        most = math.sqrt(abs(self.objective + self.solution @ extended.noise @ self.solution))
+        return np.minimum(pulls / np.sqrt(signal), most), pulls / (spreads + 1e-100)
 
     def corrected(self, remainder: float) -> Estimate:
         """The fit of the same terms, with the nuisance terms added to the column of the anchor."""

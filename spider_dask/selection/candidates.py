@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate, anchored, threshold
@@ -140,7 +139,8 @@ def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = Non
     found: list[Candidate] = []
     for solver in with_solver_error(reduced, estimate, allowed, wave_speeds):
         if plain.fit.is_exact and solver.estimate.terms == terms and not solver.is_evident:
-            plain = plain._replace(fit=_allowing_for(solver, plain))
+            if solver.error.order_in_space != 1:
+                plain = plain._replace(fit=_allowing_for(solver, plain))
             continue
         fit = judged(reduced, solver.estimate, allowed, solver, with_rivals=True)
         found.append(Candidate(fit, solver.estimate, allowed, reduced))
@@ -159,11 +159,13 @@ def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = Non
 
 
 def _allowing_for(solver: Corrected, plain: Candidate) -> Fit:
-    """The plain fit, with error bars that reach to what a solver's error would make of it."""
-    fit = plain.fit
-    values, _ = solver.estimate.normalised(fit.terms[fit.leader(plain.reduced.problem)])
-    shifts = abs(values - fit.coefficients) / special.ndtri(0.975)
-    return replace(fit, uncertainties=np.hypot(fit.uncertainties, shifts))
+    """The plain fit, with error bars that allow for a solver's error as far as one is likely."""
+    fit, estimate = plain.fit, solver.estimate
+    leader = fit.terms[fit.leader(plain.reduced.problem)]
+    values, errors = estimate.normalised(leader)
+    _, wider = estimate.normalised(leader, solver.unseen[np.ix_(fit.terms, fit.terms)])
+    variances = solver.chance * ((values - fit.coefficients) ** 2 + wider**2 - errors**2)
+    return replace(fit, uncertainties=np.sqrt(fit.uncertainties**2 + abs(variances)))
 
 
 def _rank_by_price(candidate: Candidate) -> tuple[bool, float]:

@@ -40,7 +40,7 @@ def rival_parts(reduced: ReducedLibrary, terms: Terms) -> list[Part]:
 def objection_from_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     """BEATEN if a rival explains half of what the fit leaves; HIDDEN_FACTOR if one fits as well.
 
-    The latter asks only about fields that take part in the relation, since any field with a
+    The latter asks only about fields that multiply another of its terms, since any field with a
     large mean would do, and only about terms that the library could not have multiplied.
     """
     wider = _beside_its_rivals(reduced, estimate)
@@ -51,9 +51,10 @@ def objection_from_rivals(reduced: ReducedLibrary, estimate: Estimate) -> Object
         return Objection(Reason.BEATEN)
     terms = [reduced.library.terms[number] for number in estimate.terms]
     fields = [{jet.component for jet in term.jets} for term in terms]
+    factors = {jet.component for term in terms for jet in term.jets if not any(jet.orders)}
     for column, (place, field, _) in enumerate(_rivals(reduced, estimate.terms), len(terms)):
         is_beyond = terms[place].written.complexity == reduced.q.settings.complexity
-        if is_beyond and field in set().union(*fields) - fields[place] and place != wider.anchor:
+        if is_beyond and field in factors - fields[place] and place != wider.anchor:
             both = wider.with_terms((*wider.terms, column))
             if both.significance(error)[place] < limits.MARGIN:
                 return Objection(Reason.HIDDEN_FACTOR, term=estimate.terms[place])

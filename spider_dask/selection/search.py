@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -123,8 +124,8 @@ def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> It
             by_fields.setdefault(each.evolving, []).append(each)
         if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
             yield _Entry(_unless_surplus(findings, separate[0]), separate[1])
-    best = (min(rivals, key=lambda each: each.fit.score) for rivals in by_fields.values())
-    equations = [*(Finding(each.fit, each.reduced) for each in best), *findings.found]
+    tried = sorted(chain(*by_fields.values()), key=lambda each: each.rank, reverse=True)
+    equations = [*(Finding(each.fit, each.reduced) for each in tried), *findings.found]
     speeds = diffusing_wave_speeds(equations, findings.q)
     for rivals in by_fields.values():
         for each in _examined(findings, rivals, speeds):
@@ -134,7 +135,7 @@ def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> It
 def _examined(
     findings: Findings, rivals: Sequence[Candidate], wave_speeds: Mapping[str, float]
 ) -> list[Candidate]:
-    """The most promising of the candidates for the same fields, until one of them holds."""
+    """The most promising of the candidates for the same fields, until one of them is exact."""
 
     def is_promising(each: Candidate) -> bool:
         if (
@@ -147,7 +148,7 @@ def _examined(
 
     waiting = sorted(filter(is_promising, rivals), key=lambda each: each.rank)
     found: list[Candidate] = []
-    while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.holds for e in found):
+    while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.is_exact for e in found):
         # However well a consequence fits, what it follows from goes first.
         place = next((k for k, each in enumerate(waiting) if _implies(each, waiting[0])), 0)
         found.append(examined(waiting.pop(place), wave_speeds))

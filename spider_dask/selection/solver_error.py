@@ -35,6 +35,10 @@ class Corrected(NamedTuple):
     error: SolverError
     # Whether the error terms explain more than is negligible, or than they would of noise.
     is_evident: bool
+    # The chance that there is such an error, at even odds before the data was seen.
+    chance: float
+    # As `covariance`, but only what error terms too faint to be fitted could do.
+    unseen: Floats
 
 
 def with_solver_error(
@@ -64,7 +68,7 @@ def with_solver_error(
         # The first and the last that differ. Each has the error terms of its own terms alone.
         distinct = list({fit.terms: (errors, fit) for errors, fit in found}.values())
         for errors, fit in distinct[:1] + distinct[1:][-1:]:
-            if errors.is_plausible(fit):
+            if errors.is_plausible(fit, estimate.terms):
                 corrected = errors.corrected(fit)
                 if not _lacks_one_of(corrected.estimate, estimate.terms):
                     yield corrected
@@ -163,16 +167,16 @@ class _Errors:
         return fit
 
     def _is_physical(self, fit: NuisanceFit, term: int) -> bool:
-        """Whether it is more diffusion than the scheme in space could give.
+        """Whether it is more diffusion than upwinding could give.
 
         An implicit step as long as the frames could give more, but nature does so far more often.
         """
-        estimate, terms = self.extended.estimate, self.reduced.library.terms
-        if not is_diffusion(terms[term], terms[estimate.anchor].evolving):
+        terms = self.reduced.library.terms
+        if not is_diffusion(terms[term], self._evolving):
             return False
         sizes = np.sqrt(abs(self.extended.signal.diagonal()))
-        in_space = [each.axis != "t" for each in self.kinds]
-        most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
+        one_sided = (fit.priors * sizes[len(terms) :])[self._of_first_order(in_time=False)]
+        most = limits.MOST_TRUNCATION * np.linalg.norm(one_sided)
         return bool(-fit.solution[term] * sizes[term] > most)
 
     def with_a_further_term(self, fit: NuisanceFit, allowed: Booleans) -> Terms:
@@ -199,12 +203,24 @@ class _Errors:
         yardstick = self.extended.estimate.yardstick
         return max(fit.correction**2 / yardstick, limits.NEGLIGIBLE * yardstick)
 
-    def is_plausible(self, fit: NuisanceFit) -> bool:
-        """Whether a scheme of this order has such coefficients, and rows are left to test them."""
+    def is_plausible(self, fit: NuisanceFit, before: Terms) -> bool:
+        """Whether a scheme of this order has such coefficients, and rows are left to test them.
+
+        `before` holds the terms that the fit had without the error.
+        """
         has_rows = 2 * (fit.freedom + len(fit.terms)) < self.extended.weighted.rows_that_count
-        # A one-sided difference errs by two spreads, of which the step in time may cancel most.
-        one_sided = fit.strains[self._of_first_order(in_time=False)].max(initial=0)
-        return bool(has_rows and (self.order_in_space > 1 or one_sided > 0.5))
+        # A one-sided difference errs by two spreads, which two columns may share.
+        one_sided = fit.strains[self._of_first_order(in_time=False)].max(initial=0) > 0.5
+        # In a linear law the step in time can cancel that down to any trace of diffusion.
+        terms, evolving = self.reduced.library.terms, self._evolving
+        is_a_trace = all(terms[k].is_linear for k in before) and any(
+            is_diffusion(terms[k], evolving) for k in before if k not in fit.terms
+        )
+        return bool(has_rows and (self.order_in_space > 1 or one_sided or is_a_trace))
+
+    @property
+    def _evolving(self) -> frozenset[int]:
+        return self.reduced.library.terms[self.extended.estimate.anchor].evolving
 
     def corrected(self, fit: NuisanceFit) -> Corrected:
         yardstick, width = self.extended.estimate.yardstick, self.reduced.problem.width
@@ -228,7 +244,9 @@ class _Errors:
         by_chance = 2 * special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
         noise = by_chance * self.extended.estimate.noise_per_mode**2
         is_evident = gain > max(noise, (limits.NEGLIGIBLE * yardstick) ** 2)
-        return Corrected(estimate, fit.covariance[:width, :width], error, bool(is_evident))
+        chance = float(special.expit(gain / fit.sigma**2 / 2 - fit.log_complexity))
+        covariance, unseen = (each[:width, :width] for each in (fit.covariance, fit.unseen))
+        return Corrected(estimate, covariance, error, bool(is_evident), chance, unseen)
 
     def _largest_terms(self, fit: NuisanceFit, largest: float) -> tuple[ErrorTerm, ...]:
         """The largest in the first component. Several may stand in for each other."""

@@ -13,8 +13,8 @@ from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, linearised, raised
 def diffusing_wave_speeds(equations: Iterable[Finding], q: QMatrix) -> dict[str, float]:
     """By axis, the speed of the fastest wave about the mean state, without the mean flow.
 
-    Only fields that diffuse in `equations` take part. So the speed is 0 for a viscous gas, whose
-    density does not: that viscosity is no solver's.
+    A field takes part with the last of `equations` in which it diffuses. So the speed is 0 for a
+    viscous gas, whose density does not: that viscosity is no solver's.
     """
     ones = q.rows[None].ones
     means = dict(zip(q.jets, (ones @ q.jet_table.values / (ones @ ones)).tolist(), strict=True))
@@ -30,8 +30,9 @@ def diffusing_wave_speeds(equations: Iterable[Finding], q: QMatrix) -> dict[str,
             own, rate = rates[0].component, linear[rates[0]]
             for matrix, axis in zip(couplings, space, strict=True):
                 diffusion = -linear.get(Jet(own, raised(NO_DERIVATIVE, axis, 2)), 0) / rate
-                slopes = (Jet(other, raised(NO_DERIVATIVE, axis)) for other in range(count))
-                matrix[own] = [linear.get(jet, 0) / rate for jet in slopes]
-                matrix[own] *= (np.arange(count) != own) & (diffusion > 0 or is_upwinded)
+                if diffusion > 0 or is_upwinded:
+                    slopes = (Jet(other, raised(NO_DERIVATIVE, axis)) for other in range(count))
+                    matrix[own] = [linear.get(jet, 0) / rate for jet in slopes]
+                    matrix[own, own] = 0
     speeds = np.linalg.eigvals(couplings).real.max(axis=1)
     return dict(zip(space, speeds.tolist(), strict=True))
