@@ -26,6 +26,9 @@ MOST_LEFT_ALONE = 0.005
 TRUNCATION = 0.25
 # No scheme has a coefficient of more than so many spreads. Upwinding and Euler's method have two.
 MOST_TRUNCATION = 2.2
+# Before it is looked at, the chance that data has such errors in full. A guess; it sets how far
+# errors that cannot be seen widen the error bars.
+SOLVER_CHANCE = 0.15
 # What a solver's error adds to a score: as much as a first derivative.
 SOLVER_PRICE = 0.5
 # What it adds to a score that a relation is not exact, or leaves a source open.

@@ -19,6 +19,7 @@ from spider_dask.regression.weighted import RIDGE, WeightedProblem
 
 # sigma depends on the fit, and settles within so many rounds.
 _ROUNDS = 4
+_LEAST_SIGNAL = 0.01
 
 
 class Columns(NamedTuple):
@@ -37,10 +38,49 @@ class Extended:
     def __init__(self, estimate: Estimate, columns: Columns) -> None:
         self.estimate, self.columns, self.weighted = estimate, columns, estimate.weighted
         problem = self.weighted.problem
+        # The standard deviation of the noise along a column of unit length, and the rows' worth.
+        self.noise_per_mode, self.independent = estimate.noise_per_mode, self.weighted.independent
+        self._gains = self._band_gains() if estimate.is_within_noise else None
         self.observed = self._form(self.weighted.observed, problem.matrix, columns.values)
+        if self._gains is not None:
+            self.observed[np.diag_indices(problem.width)] += self.weighted.ridge
         self.noise = np.zeros_like(self.observed)
         if problem.twin is not None and columns.twin is not None:
             self.noise = self._form(self.weighted.noise, problem.twin, columns.twin)
+
+    def _modes(self, columns: Floats, component: int) -> Floats:
+        """(row, column) of one component as (column, mode), with its rows weighted."""
+        weighted = columns.T * self.weighted.weights[component]
+        return self.weighted.problem.design.overlap.modes(weighted[:, None])
+
+    def _band_gains(self) -> Floats:
+        """(mode,): the root of each band's share of signal over its noise, as for instruments.
+
+        They are scaled to leave the anchor's signal as large as it is.
+        """
+        problem, estimate = self.weighted.problem, self.estimate
+        bands = problem.design.overlap.bands(1)
+        starts, counts = np.array([(each.start, each.stop - each.start) for each in bands]).T
+        # (2, component, term, mode)
+        modes = np.array(
+            [
+                [self._modes(part[:, estimate.terms], k) for k, part in enumerate(each)]
+                for each in (problem.matrix, problem.twin)
+                if each is not None
+            ]
+        )
+        observed, noise = np.add.reduceat(np.square(modes).sum(axis=1), starts, axis=-1)
+        free = modes[:, :, np.array(estimate.terms) != estimate.anchor]
+        shares = np.array([_least_signal(free[..., band]) for band in bands])
+        power = np.square(estimate.coefficients @ modes).mean(axis=(0, 1))
+        padding = counts.sum() * self.weighted.components / self.weighted.rows_that_count
+        power = padding * np.add.reduceat(power, starts) / counts + 1e-300
+        signal = np.maximum(observed - noise, 0)[estimate.terms.index(estimate.anchor)] + 1e-300
+        variance = signal.sum() / (signal @ (shares / power))
+        self.noise_per_mode = math.sqrt(variance)
+        effective = self.weighted.components * (counts @ shares) ** 2 / (counts @ shares**2)
+        self.independent = min(self.independent, effective)
+        return np.repeat(np.sqrt(variance * shares / power), counts)
 
     @cached_property
     def signal(self) -> Floats:
@@ -63,14 +103,20 @@ class Extended:
         return np.asarray(form)
 
     def _form(self, known: Floats, matrix: Floats, further: Floats) -> Floats:
+        """The sums of products of all columns; `known` is that of `matrix` on the plain rows."""
         width = len(known)
         form = np.zeros((width + further.shape[1],) * 2)
-        form[:width, :width] = known
+        form[:width, :width] = known * (self._gains is None)
         for component, weights in enumerate(self.weighted.weights):
             own = np.flatnonzero(self.columns.components == component)
-            weighted = further[:, own].T * weights**2
-            form[width + own, :width] = weighted @ matrix[component]
-            form[np.ix_(width + own, width + own)] = weighted @ further[:, own]
+            if self._gains is None:
+                terms, others = matrix[component].T * weights, further[:, own].T * weights
+            else:
+                terms = self._modes(matrix[component], component) * self._gains
+                others = self._modes(further[:, own], component) * self._gains
+                form[:width, :width] += terms @ terms.T
+            form[width + own, :width] = others @ terms.T
+            form[np.ix_(width + own, width + own)] = others @ others.T
         form[:width, width:] = form[width:, :width].T
         return form
 
@@ -83,10 +129,21 @@ class Extended:
         least = limits.NEGLIGIBLE * estimate.yardstick / limits.MARGIN
         left = estimate.least_excess / limits.MARGIN**2
         for _ in range(_ROUNDS):
-            sigma = math.hypot(estimate.noise_per_mode, max(left, least) / limits.MARGIN)
+            sigma = math.hypot(self.noise_per_mode, max(left, least) / limits.MARGIN)
             fit = NuisanceFit(self, terms, abs(priors @ coefficients), sigma)
             left = fit.left
         return fit
+
+
+def _least_signal(modes: Floats) -> float:
+    """The share of signal in the noisiest sum of columns, from their (2, component, term, mode)."""
+    observed, noise = np.einsum("ectm,ecsm->ets", modes, modes)
+    unit = np.sqrt(observed.diagonal()) + 1e-300
+    ratio = np.linalg.solve(
+        observed / unit / unit[:, None] + 1e-12 * np.eye(len(unit)), noise / unit / unit[:, None]
+    )
+    most = np.linalg.eigvals(ratio).real.max(initial=0)
+    return max(1 - most * (1 + 2 / math.sqrt(modes.shape[1] * modes.shape[-1])), _LEAST_SIGNAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +238,7 @@ class NuisanceFit:
         """The residual that is certain to be more than noise, on rows that it was not fitted to."""
         extended, values = self.extended, self.solution
         noise = float(values @ extended.noise @ values)
-        scatter = 4 / math.sqrt(extended.weighted.independent) * noise
+        scatter = 4 / math.sqrt(extended.independent) * noise
         excess = float(values @ extended.observed @ values) - noise - scatter
         unused = 1 - self.freedom / extended.weighted.rows_that_count
         return math.sqrt(max(excess, 0)) / max(unused, 1e-3)
@@ -202,11 +259,11 @@ class NuisanceFit:
         own = np.eye(len(self._form), width)
         own[free] -= inverse @ self._form[free, :width]
         signal, noise = ((own * (form @ own)).sum(axis=0) for form in (self._form, extended.noise))
-        doubt = abs(noise) / math.sqrt(extended.weighted.independent)
+        doubt = abs(noise) / math.sqrt(extended.independent)
         signal = np.maximum(signal, doubt) + 1e3 * extended.weighted.ridge
         pulls = abs(self._form[:width] @ self.solution)
         pulls[list(self.terms)] = 0
-        spreads = np.sqrt(signal + 2 * abs(noise)) * extended.estimate.noise_per_mode
+        spreads = np.sqrt(signal + 2 * abs(noise)) * extended.noise_per_mode
         # For a term that the columns all but span, rounding can promise more than is left.
         most = math.sqrt(abs(self.objective + self.solution @ extended.noise @ self.solution))
         return np.minimum(pulls / np.sqrt(signal), most), pulls / (spreads + 1e-100)

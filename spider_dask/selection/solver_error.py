@@ -35,7 +35,7 @@ class Corrected(NamedTuple):
     error: SolverError
     # Whether the error terms explain more than is negligible, or than they would of noise.
     is_evident: bool
-    # The chance that there is such an error, at even odds before the data was seen.
+    # The chance that there is such an error, given the data.
     chance: float
     # As `covariance`, but only what error terms too faint to be fitted could do.
     unseen: Floats
@@ -242,9 +242,10 @@ class _Errors:
         )
         # The columns are noisy too, which can double what they gain by chance.
         by_chance = 2 * special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
-        noise = by_chance * self.extended.estimate.noise_per_mode**2
+        noise = by_chance * self.extended.noise_per_mode**2
         is_evident = gain > max(noise, (limits.NEGLIGIBLE * yardstick) ** 2)
-        chance = float(special.expit(gain / fit.sigma**2 / 2 - fit.log_complexity))
+        evidence = gain / fit.sigma**2 / 2 - fit.log_complexity
+        chance = float(special.expit(evidence + special.logit(limits.SOLVER_CHANCE)))
         covariance, unseen = (each[:width, :width] for each in (fit.covariance, fit.unseen))
         return Corrected(estimate, covariance, error, bool(is_evident), chance, unseen)
 
