@@ -6,7 +6,7 @@ from dataclasses import replace
 from spider_dask.integrals.setup import Setup
 from spider_dask.terms.polynomial import Jet, Polynomial, substitute
 from spider_dask.terms.term import Library, Symbol, Term
-from spider_dask.terms.truncation import magnitude_of
+from spider_dask.terms.truncation import MAGNITUDE
 
 
 def with_magnitudes(
@@ -16,11 +16,11 @@ def with_magnitudes(
     used = {jet.component for each in polynomials for monomial in each for jet in monomial}
     symbols = list(setup.vocabulary.symbols)
     first = 1 + max(number for symbol in symbols for number in symbol.components)
-    numbers = {own: k for k, own in enumerate(sorted(n for n in used if n < 0), first)}
+    numbers = {own: k for k, own in enumerate(sorted(n for n in used if n >= MAGNITUDE), first)}
     if not numbers:
         return setup, list(polynomials)
     for own, number in numbers.items():
-        argument = magnitude_of(own)
+        argument = own - MAGNITUDE
         symbols.append(Symbol(f"|{argument}|", 0, (number,), function="abs", argument=(argument,)))
 
     def renumbered(jet: Jet) -> Polynomial:

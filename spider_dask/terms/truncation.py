@@ -22,6 +22,9 @@ from spider_dask.terms.polynomial import (
     total_orders,
 )
 
+# In an error term, the magnitude of component k is component MAGNITUDE + k. q.npz stores it so.
+MAGNITUDE = 1_000_000
+
 
 class Truncation(NamedTuple):
     """One error term of one product."""
@@ -35,11 +38,6 @@ class Truncation(NamedTuple):
     is_mixed: bool = False
     # Whether it is a rate's field diffusing, in proportion to the speed of the system's waves.
     is_of_waves: bool = False
-
-
-def magnitude_of(component: int) -> int:
-    """The number that stands for a component's magnitude in error terms, and the reverse."""
-    return -1 - component
 
 
 @cache
@@ -75,7 +73,7 @@ def _turning_with_the_flow(
 ) -> Iterator[Truncation]:
     """For u dx c, these are |u| dx dx c, and dx (|u| dx c) as finite volumes have it."""
     for speed in sorted({j for j in monomial if j.component in turning and not any(j.orders)}):
-        jets = [Jet(magnitude_of(speed.component)), *monomial]
+        jets = [Jet(MAGNITUDE + speed.component), *monomial]
         jets.remove(speed)
         yield Truncation((raised(NO_DERIVATIVE, axis), _product(jets)), axis, 1)
         along = AXES.index(axis)
@@ -120,7 +118,7 @@ def part_name(part: Part, variables: Sequence[str]) -> str:
         return " ".join([*operators, operand])
 
     def name(component: int) -> str:
-        return variables[component] if component >= 0 else f"|{name(magnitude_of(component))}|"
+        return variables[component] if component < MAGNITUDE else f"|{name(component - MAGNITUDE)}|"
 
     outer, monomial = part
     # Bare fields come first and then the highest derivatives, as in the names of terms.
