@@ -8,7 +8,6 @@ from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_erosion
 
 from spider_dask.grid import Values
 
@@ -42,17 +41,21 @@ class ZeroWatch:
         self._zeros = self._lost = np.zeros((), bool)
         self._has_met_zeros = self._is_still = False
 
-    def screen(self, slab: Values) -> list[Place]:
+    def screen(self, slab: Values, has_zero: bool = True) -> list[Place]:
         """Turn the lost blocks of the next frames (t, z, y, x) into holes, and say where."""
         thinned = slab[:, ::_STRIDE, ::_STRIDE, ::_STRIDE]
-        # Whole planes are compared fastest.
-        are_zero = slab[:, ::_STRIDE] == 0
-        if not (self._has_met_zeros or are_zero.any()):
+        if not (self._has_met_zeros or has_zero):
             self._recent.extend(thinned[-2:].copy())
             self._count += len(slab)
             return []
         self._has_met_zeros, places = True, []
-        for thin, zeros in zip(thinned, are_zero[..., ::_STRIDE, ::_STRIDE].copy(), strict=True):
+        are_zero = thinned == 0
+        stay = (are_zero == are_zero[0]).all()
+        for number, (thin, zeros) in enumerate(zip(thinned, are_zero, strict=True)):
+            is_needed = not 0 < number < len(slab) - 2 or self._count + 1 == self._still_frames
+            if stay and self._is_still and not is_needed:
+                self._count += 1
+                continue
             self._recent.append(thin.copy())
             self._is_still = not self._count or (
                 self._is_still and np.array_equal(zeros, self._zeros)
@@ -115,8 +118,7 @@ def _dead_stop(zeros: Flags, edge: Values, beyond: Values | None, width: int = 0
         return None
     is_line = sum(length > 1 for length in points.shape) < 2
     width = width or (_WIDTH_ON_A_LINE if is_line else _WIDTH)
-    window = np.ones([width if length > 2 else 1 for length in points.shape], bool)
-    if not binary_erosion(points, window).any():
+    if not has_solid_patch(points, width):
         return None
     last = edge[points]
     if len(np.unique(last)) < _VARIED or _strength(last) < _FAINT * _largest(edge):
@@ -126,6 +128,16 @@ def _dead_stop(zeros: Flags, edge: Values, beyond: Values | None, width: int = 0
         if (last == before).all() or _strength(last) < _FADING * _strength(before):
             return None
     return np.asarray(points)
+
+
+def has_solid_patch(flags: Flags, width: int) -> bool:
+    """Whether some box of them is all true, `width` wide along each axis of over two points."""
+    for axis in (axis for axis, length in enumerate(flags.shape) if length > 2):
+        flags = flags.swapaxes(axis, 0)
+        for _ in range(width - 1):
+            flags = flags[1:] & flags[:-1]
+        flags = flags.swapaxes(axis, 0)
+    return bool(flags.any())
 
 
 def _strength(values: Values) -> float:
