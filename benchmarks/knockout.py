@@ -36,7 +36,7 @@ CONDITIONS = {
     "rival": (verdict, "objection_from_rivals", None),
     "price of an approximation": (verdict, "_against_an_approximation", None),
     "too loose": (verdict, "_is_loose", False),
-    "simplest first": (search, "_implies", False),
+    "simplest first": (search, "_may_imply", False),
     "surplus": (search, "_is_surplus", False),
 }
 RANKS = {name: rank for rank, name in enumerate(["right", "hedged", "missed", "untrue", "false"])}

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
 from dask.delayed import Delayed, delayed
@@ -14,12 +15,13 @@ from spider_dask.cluster.progress import Progress
 _MOST_THREADS = 4
 
 
+@dataclass(frozen=True)
 class InProcess:
     """Stands where a Client would, and runs the same delayed tasks."""
 
-    threads = min(CPU_COUNT, _MOST_THREADS)
+    threads: int = min(CPU_COUNT, _MOST_THREADS)
     # For each task.
-    memory = 500_000_000
+    memory: int = 500_000_000
 
     def submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
         # Wrapped, so that Dask does not search it for tasks each time that it is passed.

@@ -2,16 +2,17 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from spider_dask.cluster.progress import quietly
 from spider_dask.cluster.runner import Runner
 from spider_dask.growth.cost import Standings, cost
 from spider_dask.growth.scouted import Scouted
 from spider_dask.growth.steps import Options, Step, as_flags, built, steps
+from spider_dask.growth.trials import Attempt, by_component, outcomes, trials_at_once
 from spider_dask.growth.walls import constant_faces
 from spider_dask.integrals.bounds import ALIGNMENT, Bounds, extents
 from spider_dask.integrals.integrate import integrate_q
@@ -20,8 +21,7 @@ from spider_dask.integrals.probes import probe_range
 from spider_dask.integrals.setup import Setup, prepare
 from spider_dask.noise.functions import UndefinedError
 from spider_dask.qmatrix import Growth, QMatrix, Trial
-from spider_dask.selection.select import Selection, select_laws, standings_in
-from spider_dask.selection.standing import Standing
+from spider_dask.selection.select import Selection, select_laws
 from spider_dask.spelling import inform
 from spider_dask.weak.weights import least_size
 
@@ -42,7 +42,7 @@ class Grown(NamedTuple):
 
     @property
     def standings(self) -> Standings:
-        return _by_component(self.q, self.selection.standings)
+        return by_component(self.q, self.selection.standings)
 
 
 def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | None) -> Grown:
@@ -75,7 +75,8 @@ class _Search:
     ) -> None:
         self._client, self._first, self._outlook = client, first, outlook
         self._checkpoints, self._scouted = checkpoints, Scouted(checkpoints)
-        self._small = _scout(first, outlook)
+        self._undefined: set[str] = set()
+        self._small = _small_part(first, outlook)
         self._best: Standings = {}
         self._best_step: Step | None = None
         self._terms_at_best = 0
@@ -88,13 +89,10 @@ class _Search:
         self.seconds = 0.0
 
     def whole(self, setup: Setup, terms_tried: int = 0) -> Grown:
-        q = self._integrated(setup, self._outlook, terms_tried)
-        return Grown(q, select_laws(q, "auto", q.settings.gamma))
-
-    def _integrated(self, setup: Setup, outlook: Outlook, terms_tried: int) -> QMatrix:
-        q = integrate_q(self._client, setup, self._checkpoints, outlook)
+        q = integrate_q(self._client, setup, self._checkpoints, self._outlook)
         self.seconds += q.seconds
-        return replace(q, terms_tried=terms_tried)
+        q = replace(q, terms_tried=terms_tried)
+        return Grown(q, select_laws(q, "auto", q.settings.gamma))
 
     def best_step(self, found: Grown) -> Step | None:
         """None if no wider library does better than the first."""
@@ -111,10 +109,7 @@ class _Search:
         ranges = probe_range(
             self._client, self._small.opened, self._small.accesses, self._small.regions
         )
-        for step in steps(self._first, ranges, self._is_wanted):
-            if self.terms_tried + step.terms > self._bound:
-                break
-            self._try(step)
+        self._try_in_turn(steps(self._first, ranges, self._is_wanted))
         # The usual forms of terms are preferred wherever they do as well.
         usual = {name: value for name, value in self._options.items() if name != "library"}
         if usual and usual != self._options and (plainer := built(self._first, usual, ranges)):
@@ -144,16 +139,39 @@ class _Search:
         is_as_simple = options.get("complexity", 0) <= self._options.get("complexity", 0)
         return is_as_simple and len(options) <= max(len(self._options), 1)
 
+    def _try_in_turn(self, upcoming: Iterator[Step]) -> None:
+        """Until the bound is reached. Workers try those that may be wanted next, side by side."""
+        count = trials_at_once(self._client, self._first)
+        while batch := list(islice(upcoming, count)):
+            self._scout(batch)
+            for step in batch:
+                if self._is_wanted(step.options):
+                    if self.terms_tried + step.terms > self._bound:
+                        return
+                    self._try(step)
+
+    def _scout(self, batch: Sequence[Step], bound: float | None = None) -> None:
+        """Keeps the standings of those steps that are within the bound, and not yet known."""
+        before = accumulate((each.terms for each in batch), initial=self.terms_tried)
+        attempts = [
+            Attempt(flags, step.setup, self._small, tried)
+            for step, tried in zip(batch, before, strict=False)
+            if tried + step.terms <= (bound or self._bound)
+            if self._scouted.get(flags := as_flags(step.options)) is None
+            if flags not in self._undefined
+        ]
+        for flags, standings, seconds in outcomes(self._client, attempts, self._checkpoints):
+            self.seconds += seconds
+            if standings is None:
+                self._undefined.add(flags)
+            else:
+                self._scouted.keep(flags, standings)
+
     def _try(self, step: Step) -> None:
         flags = as_flags(step.options)
+        self._scout([step], bound=math.inf)
         if (standings := self._scouted.get(flags)) is None:
-            try:
-                with quietly():
-                    q = self._integrated(step.setup, self._small, self.terms_tried)
-            except UndefinedError:
-                return
-            standings = _by_component(q, standings_in(q))
-            self._scouted.keep(flags, standings)
+            return
         self.terms_tried += step.terms
         lacking = _lacking(standings, step.setup)
         self.trials.append(Trial(flags, step.terms, lacking))
@@ -165,16 +183,12 @@ class _Search:
             self._terms_at_best = self.terms_tried
 
 
-def _by_component(q: QMatrix, standings: Mapping[str, Standing]) -> dict[int, Standing]:
-    return {n: standings[each.name] for each in q.vocabulary.unknowns for n in each.components}
-
-
 def _lacking(standings: Standings, setup: Setup) -> tuple[str, ...]:
     symbols = setup.vocabulary.unknowns
     return tuple(each.name for each in symbols if not standings[each.components[0]].holds)
 
 
-def _scout(setup: Setup, outlook: Outlook) -> Outlook:
+def _small_part(setup: Setup, outlook: Outlook) -> Outlook:
     """The middle of a few sources, unless the data is small."""
     count = min(len(outlook.opened), _SCOUTED_SOURCES)
     least = max([*setup.given_size.values(), 2 * least_size(setup.settings.beta)])

@@ -121,7 +121,7 @@ class Extended:
         return form
 
     def fit(self, terms: Terms, priors: Floats) -> "NuisanceFit":
-        """The fit of `terms`. `priors` (column, term) times their plain coefficients are the priors."""
+        """The fit of `terms`. The priors are `priors` (column, term) @ the plain coefficients."""
         estimate, width = self.estimate, self.weighted.problem.width
         coefficients = np.zeros(width)
         coefficients[list(estimate.terms)] = estimate.coefficients

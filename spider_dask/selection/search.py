@@ -149,16 +149,19 @@ def _examined(
     waiting = sorted(filter(is_promising, rivals), key=lambda each: each.rank)
     found: list[Candidate] = []
     while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.is_exact for e in found):
-        # However well a consequence fits, what it follows from goes first.
-        place = next((k for k, each in enumerate(waiting) if _implies(each, waiting[0])), 0)
+        # However well a consequence fits, what it may follow from goes first.
+        place = next((k for k, each in enumerate(waiting) if _may_imply(each, waiting[0])), 0)
         found.append(examined(waiting.pop(place), wave_speeds))
     return found + [each for each in rivals if not each.fit.status]
 
 
-def _implies(simpler: Candidate, other: Candidate) -> bool:
-    """Whether the terms of `other` are those of a derivative, multiple or rotation of `simpler`."""
+def _may_imply(simpler: Candidate, other: Candidate) -> bool:
+    """Whether `other` is of higher order in time, or a derivative, multiple or rotation of it."""
     if not simpler.fit.status or simpler.simplicity >= other.simplicity:
         return False
+    # Eliminating a field between two equations raises the order.
+    if max(each.time_order for each in simpler.terms) < max(e.time_order for e in other.terms):
+        return True
     own = replace(other.reduced.library, terms=tuple(other.terms))
     zeros = implied(own, [Finding(simpler.fit, simpler.reduced).law], keep_first)
     return len({term for zero in zeros.values() for term in zero}) == len(own.terms)

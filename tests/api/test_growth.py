@@ -12,7 +12,7 @@ from scipy.special import j0
 
 import spider_dask as sd
 from spider_dask.cli.main import main
-from spider_dask.growth import grow, scouted
+from spider_dask.growth import grow, scouted, trials
 from spider_dask.growth.cost import cost
 from spider_dask.selection.standing import Standing
 from tests import manufactured
@@ -33,7 +33,8 @@ def integrations(monkeypatch):
         regions.append(outlook.regions[0])
         return integrate_q(client, setup, checkpoints, outlook)
 
-    monkeypatch.setattr(grow, "integrate_q", counted)
+    for module in (grow, trials):
+        monkeypatch.setattr(module, "integrate_q", counted)
     return regions
 
 
@@ -49,8 +50,8 @@ def test_trials_read_little_and_the_printed_options_repeat_the_run(
     store = sd.ingest(heat(drift=0.7), tmp_path / "drift.zarr")
     result = sd.discover(store)
     assert laws(result) == DRIFT
-    first, *trials, last = integrations
-    assert first == last and trials and all(np.prod(np.diff(each)) <= 40**3 for each in trials)
+    first, *tried, last = integrations
+    assert first == last and tried and all(np.prod(np.diff(each)) <= 40**3 for each in tried)
     assert result._q.terms_tried == sum(t["terms"] for t in result.search["trials"][:-1]) > 50
     assert "breaks isotropy, by a preferred direction x" in str(result)
     assert 'add direction=["x"] `grow=False`' in str(result) and "<h2>Search" in result.to_html()
@@ -88,8 +89,20 @@ def test_an_interrupted_search_repeats_no_trial(integrations, monkeypatch, tmp_p
 
 def test_the_search_has_a_bound(monkeypatch):
     monkeypatch.setattr(grow, "MOST_TERMS_TRIED", 60)
-    trials = sd.discover(heat(drift=0.7)).search["trials"]
-    assert len(trials) > 1 and sum(each["terms"] for each in trials) <= 60
+    tried = sd.discover(heat(drift=0.7)).search["trials"]
+    assert len(tried) > 1 and sum(each["terms"] for each in tried) <= 60
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_on_disk", [False, True])
+def test_workers_try_libraries_side_by_side(integrations, is_on_disk, tmp_path):
+    data = sd.ingest(heat(drift=0.7), tmp_path / "drift.zarr") if is_on_disk else heat(drift=0.7)
+    alone = sd.discover(data)
+    integrations.clear()
+    together = sd.discover(data, cluster=sd.ClusterOptions(workers=2))
+    assert laws(together) == DRIFT and together.search == alone.search
+    # The driver itself asks only for the first library and the best, and for an odd last trial.
+    assert len(integrations) <= 3 < len(alone.search["trials"])
 
 
 def test_a_saved_number_gives_one_law_across_runs():

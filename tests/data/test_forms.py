@@ -21,6 +21,8 @@ def test_every_form_gives_the_same_source(name, seed, tmp_path):
     tolerance = {"packed_netcdf": PACKING_STEP, "long_table": 1e-14}.get(name, 0)
     assert_holds(source, flow, seed=seed, tolerance=tolerance)
     assert source.fingerprint() == only(data, **options).fingerprint()
+    # A trial of a wider library takes its source to a worker.
+    assert_holds(pickle.loads(pickle.dumps(source)), flow, seed=seed, tolerance=tolerance)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,17 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 import spider_dask as sd
-from benchmarks.suite.schemes import Grid, euler, rotating_sea_on_a_c_grid, runge_kutta
+from benchmarks.suite import replay
+from benchmarks.suite.schemes import (
+    Grid,
+    drift_by_crank_and_nicolson,
+    euler,
+    rotating_sea_on_a_c_grid,
+    runge_kutta,
+)
+from benchmarks.suite.textbook import dam_break_by_rusanov, light_on_a_yee_grid, upwinded
 from spider_dask.selection.findings import Findings
-from spider_dask.selection.search import _implies
+from spider_dask.selection.search import _may_imply
 from tests.manufactured import burgers, dataset, with_noise
 from tests.selection.test_verdicts import candidate
 from tests.support import laws, measured
@@ -100,7 +108,7 @@ def test_a_law_is_examined_before_its_rotation(client):
             ["eps_ik (dt u_k)", "eps_ik (d_k h)", "u"],
         )
     )
-    assert len(turned.terms) == 3 and _implies(law, turned) and not _implies(turned, law)
+    assert len(turned.terms) == 3 and _may_imply(law, turned) and not _may_imply(turned, law)
 
 
 def test_a_large_mean_leaves_the_plain_law():
@@ -141,3 +149,34 @@ def test_names_units_and_order_change_nothing(names, is_reversed, powers):
     assert law.coefficients == pytest.approx(
         {f"dt {names[0]}": 1, f"dx dx {names[0]}": -0.05 * length**2 / time}, rel=0.01, abs=0
     )
+
+
+def test_upwinding_that_turns_with_the_flow_is_not_taken_for_viscosity():
+    law = only_law(solved(lambda u: 0.02 * GRID.second(u) - upwinded(GRID, u, u), dt=0.002))
+    assert law.coefficients == pytest.approx({"dt u": 1, "u dx u": 1, "dx dx u": -0.02}, rel=0.03)
+    assert law.status == "holds" and "first order in space" in law.verdict
+    assert "|u|" in law.small_terms[0].name
+
+
+@pytest.mark.parametrize("courant", [0.3, 0.8, 0.95])
+def test_upwinded_drift_has_no_diffusion_at_any_time_step(courant):
+    law = only_law(solved(lambda u: -GRID.backwards(u), dt=courant * GRID.h, scheme=euler))
+    assert law.coefficients == pytest.approx({"dt u": 1, "dx u": 1}, rel=1e-3)
+
+
+def test_the_diffusion_of_a_riemann_solver_is_no_part_of_the_laws():
+    found = laws(sd.discover(dam_break_by_rusanov(), grow=False))
+    assert found["dt h"].keys() == {"dt h", "h dx u", "u dx h"}
+    assert found["dt u"].keys() == {"dt u", "dx h", "u dx u"}
+
+
+def test_a_mixed_error_term_does_not_cost_a_drift_its_diffusion():
+    data = replay.with_noise(drift_by_crank_and_nicolson(), 0.05, seed=1)
+    law = only_law(data, seed=1)
+    assert law.coefficients["dx dx c"] == pytest.approx(-0.05, rel=0.1)
+
+
+def test_laws_of_first_order_go_before_the_one_of_second_order_that_follows():
+    data = replay.with_noise(light_on_a_yee_grid(), 0.05, seed=2)
+    found = laws(sd.discover(data, grow=False, seed=2))
+    assert found["dt E"] == pytest.approx({"dt E": 1, "dx H": 0.5, "E": 0.1}, rel=0.02)
