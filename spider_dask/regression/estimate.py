@@ -233,6 +233,28 @@ class Estimate:
         # Widened so that two of them make a 95 % interval even when few modes carry the error.
         return np.asarray(spread * special.stdtrit(freedom, 0.975) / special.ndtri(0.975))
 
+    def covariance(self) -> Floats:
+        """(free term, free term): the likeliest one, where `errors_of` errs on the wide side.
+
+        Each mode has its own noise here. Its neighbours' can be far larger, since a derivative
+        spares the modes that are constant along its axis.
+        """
+        solution, weighted = self._solution, self.weighted
+        noise, held_out = solution.noise, solution.held_out
+        systematic = self.least_excess**2 * self._inverse
+        power = (solution.residual * held_out + noise**2) / 2
+        power = solution.padding * (power if self.is_within_noise else held_out**2)
+        # (2, free term, mode): how the coefficients respond to the residual, and to its twin.
+        pulls = solution.response @ solution.instruments.transpose(1, 0, 2)
+        variances, axes = np.linalg.eigh((pulls * power @ pulls.mT).sum(axis=0))
+        pulls = axes.T @ pulls
+        parts = np.square(pulls).sum(axis=0) * power
+        freedom = 4 / np.square(parts / (parts.sum(axis=1)[:, None] + 1e-300) + 1e-9).sum(axis=1)
+        widening = (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
+        if self.is_within_noise:
+            widening *= np.maximum(_unevenness(weighted, pulls[0], noise, solution.residual), 1)
+        return np.asarray(axes * (abs(variances) * widening) @ axes.T + systematic)
+
     @cached_property
     def _sigmas_above_noise(self) -> Floats:
         each = np.eye(len(self.terms))
@@ -330,6 +352,14 @@ def _instruments(weighted: WeightedProblem, regressors: Floats, power: Floats) -
     for band, gain in zip(weighted.bands, gains, strict=True):
         np.matmul(gain, pairs[..., band], out=instruments.transpose(1, 0, 2)[..., band])
     return instruments
+
+
+def _unevenness(weighted: WeightedProblem, pulls: Floats, *draws: Floats) -> Floats:
+    """(sum,): its variance with each row's own noise, over that with noise of one level."""
+    counts = np.diff(weighted.band_starts, append=pulls.shape[-1])
+    power = np.add.reduceat(np.square(draws).mean(axis=0), weighted.band_starts) / counts
+    even = np.square(pulls) @ np.repeat(power, counts)
+    return np.asarray(weighted.variances_by_rows(pulls, np.array(draws)) / (even + 1e-300))
 
 
 def _noise_share(observed: Floats, noise: Floats, independent: float) -> float:
