@@ -24,9 +24,12 @@ def _named(value: str) -> str:
 
 
 def _by_axis(value: str) -> str:
-    axis, _, setting = value.partition("=")
-    span = f"({setting.replace(':', ', ')})" if ":" in setting else setting
-    return f'{{"{axis}": {span}}}'
+    def entry(pair: str) -> str:
+        axis, _, setting = pair.partition("=")
+        span = f"({setting.replace(':', ', ')})" if ":" in setting else setting
+        return f'"{axis}": {span}'
+
+    return f"{{{', '.join(map(entry, re.split(r',(?=[xyzt]=)', value)))}}}"
 
 
 def _by_field_and_axis(value: str) -> str:
@@ -73,7 +76,7 @@ KEYWORDS = {
     "--no-phase": _Keyword("phase=False"),
     "--periodic": _Keyword("periodic"),
     "--preset": _Keyword("preset", r"\w+-\w+", _quoted),
-    "--region": _Keyword("region", _PAIR, _by_axis),
+    "--region": _Keyword("region", rf"(?:[xyzt]=\d+:\d+,)*{_PAIR}", _by_axis),
     "--relation": _Keyword("model"),
     "--runs": _Keyword("runs", rf"{_NO_CONJUNCTION}\w+", _quoted),
     "--scalar": _Keyword("scalars", _PAIR, _named),
@@ -98,6 +101,7 @@ KEYWORDS = {
         *("beta", "bins", "complexity", "degree", "dt", "exclude", "gamma"),
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
+        *("draws", "frames", "start"),
         *("model", "tolerance", "wall_fields", "wall_order", "workers"),
     )
 }
