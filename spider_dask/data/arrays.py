@@ -115,7 +115,8 @@ class Layer(Array):
         return self.whole.read(self._widen(box)).squeeze(self.dimension)
 
     def part(self, box: Box) -> Array:
-        return Layer(self.whole.part(self._widen(box)), self.dimension, self.index)
+        part = self.whole.part(self._widen(box))
+        return self if part is self.whole else Layer(part, self.dimension, self.index)
 
     def stamp(self, rigour: Rigour) -> str:
         # Of many runs in one array, each would otherwise hash them all.
@@ -138,7 +139,8 @@ class Window(Array):
         return self.whole.read(self._shift(box))
 
     def part(self, box: Box) -> Array:
-        return Window(self.whole.part(self._shift(box)), self.dimension, self.kept)
+        part = self.whole.part(self._shift(box))
+        return self if part is self.whole else Window(part, self.dimension, self.kept)
 
     def stamp(self, rigour: Rigour) -> str:
         return f"{self.whole.stamp(rigour)} {self.dimension} {self.kept}"
