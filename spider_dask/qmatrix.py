@@ -3,15 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from spider_dask.grid import AXES, Floats, Integers, Wall
 from spider_dask.settings import Settings
 from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Vocabulary
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _NEARLY_CONSTANT = 1e-6
 
@@ -196,7 +199,7 @@ class QMatrix:
             further=self.further.on_rows(rows),
         )
 
-    def labelled(self, library: Library) -> xr.DataArray:
+    def labelled(self, library: Library) -> "xr.DataArray":
         """Q of one library. A physical coefficient is the fitted one over `scale`."""
         rows, values = self.rows[library.wall], self.tables[library.name].values
         coords = {
@@ -210,5 +213,7 @@ class QMatrix:
             if rows.size[number] > 1:
                 coords[axis] = ("sample", (rows.lower + rows.upper)[:, number] / 2)
         dims = ("component", "sample", "term")
+        import xarray as xr
+
         stacked = xr.DataArray(values, coords, dims, name=library.name).stack(row=dims[:2])
         return stacked.reset_index("row").transpose("row", "term")

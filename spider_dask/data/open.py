@@ -4,9 +4,8 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import xarray as xr
 from numpy.typing import NDArray
 
 from spider_dask.cluster.progress import counted
@@ -29,10 +28,14 @@ from spider_dask.data.units import with_units
 from spider_dask.errors import SpiderError
 from spider_dask.spelling import warn
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 log = logging.getLogger(__name__)
 
-Item = str | os.PathLike[str] | xr.Dataset | xr.DataArray | NDArray[Any] | Mapping[str, Any]
-Data = Item | Sequence[Item]
+_Named = Mapping[str, Any]
+Item: TypeAlias = "str | os.PathLike[str] | xr.Dataset | xr.DataArray | NDArray[Any] | _Named"
+Data: TypeAlias = "Item | Sequence[Item]"
 # Whether sources fit work that was saved.
 Earlier = Callable[[Sequence[Source]], bool]
 

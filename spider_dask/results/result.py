@@ -1,24 +1,22 @@
 """What `discover` returns."""
 
-# Matplotlib, SymPy and the templates are imported on use, since most runs need only some.
+# Matplotlib, SymPy, xarray and the templates are imported on use, since most runs need only some.
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
-
-import pandas as pd
-import xarray as xr
 
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.relation import Model, Relation
 from spider_dask.results.render.latex import relations_latex
-from spider_dask.results.render.tables import spectrum, term_table
 from spider_dask.results.render.text import result_text
 from spider_dask.spelling import in_python
 
 if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
     from sympy import Eq
 
@@ -91,13 +89,15 @@ class Result:
         return dict(self._summary.get("search", {}))
 
     @property
-    def Q(self) -> dict[str, xr.DataArray]:
+    def Q(self) -> dict[str, "xr.DataArray"]:
         """By library: (row, term), divided by the coordinate `scale`."""
         return {each.name: self._q.labelled(each) for each in self._q.libraries}
 
     @property
-    def spectra(self) -> dict[str, xr.Dataset]:
+    def spectra(self) -> dict[str, "xr.Dataset"]:
         """By library: each `singular_value` of Q, ascending, and the first few's right `vector`."""
+        from spider_dask.results.render.tables import spectrum
+
         return {each.name: spectrum(each) for each in self._model.libraries}
 
     def to_json(self) -> str:
@@ -115,8 +115,10 @@ class Result:
         """Each relation's equation and table, for a document that loads amsmath."""
         return relations_latex(self.relations)
 
-    def to_pandas(self) -> pd.DataFrame:
+    def to_pandas(self) -> "pd.DataFrame":
         """A row for each term, indexed by its relation's place in `relations` and by its name."""
+        from spider_dask.results.render.tables import term_table
+
         return term_table(self.relations)
 
     def to_sympy(self) -> "tuple[dict[str, Eq], ...]":

@@ -1,4 +1,7 @@
-"""One reader a format, chosen by what a file holds and not by its name."""
+"""One reader a format, chosen by what a file holds and not by its name.
+
+Those that need Zarr, pandas or xarray are imported on use, since each is slow to import.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -8,27 +11,12 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import pandas as pd
-import xarray as xr
 from dask.base import is_dask_collection
 
 from spider_dask.cluster.progress import counted
 from spider_dask.data.contents import Contents
 from spider_dask.data.failures import first_line, raise_unless_damage
-from spider_dask.data.formats import (
-    datasets,
-    dedalus,
-    hdf5,
-    jhtdb,
-    matlab,
-    netcdf,
-    npz,
-    pdebench,
-    pivlab,
-    tables,
-    text,
-    well,
-)
+from spider_dask.data.formats import dedalus, hdf5, jhtdb, matlab, npz, pdebench, pivlab, well
 from spider_dask.data.formats.foreign import refuse_known_format
 from spider_dask.data.formats.paths import expand
 from spider_dask.data.options import DataOptions
@@ -65,6 +53,11 @@ def read_contents(items: Sequence[object], options: DataOptions) -> list[Content
 
 
 def _in_memory(item: object, number: int | None, options: DataOptions) -> list[Contents]:
+    import pandas as pd
+    import xarray as xr
+
+    from spider_dask.data.formats import datasets, tables
+
     def origin(kind: str) -> str:
         return f"{kind} {number}" if number else f"the {kind}"
 
@@ -88,7 +81,6 @@ def _in_memory(item: object, number: int | None, options: DataOptions) -> list[C
 def _read(name: str, options: DataOptions) -> list[Contents]:
     try:
         if "://" in name or Path(name).is_dir():
-            # Zarr is slow to import.
             from spider_dask.data.formats import jhtdb_database, zarr_groups
 
             return jhtdb_database.read(name, options) or [zarr_groups.read(name, options)]
@@ -107,12 +99,16 @@ def _read_file(name: str, options: DataOptions) -> list[Contents]:
     if h5py.is_hdf5(name):
         return _read_hdf5(name, head, options)
     if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        from spider_dask.data.formats import netcdf
+
         return [netcdf.read(name, options)]
     if head.startswith((b"PK\x03", b"PK\x05")):
         return [npz.read(name)]
     if head.startswith(b"\x93NUMPY"):
         return [npz.read_npy(name)]
     refuse_known_format(name, head)
+    from spider_dask.data.formats import text
+
     encoding = text.encoding_of(head)
     if head.startswith(b"MATLAB") or (head and name.lower().endswith(".mat") and not encoding):
         return pivlab.frames(matlab.read(name, options), options)
@@ -132,6 +128,8 @@ def _read_hdf5(name: str, head: bytes, options: DataOptions) -> list[Contents]:
             return dedalus.read(file, name, options)
         if "dimensions" in file and "t0_fields" in file:
             return well.read(file, name, options)
+        from spider_dask.data.formats import netcdf
+
         # A JHTDB cutout has a variable a frame, and netCDF4 would parse them all for every read.
         if not jhtdb.is_cutout(file) and netcdf.is_netcdf4(file):
             with suppress(OSError):  # netCDF4 insists on a lock, which some file systems refuse.

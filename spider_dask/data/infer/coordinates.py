@@ -9,7 +9,6 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from spider_dask.data.arrays import Values
 from spider_dask.data.contents import Contents, Variable, require_name, require_sound
@@ -154,6 +153,8 @@ def decoded(name: str, variable: Variable, stored: Values) -> Values:
     attrs = {key: value for key, value in variable.attrs.items() if key not in _NOT_FOR_COORDINATES}
     unit, since, _ = str(attrs.get("units")).partition(" since ")
     if since or str(attrs.get("dtype")).startswith("timedelta"):
+        import xarray as xr
+
         # A start that is no date, as in "seconds since start", leaves a duration.
         for each in (attrs, attrs | {"units": unit}):
             with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):

@@ -1,13 +1,14 @@
 """A result as plain text."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from spider_dask.results.relation import FittedTerm, LibrarySummary, Model, Relation, equation_text
 from spider_dask.results.treatment import treatment_in_words, treatment_lines
 from spider_dask.units.algebra import ONE
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The numbers of a term, and how each is written.
 COLUMNS = {"coefficient": ".7g", "uncertainty": ".1e", "magnitude": ".2g"}
@@ -200,8 +201,8 @@ def _line(name: str, cells: Mapping[str, str], width: int) -> str:
     return "  ".join(["", name.ljust(width), *texts])
 
 
-def profile_text(found: xr.Dataset, axis: str) -> str:
-    def table(values: xr.DataArray) -> str:
+def profile_text(found: "xr.Dataset", axis: str) -> str:
+    def table(values: "xr.DataArray") -> str:
         return str(values.to_pandas().to_string(float_format="{:.5g}".format))
 
     binned = found.swap_dims(bin="position")
