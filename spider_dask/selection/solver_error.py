@@ -167,7 +167,7 @@ class _Errors:
         return fit
 
     def _is_physical(self, fit: NuisanceFit, term: int) -> bool:
-        """Whether it is more diffusion than upwinding could give.
+        """Whether it is more diffusion than the scheme in space could give.
 
         An implicit step as long as the frames could give more, but nature does so far more often.
         """
@@ -175,8 +175,8 @@ class _Errors:
         if not is_diffusion(terms[term], self._evolving):
             return False
         sizes = np.sqrt(abs(self.extended.signal.diagonal()))
-        one_sided = (fit.priors * sizes[len(terms) :])[self._of_first_order(in_time=False)]
-        most = limits.MOST_TRUNCATION * np.linalg.norm(one_sided)
+        in_space = [each.axis != "t" for each in self.kinds]
+        most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
         return bool(-fit.solution[term] * sizes[term] > most)
 
     def with_a_further_term(self, fit: NuisanceFit, allowed: Booleans) -> Terms:

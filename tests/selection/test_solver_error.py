@@ -152,8 +152,8 @@ def test_names_units_and_order_change_nothing(names, is_reversed, powers):
 
 
 def test_upwinding_that_turns_with_the_flow_is_not_taken_for_viscosity():
-    law = only_law(solved(lambda u: 0.02 * GRID.second(u) - upwinded(GRID, u, u), dt=0.002))
-    assert law.coefficients == pytest.approx({"dt u": 1, "u dx u": 1, "dx dx u": -0.02}, rel=0.03)
+    law = only_law(solved(lambda u: 0.02 * GRID.second(u) - upwinded(GRID, 0.3 * u, u)))
+    assert law.coefficients == pytest.approx({"dt u": 1, "u dx u": 0.3, "dx dx u": -0.02}, rel=0.03)
     assert law.status == "holds" and "first order in space" in law.verdict
     assert "|u|" in law.small_terms[0].name
 
