@@ -86,6 +86,7 @@ def stand_in_workers(count: int) -> Iterator[Client]:
 
 def stand_in_sums(job: Job, task: int, work: Any) -> Outcome:
     tables, rng = job.program.tables, np.random.default_rng(task)
+    work = list(work)
     rows = sum(len(piece.corners) for _, piece in work) // 16 * len(job.variants)
     shapes = [
         (rows, job.program.features),

@@ -25,7 +25,7 @@ Shared = TypeVar("Shared")
 Reduced = TypeVar("Reduced")
 
 # Points in a block: enough to repay a task and its overlap, and at most about half a minute's work.
-_FEWEST_POINTS, _MOST_POINTS = 2**25, 2**29
+_FEWEST_POINTS, _MOST_POINTS = 2**26, 2**29
 # Between those, the data is cut into at least so many.
 _BLOCKS = 16
 

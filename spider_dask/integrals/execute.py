@@ -60,8 +60,14 @@ def add_features(sums: Floats, task: Task, features: Floats) -> None:
         start += len(rows)
 
 
-class _Work(list[tuple[Reader, Piece]]):
-    """Dask walks through plain lists and tuples in search of tasks, but not through this."""
+class _Work:
+    """The pieces of a task with their readers, packed so that Dask neither walks nor rebuilds them."""
+
+    def __init__(self, readers: Sequence[Reader], pieces: Sequence[Piece]) -> None:
+        self._readers, self._pieces = readers, pickle.dumps([*map(tuple, pieces)])
+
+    def __iter__(self) -> Iterator[tuple[Reader, Piece]]:
+        return zip(self._readers, map(Piece._make, pickle.loads(self._pieces)), strict=True)
 
 
 def delayed_tasks(
@@ -70,10 +76,9 @@ def delayed_tasks(
     """`job` is a Job or a future of one."""
     run, integrate = uuid.uuid4().hex[:8], delayed(integrate_pieces, pure=False)
     for number in numbers:
-        work = _Work()
-        for piece in plan.tasks[number].pieces:
-            source = sources[piece.source]
-            work.append((source.reader(as_box(piece.read, source.layout.axes)), piece))
+        pieces = plan.tasks[number].pieces
+        placed = ((sources[piece.source], piece.read) for piece in pieces)
+        work = _Work([each.reader(as_box(box, each.layout.axes)) for each, box in placed], pieces)
         yield integrate(job, number, work, dask_key_name=(f"{label}-{run}", number))
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 from collections import Counter, namedtuple
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -140,7 +140,7 @@ def load_job(pickled: bytes) -> Any:
     return pickle.loads(pickled)
 
 
-def integrate_pieces(job: Job, task: int, work: Sequence[tuple[Reader, Piece]]) -> Outcome:
+def integrate_pieces(job: Job, task: int, work: Iterable[tuple[Reader, Piece]]) -> Outcome:
     damage: list[str] = []
     counts: Counter[str] = Counter()
     partials = [_integrate(job, *each, damage, counts) for each in work]
