@@ -61,7 +61,7 @@ def add_features(sums: Floats, task: Task, features: Floats) -> None:
 
 
 class _Work:
-    """The pieces of a task with their readers, packed so that Dask neither walks nor rebuilds them."""
+    """The pieces of a task and their readers, which Dask neither walks nor rebuilds."""
 
     def __init__(self, readers: Sequence[Reader], pieces: Sequence[Piece]) -> None:
         self._readers, self._pieces = readers, pickle.dumps([*map(tuple, pieces)])
