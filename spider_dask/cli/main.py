@@ -28,6 +28,7 @@ COMMANDS: tuple[str, ...] = (
     "profile",
     "sweep",
     "check",
+    "predict",
     "cluster",
 )
 
