@@ -15,7 +15,7 @@ from spider_dask.cluster.progress import Progress
 _MOST_THREADS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class InProcess:
     """Stands where a Client would, and runs the same delayed tasks."""
 
