@@ -154,7 +154,7 @@ def _integrated(
 def _fitted(request: Request, q: QMatrix) -> _Fitted:
     started, bounds = time.perf_counter(), request.bounds
     with threadpool_limits(1):
-        fits = FreeFits(q)
+        fits = FreeFits(q, request.models[MODEL])
         models = {name: fitted_model(fits, own, bounds) for name, own in request.models.items()}
         differences = {
             name: 0.0 if name == MODEL else bic_difference(fits, request.models[MODEL], own, bounds)

@@ -1,10 +1,10 @@
 """The terms of a typed relation with every coefficient free, tested as `discover` tests them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from spider_dask.fitting.measurement import Measurement, determined, measured
 from spider_dask.grid import Floats
@@ -23,7 +23,7 @@ from spider_dask.regression.refine import (
 from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.candidates import Candidate, examined
 from spider_dask.selection.reduction import ReducedLibrary
-from spider_dask.selection.solver_error import with_solver_error
+from spider_dask.selection.solver_error import Corrected, with_solver_error
 from spider_dask.selection.verdict import confirmed, judged
 
 # A search rejects these so as to find something simpler. That says nothing against typed terms.
@@ -38,11 +38,13 @@ class FreeFit:
     typed: Terms
     # The term whose coefficient is held at 1.
     anchor: int
+    # By axis, for the diffusion of a Riemann solver.
+    wave_speeds: Mapping[str, float]
 
     @cached_property
     def own(self) -> Candidate:
         """The fit of the typed terms that stand out. A solver's error may reveal further ones."""
-        return self._examined(self._estimate)
+        return self._examined(self.plain)
 
     @cached_property
     def plain(self) -> Candidate:
@@ -50,16 +52,20 @@ class FreeFit:
         return self._judged(self._estimate)
 
     @cached_property
-    def best(self) -> Candidate:
-        """`own`, or the fit with further terms of the library if `discover` would prefer that."""
+    def fuller(self) -> Candidate:
+        """The fit with all terms of the library that stand out, without a solver's error."""
         # A further time derivative may only cancel the anchor. It still counts against `own`.
         terms = self.reduced.library.terms
         order = max(terms[number].time_order for number in self.typed)
         is_explicit = np.array([term.time_order < max(order, 1) for term in terms])
-        fuller = pruned(grown(self._estimate, self._allowed & is_explicit), self.sigmas)
-        if set(fuller.terms) <= set(self.typed):
+        return self._judged(pruned(grown(self._estimate, self._allowed & is_explicit), self.sigmas))
+
+    @cached_property
+    def best(self) -> Candidate:
+        """`own`, or the fit with further terms of the library if `discover` would prefer that."""
+        if set(self.fuller.fit.terms) <= set(self.typed):
             return self.own
-        longer = self._examined(fuller)
+        longer = self._examined(self.fuller)
         is_preferred = (not longer.fit.is_exact, longer.rank) < (
             not self.own.fit.is_exact,
             self.own.rank,
@@ -127,9 +133,10 @@ class FreeFit:
         fit = judged(self.reduced, estimate, self._allowed)
         return Candidate(fit, estimate, self._allowed, self.reduced)
 
-    def _examined(self, estimate: Estimate) -> Candidate:
-        candidate = self._judged(estimate)
-        return _as_typed(candidate if is_hopeless(estimate) else examined(candidate))
+    def _examined(self, candidate: Candidate) -> Candidate:
+        return _as_typed(
+            candidate if is_hopeless(candidate.estimate) else examined(candidate, self.wave_speeds)
+        )
 
     @cached_property
     def _correction(self) -> tuple[WeightedProblem, int, Floats]:
@@ -141,13 +148,10 @@ class FreeFit:
         is_exact = estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick
         if not (fit.solver_error or (fit.is_exact and not is_exact)):
             return uncorrected
-        for solver in with_solver_error(self.reduced, estimate, np.zeros(width, bool)):
-            if not (fit.solver_error or solver.is_evident):
-                # Error bars reach to what a solver's error would make of the coefficients.
-                shift = np.zeros(width)
-                shift[list(estimate.terms)] = solver.estimate.normalised(self.anchor)[0]
-                shift[list(estimate.terms)] -= estimate.coefficients
-                return *uncorrected[:2], np.outer(shift, shift) / special.ndtri(0.975) ** 2
+        no_other_terms = np.zeros(width, bool)
+        for solver in with_solver_error(self.reduced, estimate, no_other_terms, self.wave_speeds):
+            if not (fit.solver_error or solver.is_evident or solver.error.order_in_space == 1):
+                return *uncorrected[:2], _doubt_about(solver, estimate)
             if fit.solver_error and fit.solver_error.order_in_space == solver.error.order_in_space:
                 return solver.estimate.weighted, solver.estimate.anchor, solver.covariance
         return uncorrected
@@ -166,3 +170,15 @@ def _as_typed(candidate: Candidate) -> Candidate:
     else:
         fit = replace(fit, status=Status.APPROXIMATE)
     return candidate._replace(fit=fit)
+
+
+def _doubt_about(solver: Corrected, plain: Estimate) -> Floats:
+    """(term, term): what a solver's error could do to the plain fit, as far as one is likely."""
+    anchor, terms = plain.anchor, list(plain.terms)
+    ratios, shift = np.zeros((2, len(solver.unseen)))
+    ratios[terms] = solver.estimate.normalised(anchor)[0]
+    shift[terms] = ratios[terms] - plain.coefficients
+    change = (np.eye(len(ratios)) - np.outer(ratios, np.arange(len(ratios)) == anchor)) * ratios[
+        solver.estimate.anchor
+    ]
+    return np.asarray(solver.chance * (np.outer(shift, shift) + change @ solver.unseen @ change.T))

@@ -201,9 +201,7 @@ class _Reader:
         """`parts` times a bracket that holds both fields and parameters. Operators are linear."""
         totals: dict[str, sympy.Expr] = {}
         for coefficient, left in parts:
-            operator = "".join(
-                _LAST_OPERATOR.findall(left)
-            )
+            operator = "".join(_LAST_OPERATOR.findall(left))
             is_derivative = re.fullmatch(rf"{_DERIVATIVE}|\.grad\)", operator.strip())
             is_call = operator.isalpha() and not bracket.text.startswith(" ")
             for share, right in self.sum(bracket.inner):

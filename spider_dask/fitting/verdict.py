@@ -22,6 +22,7 @@ from spider_dask.regression.fit import Fit, Objection, Reason, Status
 from spider_dask.selection.findings import Finding
 from spider_dask.selection.problems import Problems
 from spider_dask.selection.reduction import ReducedLibrary
+from spider_dask.selection.waves import diffusing_wave_speeds
 from spider_dask.terms.deduce import Law
 from spider_dask.terms.term import Term
 
@@ -40,13 +41,19 @@ class Judgement:
 class FreeFits:
     """The free fits on one Q. Each is made once, however many models hold its terms."""
 
-    def __init__(self, q: QMatrix) -> None:
+    def __init__(self, q: QMatrix, model: Sequence[TypedRelation]) -> None:
+        """`q` holds the libraries that `libraries_for` makes for `model` and any rivals."""
         self.q, self._problems = q, Problems(q, "auto")
         self._reduced: dict[tuple[str, tuple[Term, ...]], ReducedLibrary] = {}
         self._fits: dict[tuple[ReducedLibrary, int], FreeFit] = {}
         self._laws: list[Law] = []
+        self._wave_speeds: dict[str, float] = {}
         found = [_judgement(self, each, {}, ()).finding for each in divergences(q.vocabulary)]
         self._laws = [each.law for each in found if each.fit.is_exact]
+        fullest = (self.of(each, self.anchor(each)).fuller for each in model)
+        self._wave_speeds = diffusing_wave_speeds((Finding(e.fit, e.reduced) for e in fullest), q)
+        if any(self._wave_speeds.values()):
+            self._fits.clear()
 
     def reduced(self, relation: TypedRelation, terms: tuple[Term, ...] = ()) -> ReducedLibrary:
         """The library of `relation`, which starts with its terms or else with `terms`."""
@@ -58,7 +65,8 @@ class FreeFits:
 
     def of(self, relation: TypedRelation, anchor: int, terms: tuple[Term, ...] = ()) -> FreeFit:
         reduced, count = self.reduced(relation, terms), len(terms or relation.terms)
-        return self._fits.setdefault((reduced, anchor), FreeFit(reduced, (*range(count),), anchor))
+        free = FreeFit(reduced, tuple(range(count)), anchor, self._wave_speeds)
+        return self._fits.setdefault((reduced, anchor), free)
 
     def sizes(self, relation: TypedRelation) -> Floats:
         """(term,): how much each varies in a first fit, over the most; 0 if it is all noise."""
@@ -84,10 +92,7 @@ def on_columns(reduced: ReducedLibrary, coefficients: Floats) -> Floats:
 def judge_relations(
     fits: FreeFits, relations: Sequence[TypedRelation], values: Values
 ) -> list[Judgement]:
-    """Each relation's status, with its parameters at `values`; give {} if it has only numbers.
-
-    The Q of `fits` must hold the libraries that `libraries_for` makes for these relations.
-    """
+    """Each relation's status, with its parameters at `values`; give {} if it has only numbers."""
     found: dict[TypedRelation, Judgement] = {}
     laws: list[Law] = []
     # Terms that a constraint of the model makes equal are no rivals of each other.

@@ -1,14 +1,11 @@
 """What `discover` and `fit` return."""
 
-# Matplotlib, SymPy and the templates are imported on use, since most runs need only some.
+# Matplotlib, SymPy, xarray and the templates are imported on use, since most runs need only some.
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
-
-import pandas as pd
-import xarray as xr
 
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
@@ -17,13 +14,17 @@ from spider_dask.results.parameters import Quantity, quantities_in
 from spider_dask.results.relation import Model, Relation
 from spider_dask.results.render.fits import fit_latex, fit_text
 from spider_dask.results.render.latex import relations_latex
-from spider_dask.results.render.tables import spectrum, term_table
 from spider_dask.results.render.text import result_text
 from spider_dask.spelling import in_python
 
 if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
     from sympy import Eq
+
+    from spider_dask.data.open import Data
+    from spider_dask.forecast.right_side import RightHandSide
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +107,9 @@ class Result:
         return quantities_in(self._summary.get("parameters", {}))
 
     @property
-    def covariance(self) -> pd.DataFrame:
+    def covariance(self) -> "pd.DataFrame":
+        import pandas as pd
+
         return pd.DataFrame(self._summary.get("covariance", {}), dtype=float)
 
     @property
@@ -132,13 +135,15 @@ class Result:
         return quantity_of(expression, self.parameters, self.covariance.to_numpy())
 
     @property
-    def Q(self) -> dict[str, xr.DataArray]:
+    def Q(self) -> dict[str, "xr.DataArray"]:
         """By library: (row, term), divided by the coordinate `scale`."""
         return {each.name: self._q.labelled(each) for each in self._q.libraries}
 
     @property
-    def spectra(self) -> dict[str, xr.Dataset]:
+    def spectra(self) -> dict[str, "xr.Dataset"]:
         """By library: each `singular_value` of Q, ascending, and the first few's right `vector`."""
+        from spider_dask.results.render.tables import spectrum
+
         return {each.name: spectrum(each) for each in self._model.libraries}
 
     def to_json(self) -> str:
@@ -156,8 +161,10 @@ class Result:
         """Each relation's equation and table, for a document that loads amsmath."""
         return relations_latex(self.relations) + fit_latex(self._summary)
 
-    def to_pandas(self) -> pd.DataFrame:
+    def to_pandas(self) -> "pd.DataFrame":
         """A row for each term, indexed by its relation's place in `relations` and by its name."""
+        from spider_dask.results.render.tables import term_table
+
         return term_table(self.relations)
 
     def to_sympy(self) -> "tuple[dict[str, Eq], ...]":
@@ -165,6 +172,42 @@ class Result:
         from spider_dask.results.render.symbolic import component_equations
 
         return tuple(component_equations(each, self._q) for each in self.relations)
+
+    def to_rhs(
+        self,
+        data: "Data",
+        *,
+        start: int = 0,
+        frames: int | None = None,
+        periodic: Sequence[str] | None = None,
+        **data_options: Any,
+    ) -> "RightHandSide":
+        """Return the model as a function f(t, y) for a solver such as SciPy's `solve_ivp`.
+
+        Parameters
+        ----------
+        data : path, xarray.Dataset, or a list of them
+            One cutout. It gives the grid, the starting state, and any edges and given fields.
+        start, frames, periodic
+            As in `predict`. `frames` matters only if the model takes something from the data.
+        **data_options
+            How to read `data`, such as ``dt=0.01``.
+
+        Returns
+        -------
+        callable
+            It has the starting time `t0` and state `y0`, and ``fields(t, y)`` makes a Dataset of
+            a state.
+        """
+        from spider_dask.results.exports import right_hand_side
+
+        return right_hand_side(self, data, start, frames, periodic, data_options)
+
+    def to_dedalus(self) -> list[str]:
+        """Return the equations by component, each as text for `add_equation` of Dedalus 3."""
+        from spider_dask.results.exports import in_dedalus
+
+        return in_dedalus(self)
 
     def plot_pareto(self, relation: Relation, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Plot the residual against the number of terms, with the relation ringed.

@@ -1,7 +1,7 @@
 """A relation fitted beside the truncation error of the solver that may have made the data."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
@@ -35,31 +35,43 @@ class Corrected(NamedTuple):
     error: SolverError
     # Whether the error terms explain more than is negligible, or than they would of noise.
     is_evident: bool
+    # The chance that there is such an error, given the data.
+    chance: float
+    # As `covariance`, but only what error terms too faint to be fitted could do.
+    unseen: Floats
 
 
 def with_solver_error(
-    reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans
+    reduced: ReducedLibrary,
+    estimate: Estimate,
+    allowed: Booleans,
+    wave_speeds: Mapping[str, float] | None = None,
 ) -> Iterator[Corrected]:
     """The fits for a solver of second and of first order in space, where those are plausible.
 
-    Of the `allowed` terms, those that the error accounts for are dropped, and those that it hid
-    are added.
+    Of the `allowed` terms, those that the error accounts for are dropped. If it hid others, a
+    second fit has those too. `wave_speeds` are by axis, for a Riemann solver's diffusion.
     """
     # A term that is to be questioned cannot be the anchor, so the largest rate is.
     in_time = [reduced.library.terms[number].time_order > 0 for number in estimate.terms]
     anchor = estimate.terms[int(np.lexsort((estimate.sizes, np.array(in_time)))[-1])]
     estimate = Estimate(estimate.weighted, estimate.terms, anchor, (anchor,) * any(in_time))
     for order in (2, 1):
-        current, seen, found = estimate, set(), None
-        while current.terms not in seen and (errors := _errors(reduced, current, order)):
+        current, seen, found = estimate, set(), []
+        while current.terms not in seen and (
+            errors := _errors(reduced, current, order, wave_speeds or {})
+        ):
             seen.add(current.terms)
             fit = errors.pruned(allowed)
-            found = errors, fit
+            found.append((errors, fit))
             current = current.with_terms(errors.with_a_further_term(fit, allowed))
-        if found and found[0].is_plausible(found[1]):
-            corrected = found[0].corrected(found[1])
-            if not _lacks_one_of(corrected.estimate, estimate.terms):
-                yield corrected
+        # The first and the last that differ. Each has the error terms of its own terms alone.
+        distinct = list({fit.terms: (errors, fit) for errors, fit in found}.values())
+        for errors, fit in distinct[:1] + distinct[1:][-1:]:
+            if errors.is_plausible(fit, estimate.terms):
+                corrected = errors.corrected(fit)
+                if not _lacks_one_of(corrected.estimate, estimate.terms):
+                    yield corrected
 
 
 def _lacks_one_of(estimate: Estimate, terms: Terms) -> bool:
@@ -90,7 +102,7 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     shares: dict[tuple[int, Truncation], Floats] = {}
     for number in terms:
         for (index, monomial), share in reduced.products(number).items():
-            for each in truncations(monomial, q.vocabulary.axes):
+            for each in truncations(monomial, q.vocabulary.axes, reduced.turning):
                 if reduced.can_integrate(each.part):
                     key = library.indices.index(index), each
                     own = shares.setdefault(key, np.zeros(len(library.terms)))
@@ -98,7 +110,9 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     return shares
 
 
-def _errors(reduced: ReducedLibrary, estimate: Estimate, order: int) -> "_Errors | None":
+def _errors(
+    reduced: ReducedLibrary, estimate: Estimate, order: int, wave_speeds: Mapping[str, float]
+) -> "_Errors | None":
     """None if the error terms cannot be integrated."""
     shares = _shares(reduced, estimate.terms)
     table = reduced.q.further.of([each.part for _, each in shares]) if shares else None
@@ -109,8 +123,9 @@ def _errors(reduced: ReducedLibrary, estimate: Estimate, order: int) -> "_Errors
     powers = np.array([steps[:, AXES.index(e.axis)] ** e.order for _, e in shares]).T
     table = table.map(lambda columns: columns * powers)
     columns = Columns(table.values, table.twin, np.array([component for component, _ in shares]))
-    parents = np.array(list(shares.values()))
     kinds = [each for _, each in shares]
+    speeds = [wave_speeds.get(each.axis, 0.0) if each.is_of_waves else 1.0 for each in kinds]
+    parents = np.array(list(shares.values())) * np.array(speeds)[:, None]
     typical = np.median(powers, axis=0)
     return _Errors(reduced, Extended(estimate, columns), kinds, parents, typical, order)
 
@@ -156,13 +171,13 @@ class _Errors:
 
         An implicit step as long as the frames could give more, but nature does so far more often.
         """
-        estimate, terms = self.extended.estimate, self.reduced.library.terms
-        if not is_diffusion(terms[term], terms[estimate.anchor].evolving):
+        terms = self.reduced.library.terms
+        if not is_diffusion(terms[term], self._evolving):
             return False
         sizes = np.sqrt(abs(self.extended.signal.diagonal()))
         in_space = [each.axis != "t" for each in self.kinds]
         most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
-        return bool(-estimate.coefficients[estimate.terms.index(term)] * sizes[term] > most)
+        return bool(-fit.solution[term] * sizes[term] > most)
 
     def with_a_further_term(self, fit: NuisanceFit, allowed: Booleans) -> Terms:
         """The terms of `fit`, and the one that does most for its price, if that is significant."""
@@ -188,12 +203,24 @@ class _Errors:
         yardstick = self.extended.estimate.yardstick
         return max(fit.correction**2 / yardstick, limits.NEGLIGIBLE * yardstick)
 
-    def is_plausible(self, fit: NuisanceFit) -> bool:
-        """Whether a scheme of this order has such coefficients, and rows are left to test them."""
+    def is_plausible(self, fit: NuisanceFit, before: Terms) -> bool:
+        """Whether a scheme of this order has such coefficients, and rows are left to test them.
+
+        `before` holds the terms that the fit had without the error.
+        """
         has_rows = 2 * (fit.freedom + len(fit.terms)) < self.extended.weighted.rows_that_count
-        # A one-sided difference errs by two spreads, of which the step in time may cancel most.
-        one_sided = fit.strains[self._of_first_order(in_time=False)].max(initial=0)
-        return bool(has_rows and (self.order_in_space > 1 or one_sided > 0.5))
+        # A one-sided difference errs by two spreads, which two columns may share.
+        one_sided = fit.strains[self._of_first_order(in_time=False)].max(initial=0) > 0.5
+        # In a linear law the step in time can cancel that down to any trace of diffusion.
+        terms, evolving = self.reduced.library.terms, self._evolving
+        is_a_trace = all(terms[k].is_linear for k in before) and any(
+            is_diffusion(terms[k], evolving) for k in before if k not in fit.terms
+        )
+        return bool(has_rows and (self.order_in_space > 1 or one_sided or is_a_trace))
+
+    @property
+    def _evolving(self) -> frozenset[int]:
+        return self.reduced.library.terms[self.extended.estimate.anchor].evolving
 
     def corrected(self, fit: NuisanceFit) -> Corrected:
         yardstick, width = self.extended.estimate.yardstick, self.reduced.problem.width
@@ -215,9 +242,12 @@ class _Errors:
         )
         # The columns are noisy too, which can double what they gain by chance.
         by_chance = 2 * special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
-        noise = by_chance * self.extended.estimate.noise_per_mode**2
+        noise = by_chance * self.extended.noise_per_mode**2
         is_evident = gain > max(noise, (limits.NEGLIGIBLE * yardstick) ** 2)
-        return Corrected(estimate, fit.covariance[:width, :width], error, bool(is_evident))
+        evidence = gain / fit.sigma**2 / 2 - fit.log_complexity
+        chance = float(special.expit(evidence + special.logit(limits.SOLVER_CHANCE)))
+        covariance, unseen = (each[:width, :width] for each in (fit.covariance, fit.unseen))
+        return Corrected(estimate, covariance, error, bool(is_evident), chance, unseen)
 
     def _largest_terms(self, fit: NuisanceFit, largest: float) -> tuple[ErrorTerm, ...]:
         """The largest in the first component. Several may stand in for each other."""
