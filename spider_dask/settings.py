@@ -12,6 +12,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.grid import Region, Wall
 from spider_dask.regression.paper import GAMMA
 from spider_dask.spelling import flag_of
+from spider_dask.terms.claims import term_names, typed_claim
 from spider_dask.terms.generate import MAX_COMPLEXITY
 from spider_dask.terms.latent import LATENT
 
@@ -36,7 +37,7 @@ _WHOLE_NUMBERS = {
 }
 _LISTS = (
     *("rank", "direction", "terms", "exclude", "walls", "wall_fields", "given", "functions"),
-    "latent",
+    *("latent", "require", "known"),
 )
 # Giving any of these turns growth off, unless it is asked for.
 _ABOUT_TERMS = (
@@ -58,6 +59,8 @@ class Settings:
     galilean: bool = False
     terms: Sequence[str] = ()
     exclude: Sequence[str] = ()
+    require: Sequence[str] = ()
+    known: Sequence[str] = ()
     given: Sequence[str] = ()
     functions: Sequence[str] = ()
     phase: bool = True
@@ -112,7 +115,13 @@ class Settings:
 
     @property
     def typed_terms(self) -> tuple[str, ...]:
-        return (*self.terms, self.explain) if self.explain else tuple(self.terms)
+        terms = (*self.terms, *(each for each in self.insisted_terms if each not in self.terms))
+        return (*terms, self.explain) if self.explain else terms
+
+    @property
+    def insisted_terms(self) -> tuple[str, ...]:
+        """Those that are required, and those of the known parts."""
+        return tuple(term_names([typed_claim(text) for text in (*self.require, *self.known)]))
 
     @property
     def term_options(self) -> dict[str, Any]:
@@ -153,6 +162,11 @@ class Settings:
             self._refuse("explain", "one term, such as 'dt u'")
         if self.grow and (self.method == "paper" or self.library in ("paper", "none")):
             raise SpiderError("--grow needs --method auto and generated terms; drop it, or those.")
+        for name in ("require", "known"):
+            if not all(isinstance(text, str) for text in getattr(self, name)):
+                self._refuse(name, "text, such as 'lap u'")
+        if self.insisted_terms and self.method == "paper":
+            raise SpiderError("--require and --known need --method auto; drop them, or use that.")
         if not all(wall in tuple(Wall) for wall in self.walls or ()):
             self._refuse("walls", "a face such as y-min or x-max")
         if not (isinstance(self.noise, Real) and 0 <= self.noise <= _MOST_NOISE):

@@ -102,6 +102,7 @@ KEYWORDS = {
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
         *("draws", "frames", "start"),
+        *("known", "require"),
         *("model", "tolerance", "wall_fields", "wall_order", "workers"),
     )
 }

@@ -16,10 +16,10 @@ import spider_dask as sd
 from spider_dask.api.checks import prepared
 from spider_dask.checking import run
 from spider_dask.checking.block import check_block
-from spider_dask.checking.claims import Summand, typed_claim, written
 from spider_dask.data.formats import text
 from spider_dask.integrals.bounds import as_box
 from spider_dask.integrals.outlook import plain_outlook
+from spider_dask.terms.claims import Summand, typed_claim, written
 from spider_dask.terms.parse import parse_term
 from spider_dask.terms.term import Symbol, Vocabulary
 from spider_dask.weak.block import load_kernel

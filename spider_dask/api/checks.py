@@ -16,7 +16,6 @@ import xarray as xr
 from spider_dask.api.discovery import Folder, load_result, setup_of
 from spider_dask.api.keywords import CheckKeywords, spelt_out
 from spider_dask.api.model_units import for_model
-from spider_dask.checking.claims import Claim, Summand, term_names, typed_claim
 from spider_dask.checking.run import Checked, run_check, with_blunt_weight
 from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.open import Data, began
@@ -31,6 +30,7 @@ from spider_dask.results.render.checks import check_text
 from spider_dask.results.result import Result
 from spider_dask.results.run_folder import RunFolder, versions
 from spider_dask.results.treatment import treatment_of
+from spider_dask.terms.claims import Claim, Summand, term_names, typed_claim
 
 FORMAT = 1
 

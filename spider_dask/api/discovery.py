@@ -30,6 +30,7 @@ from spider_dask.results.result import Result, summarise
 from spider_dask.results.run_folder import RESULT_FORMAT, RunFolder, versions
 from spider_dask.results.search import search_summary
 from spider_dask.results.treatment import treatment_of
+from spider_dask.selection.known import require_searchable
 from spider_dask.selection.select import Selection, select_laws
 from spider_dask.settings import Settings
 from spider_dask.spelling import warn
@@ -81,6 +82,11 @@ def discover(
         Only terms that a boost of the velocity u leaves alone.
     terms, exclude : sequence of str, optional
         Terms to add to the libraries or to leave out, such as ``"(u.grad)u"``.
+    require : sequence of str, optional
+        Terms that stay in the equations of the fields that they hold, however small they are.
+    known : sequence of str, optional
+        Parts of equations with their coefficients, such as ``"dt u + (u.grad)u + grad p"``. The
+        rest of each is sought.
     given : sequence of str, optional
         Variables or coordinates that may appear in terms and need no equation. They may lack
         axes, or be one number a run.
@@ -232,6 +238,7 @@ def setup_of(
 ) -> Setup:
     settings, reading = split_keywords(keywords, data_options)
     setup = prepare(*chosen_snapshots(open_sources(data, reading, earlier), settings))
+    require_searchable(setup.settings, setup.libraries, setup.vocabulary)
     announce(setup.sources)
     return setup
 

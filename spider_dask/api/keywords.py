@@ -45,6 +45,8 @@ class _TermKeywords(TypedDict, total=False):
     galilean: bool
     terms: Sequence[str]
     exclude: Sequence[str]
+    require: Sequence[str]
+    known: Sequence[str]
     given: Sequence[str]
     functions: Sequence[str]
     phase: bool

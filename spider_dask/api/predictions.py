@@ -16,7 +16,6 @@ import numpy as np
 from spider_dask.api.discovery import Folder, load_result
 from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
 from spider_dask.api.regions import AskedRegion, cropped
-from spider_dask.checking.claims import typed_claim
 from spider_dask.cluster.in_process import InProcess
 from spider_dask.cluster.memory import available_memory
 from spider_dask.cluster.runner import Cluster, Runner, runner_for, task_memory
@@ -40,6 +39,7 @@ from spider_dask.results.result import Result
 from spider_dask.results.run_folder import versions
 from spider_dask.results.runnable import Runnable, joined, of_relations, of_run
 from spider_dask.results.treatment import treatment_of
+from spider_dask.terms.claims import typed_claim
 
 Part = Result | Relation | os.PathLike[str] | str
 

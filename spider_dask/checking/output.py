@@ -13,12 +13,12 @@ import zarr
 from zarr.storage import LocalStore, MemoryStore
 
 from spider_dask.checking.block import Judged, Outcome
-from spider_dask.checking.claims import Claim
 from spider_dask.checking.lattice import Lattice
 from spider_dask.checking.tally import Rule
 from spider_dask.data.store.draft import writing_to
 from spider_dask.grid import AXES, Floats
 from spider_dask.integrals.blockwise import BlockFiles, Index
+from spider_dask.terms.claims import Claim
 
 STORE = "check.zarr"
 BLOCKS = "blocks"

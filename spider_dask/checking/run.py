@@ -11,7 +11,6 @@ import numpy as np
 from dask.utils import format_bytes
 
 from spider_dask.checking.block import Columns, Outcome, Work, check_block
-from spider_dask.checking.claims import Claim, typed_claim, written
 from spider_dask.checking.lattice import Lattice
 from spider_dask.checking.output import Output
 from spider_dask.checking.tally import Rule, Tally
@@ -29,6 +28,7 @@ from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.vocabulary import about_noisy_functions
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.regression import limits
+from spider_dask.terms.claims import Claim, typed_claim, written
 from spider_dask.terms.deduce import in_conservation_form
 from spider_dask.terms.polynomial import Polynomial, total_orders
 

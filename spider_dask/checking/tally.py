@@ -8,10 +8,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from spider_dask.checking.block import Judged
-from spider_dask.checking.claims import Claim
 from spider_dask.grid import AXES, Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
+from spider_dask.terms.claims import Claim
 
 _WORST_PLACES = 10
 # Along each axis of a profile or a map, which is more than a figure shows.

@@ -8,7 +8,7 @@ _NAMES = (
     *("library", "complexity", "rank", "pseudo", "symmetry", "direction", "galilean", "terms"),
     *("exclude", "walls", "wall_fields", "wall_order", "subdomains", "size", "beta", "legendre"),
     *("quadrature", "sampling", "region", "seed", "noise", "method", "gamma", "damaged"),
-    *("given", "functions", "phase", "latent", "grow", "explain"),
+    *("given", "functions", "phase", "latent", "grow", "explain", "require", "known"),
 )
 
 
@@ -50,6 +50,19 @@ def add_library_options(parser: argparse.ArgumentParser) -> None:
         help="add a term, such as 'lap lap u' or '(u.grad)u'; may be repeated",
     )
     add("--exclude", action="append", metavar="TEXT", help="leave a term out; may be repeated")
+    add(
+        "--require",
+        action="append",
+        metavar="TERM",
+        help="keep a term in its field's equation, however small it is; may be repeated",
+    )
+    add(
+        "--known",
+        action="append",
+        metavar="SUM",
+        help="part of an equation, with its numbers, such as 'dt u + (u.grad)u + grad p'; the rest "
+        "is sought. Repeat it for other equations",
+    )
     add(
         "--given",
         type=comma_separated,

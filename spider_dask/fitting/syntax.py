@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 
 import sympy
 
-from spider_dask.checking.claims import split_off_latent
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
+from spider_dask.terms.claims import split_off_latent
 from spider_dask.terms.parse import MAX_POWER
 
 _NUMBER = r"(?:\d+(?:\.\d+|\.(?=[\s*]|[eE][-+]?\d|$))?|(?<![\w)])\.\d+)(?:[eE][-+]?\d+)?"

@@ -87,6 +87,8 @@ class Problem:
     lengths: Floats | None = None
     # The share of a relation that a solver's error terms leave to their next order.
     remainder: float = 0.0
+    # (term,): sums of squares that columns count as varying by, if they are sums of several terms.
+    least_variations: Floats | None = None
 
     @property
     def width(self) -> int:

@@ -164,6 +164,8 @@ class WeightedProblem:
         if problem.twin is not None:
             total -= variation(problem.twin, self.weights, problem.design)
         least = problem.least_variation**2 * np.diag(self._observed) * (problem.factor_counts == 1)
+        if problem.least_variations is not None:
+            least = np.maximum(least, problem.least_variations)
         return np.asarray(np.maximum(total, least))
 
     @cached_property

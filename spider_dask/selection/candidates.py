@@ -19,6 +19,8 @@ from spider_dask.regression.refine import (
     simplest_of_equals,
     tuned,
 )
+from spider_dask.selection.findings import Finding
+from spider_dask.selection.known import insisted_on, is_superseded, required_beside, spelt_out
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.rivals import rival_parts
 from spider_dask.selection.solver_error import (
@@ -29,7 +31,7 @@ from spider_dask.selection.solver_error import (
 )
 from spider_dask.selection.starts import Kind, explanations, starts
 from spider_dask.selection.verdict import judged, substitutes, with_diagnostics
-from spider_dask.terms.kinship import is_diffusion
+from spider_dask.terms.kinship import evolving_in, is_diffusion
 from spider_dask.terms.term import Term
 
 
@@ -53,12 +55,16 @@ class Candidate(NamedTuple):
     @property
     def evolving(self) -> frozenset[int]:
         """The components whose time derivatives it holds."""
-        return frozenset().union(*(term.evolving for term in self.terms))
+        return evolving_in(self.terms)
 
     @property
     def rank(self) -> tuple[bool, float]:
         """Those that can be listed come first, and each by its score."""
         return not self.fit.status, self.fit.score
+
+    @property
+    def finding(self) -> Finding:
+        return spelt_out(self.fit, self.reduced)
 
     def accepted(self) -> Fit:
         return with_diagnostics(self.reduced, self.fit, self.estimate, self.allowed)
@@ -71,8 +77,9 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
     begun = set()
     for _, terms, anchor in starts(reduced, kind, allowed):
         # An evolution equation is about its time derivative, which must not be traded away.
-        pinned = (anchor,) if kind is Kind.EVOLUTION else ()
-        start = start_from(reduced, terms, pinned)
+        pinned = (anchor,) if kind is Kind.EVOLUTION or reduced.known else ()
+        pinned += required_beside(reduced, terms) if kind is not Kind.CONSTRAINT else ()
+        start = start_from(reduced, tuple(sorted({*terms, *pinned})), pinned)
         # Many proposals differ only in terms that noise does not support.
         if (key := (start.terms, start.anchor, pinned, allowed[anchor].tobytes())) in begun:
             continue
@@ -82,7 +89,8 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
             if each.coefficients.all():
                 supported.setdefault(each.terms, (each, allowed[anchor]))
     tried = sorted((settled(reduced, *each) for each in supported.values()), key=lambda e: e.rank)
-    unique = {each.fit.terms: each for each in reversed(tried)}
+    wanted = (each for each in tried if not is_superseded(reduced, each.terms))
+    unique = {each.fit.terms: each for each in reversed(list(wanted))}
     return sorted(unique.values(), key=lambda each: each.rank)
 
 
@@ -112,7 +120,7 @@ def refined(reduced: ReducedLibrary, start: Estimate, allowed: Booleans) -> list
     # The pinned term may play no part in an equation that the others make by themselves.
     free = pruned(anchored(fullest.weighted, found[0].terms), sigmas)
     in_time = [number for number in free.terms if reduced.library.terms[number].time_order]
-    if in_time and not set(pinned) <= set(free.terms):
+    if in_time and not set(pinned[:1]) <= set(free.terms) and not (pinned[1:] or reduced.known):
         found.append(anchored(free.weighted, free.terms, (in_time[0],)))
     return found
 
@@ -121,8 +129,13 @@ def settled(reduced: ReducedLibrary, estimate: Estimate, allowed: Booleans) -> C
     """Judged, after each term has had to beat those that could take its place."""
     if not is_hopeless(estimate):
         estimate, _ = simplest_of_equals(estimate, substitutes(reduced, estimate, allowed))
-    unpinned = anchored(estimate.weighted, estimate.terms)
-    return Candidate(judged(reduced, unpinned, allowed), estimate, allowed, reduced)
+    fit = judged(reduced, _open_to_question(reduced, estimate), allowed)
+    return Candidate(fit, estimate, allowed, reduced)
+
+
+def _open_to_question(reduced: ReducedLibrary, estimate: Estimate) -> Estimate:
+    """The same fit, in which only what the user insists on need not stand out."""
+    return anchored(estimate.weighted, estimate.terms, insisted_on(reduced, estimate.terms))
 
 
 def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = None) -> Candidate:
@@ -134,7 +147,7 @@ def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = Non
     # One pass over the data serves both.
     terms = estimate.terms
     reduced.q.further.of([*error_parts(reduced, terms), *rival_parts(reduced, terms)])
-    unpinned = anchored(estimate.weighted, terms)
+    unpinned = _open_to_question(reduced, estimate)
     plain = candidate._replace(fit=judged(reduced, unpinned, allowed, with_rivals=not is_exact))
     found: list[Candidate] = []
     for solver in with_solver_error(reduced, estimate, allowed, wave_speeds):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spider_dask.terms.deduce import Law
-from spider_dask.terms.kinship import is_differentiated
+from spider_dask.terms.kinship import evolving_in, is_differentiated
 from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Vocabulary
@@ -26,23 +26,19 @@ def is_surplus(
     if (is_constraint(law) and not (is_doubted and law.terms[1:])) or not equation_count(law):
         return False
     # The derivative of a law must not stand in the way of the law itself.
-    if _evolving(law) and not is_differentiated(law.terms):
+    if evolving_in(law.terms) and not is_differentiated(law.terms):
         known = [each for each in known if not is_differentiated(each.terms)]
-    evolutions = [each for each in known if _evolving(each) and equation_count(each)]
+    evolutions = [each for each in known if evolving_in(each.terms) and equation_count(each)]
 
     def is_governed(components: frozenset[int]) -> bool:
-        own = (each for each in evolutions if _evolving(each) & components)
+        own = (each for each in evolutions if evolving_in(each.terms) & components)
         return sum(map(equation_count, own)) >= len(components)
 
     unknowns = {number for symbol in vocabulary.unknowns for number in symbol.components}
     is_closed = sum(map(equation_count, known)) >= len(unknowns)
-    if _evolving(law):
-        return is_governed(_evolving(law)) or (is_doubted and is_closed)
+    if evolving_in(law.terms):
+        return is_governed(evolving_in(law.terms)) or (is_doubted and is_closed)
     return is_governed(present) or is_closed
-
-
-def _evolving(law: Law) -> frozenset[int]:
-    return frozenset().union(*(term.evolving for term in law.terms))
 
 
 def equation_count(law: Law) -> int:

@@ -1,8 +1,9 @@
 """A library as it stands once known laws have been taken out of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,22 @@ from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.problems import Problems
 from spider_dask.selection.stand_ins import evaluate
 from spider_dask.terms.deduce import Combination, Law, cheapest_forms, implied, stencil_parts
+from spider_dask.terms.parse import parse_term
 from spider_dask.terms.parts import Part
-from spider_dask.terms.polynomial import Jet, Monomial, Number, Polynomial, total_orders
+from spider_dask.terms.polynomial import Jet, Monomial, Polynomial, total_orders
 from spider_dask.terms.span import Span
 from spider_dask.terms.term import Library, Term, Vocabulary
 from spider_dask.weak.weights import least_size
+
+
+class KnownPart(NamedTuple):
+    """Terms with given coefficients, whose sum stands in the column of the leading one."""
+
+    lead: int
+    # By term, its coefficient over that of the leading one, as those of a fit are.
+    others: Mapping[int, float]
+    # The same library with its own columns.
+    plain: "ReducedLibrary"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +41,7 @@ class ReducedLibrary:
     q: QMatrix
     # (row, jet): the means of the jets in the bulk, less their mean profiles.
     jet_fluctuations: Floats
+    known: KnownPart | None = None
 
     @cached_property
     def weighted(self) -> WeightedProblem:
@@ -44,10 +57,16 @@ class ReducedLibrary:
         normal = self.library.wall.axis if self.library.wall else None
         return tuple(axis for axis in self.vocabulary.axes if axis != normal)
 
-    def products(self, term: int) -> dict[tuple[str, Monomial], Number]:
-        """Those of a term, in the components that have rows."""
-        vector, indices = self.library.terms[term].vector, self.library.indices
-        return {key: share for key, share in vector.items() if key[0] in indices}
+    def products(self, term: int) -> dict[tuple[str, Monomial], float]:
+        """Those of a term's column, with their shares, in the components that have rows."""
+        others = self.known.others if self.known and term == self.known.lead else {}
+        products: dict[tuple[str, Monomial], float] = {}
+        for number, factor in {term: 1.0, **others}.items():
+            factor *= self.scales[term] / self.scales[number]
+            for key, share in self.library.terms[number].vector.items():
+                if key[0] in self.library.indices:
+                    products[key] = products.get(key, 0) + factor * float(share)
+        return products
 
     @cached_property
     def turning(self) -> frozenset[int]:
@@ -108,8 +127,13 @@ def reduce_library(
 ) -> ReducedLibrary | None:
     """Without what `laws` imply, and each term in its most accurate form; None if none is left."""
     exact = [law for law in laws if len(law.terms) == 1]
-    zeros = implied(library, exact, keep_first)
-    redundant = zeros if len(exact) == len(laws) else implied(library, laws, keep_first)
+    insisted = [parse_term(text, q.vocabulary).vector for text in q.settings.insisted_terms]
+
+    def order(term: Term) -> tuple[int, ...]:
+        return term.time_order, term.written.vector not in insisted, *keep_first(term)
+
+    zeros = implied(library, exact, order)
+    redundant = zeros if len(exact) == len(laws) else implied(library, laws, order)
     # In a list of typed terms, a given number is a known coefficient, and doubles no other term.
     kept_whole = q.vocabulary.unknowns_behind.keys() if q.settings.library == "none" else ()
     constant = set(np.flatnonzero(q.spreads == 0).tolist()).difference(kept_whole)

@@ -20,6 +20,7 @@ from spider_dask.selection.candidates import (
 from spider_dask.selection.findings import Finding, Findings
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.selection.starts import Kind, explanations
+from spider_dask.terms.kinship import evolving_in
 from spider_dask.terms.term import Library, Term
 
 
@@ -32,7 +33,7 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
     numbers = np.unique(findings.q.rows[None].source).tolist()
     if len(numbers) < 2 or library.wall:
         return None
-    governed = _evolving([term for law in findings.laws(library) for term in law.terms])
+    governed = evolving_in([term for law in findings.laws(library) for term in law.terms])
     chosen: list[tuple[Candidate, ReducedLibrary]] = []
     for number in numbers:
         run = findings.of_run(number).reduced(library, findings.laws(library))
@@ -43,7 +44,7 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
         if best is None or is_hopeless(best.estimate) or not (best := examined(best)).fit.status:
             return None
         # What a field with a pooled equation obeys in one run follows from that equation.
-        if not chosen and _evolving(Finding(best.fit, run).law.terms) <= governed:
+        if not chosen and evolving_in(Finding(best.fit, run).law.terms) <= governed:
             return None
         chosen.append((best, run))
     differing = _count_differing([Finding(best.fit, run) for best, run in chosen])
@@ -61,10 +62,6 @@ def run_by_run(findings: Findings, library: Library) -> tuple[Candidate, list[Fi
         Finding(best.accepted(), run, run=number, repeats=number != numbers[0])
         for number, (best, run) in zip(numbers, chosen, strict=True)
     ]
-
-
-def _evolving(terms: Sequence[Term]) -> frozenset[int]:
-    return frozenset().union(*(term.evolving for term in terms))
 
 
 def _refitted(run: ReducedLibrary, first: Candidate, first_run: ReducedLibrary) -> list[Candidate]:

@@ -17,6 +17,7 @@ from spider_dask.regression.refine import is_hopeless
 from spider_dask.selection.candidates import Candidate, candidates, examined
 from spider_dask.selection.counting import is_surplus
 from spider_dask.selection.findings import Finding, Findings
+from spider_dask.selection.known import spelt_out, with_known_parts
 from spider_dask.selection.reduction import ReducedLibrary, keep_first
 from spider_dask.selection.runs import run_by_run
 from spider_dask.selection.solver_error import with_solver_error
@@ -55,7 +56,7 @@ def search(
     """Adds relations to `findings` until none is left, or those found are enough."""
     while not is_enough() and (accepted := _next_laws(findings, libraries)):
         for candidate, by_run in accepted:
-            findings.found += by_run or [Finding(candidate.accepted(), candidate.reduced)]
+            findings.found += by_run or [spelt_out(candidate.accepted(), candidate.reduced)]
     _mark_derived(findings, libraries[0].wall)
 
 
@@ -90,7 +91,7 @@ def _next_laws(findings: Findings, libraries: Sequence[Library]) -> list[_Entry]
             return _with_other_fields(waiting)
     rejected = (each.candidate for each in reversed(waiting))
     distinct = {(each.reduced.library.name, each.fit.terms): each for each in rejected}
-    findings.rejected += [Finding(each.fit, each.reduced) for each in distinct.values()]
+    findings.rejected += [each.finding for each in distinct.values()]
     return []
 
 
@@ -120,12 +121,13 @@ def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> It
         if len(library.terms) >= LARGE_LIBRARY:
             found, count = len(findings.found), len(reduced.library.terms)
             log.info("Searching %d terms for %s; %d relations so far.", count, kind.value, found)
-        for each in candidates(reduced, kind):
-            by_fields.setdefault(each.evolving, []).append(each)
+        for view in (reduced, *with_known_parts(reduced)):
+            for each in candidates(view, kind):
+                by_fields.setdefault(each.evolving, []).append(each)
         if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
             yield _Entry(_unless_surplus(findings, separate[0]), separate[1])
     tried = sorted(chain(*by_fields.values()), key=lambda each: each.rank, reverse=True)
-    equations = [*(Finding(each.fit, each.reduced) for each in tried), *findings.found]
+    equations = [*(each.finding for each in tried), *findings.found]
     speeds = diffusing_wave_speeds(equations, findings.q)
     for rivals in by_fields.values():
         for each in _examined(findings, rivals, speeds):
@@ -163,12 +165,12 @@ def _may_imply(simpler: Candidate, other: Candidate) -> bool:
     if max(each.time_order for each in simpler.terms) < max(e.time_order for e in other.terms):
         return True
     own = replace(other.reduced.library, terms=tuple(other.terms))
-    zeros = implied(own, [Finding(simpler.fit, simpler.reduced).law], keep_first)
+    zeros = implied(own, [simpler.finding.law], keep_first)
     return len({term for zero in zeros.values() for term in zero}) == len(own.terms)
 
 
 def _is_surplus(findings: Findings, candidate: Candidate) -> bool:
-    library, law = candidate.reduced.library, Finding(candidate.fit, candidate.reduced).law
+    library, law = candidate.reduced.library, candidate.finding.law
     known = findings.laws(library)
     return not library.wall and is_surplus(law, known, findings.q.vocabulary, is_doubted=True)
 

@@ -15,6 +15,7 @@ from spider_dask.regression.fit import Fit, Reason
 from spider_dask.selection.best_models import models_asked_for, models_of_rates
 from spider_dask.selection.counting import is_constraint, is_surplus
 from spider_dask.selection.findings import Finding, Findings, precedence
+from spider_dask.selection.known import about_known_parts
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
 from spider_dask.selection.reduction import keep_first
 from spider_dask.selection.search import LARGE_LIBRARY, add_consequences, search
@@ -90,7 +91,7 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     candidates = _best_rejected(findings)
     standing = standings([each for each in findings.found if each not in coincidences], q)
     lacking = [name for name, each in standing.items() if each.is_lacking]
-    warnings = [*_warnings(findings, candidates)]
+    warnings = [*_warnings(findings, candidates), *about_known_parts(laws, q.settings)]
     warnings += q.suspicions if not all(each.holds for each in standing.values()) else ()
     redundant = {library.name: _redundant(findings, library) for library in q.libraries}
     if q.settings.explain:

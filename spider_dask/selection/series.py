@@ -58,6 +58,7 @@ def _steps(reduced: ReducedLibrary, estimate: Estimate) -> tuple[list[_Step], li
     powers = {
         (high, low): (degree(terms[high], vocabulary), degree(terms[low], vocabulary))
         for high, low in permutations(range(len(terms)), 2)
+        if estimate.terms[high] not in estimate.pinned
         if terms[low].written.jets and is_higher_power(terms[high], terms[low], vocabulary)
     }
     return list(powers), [step for step in powers if powers[step] == max(powers.values())]

@@ -18,6 +18,7 @@ from spider_dask.regression.nuisance import Columns, Extended, NuisanceFit
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.proposals import MOST_TERMS
 from spider_dask.regression.refine import is_explained, measured_error
+from spider_dask.selection.known import insisted_on
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import has_further_derivatives, is_diffusion
 from spider_dask.terms.parts import Part
@@ -55,7 +56,11 @@ def with_solver_error(
     # A term that is to be questioned cannot be the anchor, so the largest rate is.
     in_time = [reduced.library.terms[number].time_order > 0 for number in estimate.terms]
     anchor = estimate.terms[int(np.lexsort((estimate.sizes, np.array(in_time)))[-1])]
-    estimate = Estimate(estimate.weighted, estimate.terms, anchor, (anchor,) * any(in_time))
+    insisted = insisted_on(reduced, estimate.terms)
+    anchor = reduced.known.lead if reduced.known else anchor
+    pinned = (anchor,) * any(in_time) + insisted
+    estimate = Estimate(estimate.weighted, estimate.terms, anchor, pinned)
+    allowed = allowed & ~np.isin(np.arange(len(allowed)), insisted)
     for order in (2, 1):
         current, seen, found = estimate, set(), []
         while current.terms not in seen and (

@@ -9,7 +9,7 @@ from spider_dask.regression.fit import Reason
 from spider_dask.selection.counting import equation_count
 from spider_dask.selection.findings import Finding
 from spider_dask.terms.deduce import Law
-from spider_dask.terms.kinship import is_differentiated
+from spider_dask.terms.kinship import evolving_in, is_differentiated
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, raised
 from spider_dask.terms.term import Symbol
 
@@ -28,7 +28,7 @@ class Standing(NamedTuple):
 def standings(found: Sequence[Finding], q: QMatrix) -> dict[str, Standing]:
     """By field. One with no evolution equation, as a pressure, needs a constraint to spare."""
     laws = [each for each in found if not (each.library.wall or each.derived or each.repeats)]
-    spare = {e: equation_count(e.law) for e in laws if not _evolved(e.law)}
+    spare = {e: equation_count(e.law) for e in laws if not evolving_in(e.law.terms)}
     fields = {}
     for symbol in sorted(q.vocabulary.unknowns, key=lambda each: each.rank):
         own = _evolution(symbol, laws, q) or _constrained(symbol, laws, spare)
@@ -40,20 +40,16 @@ def _evolution(symbol: Symbol, laws: Sequence[Finding], q: QMatrix) -> Standing 
     """That of the component that fares worst; None if one has no evolution equation."""
     changing = {n for n in symbol.components if q.spreads[n] and not _seems_steady(n, q)}
     # One equation for its energy does not govern a vector; one for its curl and a constraint do.
-    about = (e.law for e in laws if (_evolved(e.law) or _present(e.law)) & changing)
+    about = (e.law for e in laws if (evolving_in(e.law.terms) or _present(e.law)) & changing)
     if sum(equation_count(law) or len(law.components) for law in about) < len(changing):
         return None
     best = []
     for number in changing:
-        own = [_standing(each) for each in laws if number in _evolved(each.law)]
+        own = [_standing(each) for each in laws if number in evolving_in(each.law.terms)]
         if not own:
             return None
         best.append(min(own))
     return max(best, default=Standing(is_lacking=False, holds=True))
-
-
-def _evolved(law: Law) -> frozenset[int]:
-    return frozenset().union(*(term.evolving for term in law.terms))
 
 
 def _seems_steady(component: int, q: QMatrix) -> bool:
@@ -77,7 +73,7 @@ def _constrained(
     A constraint counts if it holds the field itself, or a field whose evolution this one drives.
     """
     holding = [each for each in laws if _present(each.law) & set(symbol.components)]
-    reach = set(symbol.components).union(*(_evolved(each.law) for each in holding))
+    reach = set(symbol.components).union(*(evolving_in(each.law.terms) for each in holding))
     usable = [each for each in spare if spare[each] and _present(each.law) & reach]
     if not holding or sum(spare[each] for each in usable) < len(symbol.components):
         return None
@@ -93,7 +89,7 @@ def _present(law: Law) -> set[int]:
 def _standing(finding: Finding) -> Standing:
     fit, terms = finding.fit, finding.law.terms
     bound = max(fit.bound or 0.0, fit.unexplained)
-    if _evolved(finding.law):
+    if evolving_in(finding.law.terms):
         counts = fit.holds or bound < limits.MOST_UNEXPLAINED
     else:
         # Profiles fit almost anything, and a product vanishes wherever its factors lie apart.

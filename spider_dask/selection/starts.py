@@ -41,6 +41,12 @@ class Kind(Enum):
 def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
     """For each term that anchors a search, simplest first, the terms that may explain it."""
     terms = reduced.library.terms
+    if reduced.known:
+        lead = terms[reduced.known.lead]
+        if kind is not (Kind.EVOLUTION if lead.evolving else Kind.OTHER):
+            return {}
+        others = [t.evolving <= lead.evolving and t.over_i != lead for t in terms]
+        return {reduced.known.lead: np.array(others)}
     # A relation times i is the same relation, so its anchor can keep a real coefficient.
     real = [number for number, term in enumerate(terms) if term.over_i is None]
     order = sorted(real, key=lambda number: terms[number].level)
@@ -62,6 +68,12 @@ def explanations(reduced: ReducedLibrary, kind: Kind) -> dict[int, Booleans]:
 
 def starts(reduced: ReducedLibrary, kind: Kind, allowed: Mapping[int, Booleans]) -> list[Proposal]:
     weighted, seeds = reduced.weighted, [(anchor,) for anchor in allowed]
+    if reduced.known:
+        # The part may be the whole. If not, it is explained as a rate would be.
+        lead = reduced.known.lead
+        whole = [Proposal(0.0, (lead,), lead)]
+        rest = by_growth(weighted, seeds, allowed, _WIDE_BEAM)
+        return whole + _best(rest) + _explicit_starts(reduced, lead) if allowed else []
     if kind is Kind.CONSTRAINT:
         singles = [each for each in singly(weighted) if each.anchor in allowed]
         best = _best(by_growth(weighted, seeds, allowed, _NARROW_BEAM) + singles)
@@ -90,6 +102,8 @@ def _explicit_starts(reduced: ReducedLibrary, rate: int) -> list[Proposal]:
     sources = np.array(
         [t.time_order < subject.time_order and t.evolving <= subject.evolving for t in terms]
     )
+    if not sources.any():
+        return []
     others = np.flatnonzero(sources)[:_MOST_ANCHORS].tolist()
     # The rate may be a small difference of large terms, so each of those is an anchor too.
     seeds, allowed = [(other, rate) for other in others], dict.fromkeys(others, sources)

@@ -28,6 +28,7 @@ from spider_dask.selection.series import is_a_fitted_curve, is_a_series, may_beg
 from spider_dask.selection.simplicity import is_simplest
 from spider_dask.selection.solver_error import Corrected
 from spider_dask.terms.kinship import (
+    evolving_in,
     is_differentiated,
     shares_a_field,
 )
@@ -92,7 +93,7 @@ def with_diagnostics(
     fit = replace(fit, alternatives=(*ties, *pairs))
     # That a force has one wavelength, and so equals its own derivatives, casts no doubt on a law.
     terms = reduced.library.terms
-    evolving = frozenset().union(*(terms[number].evolving for number in fit.terms))
+    evolving = evolving_in(terms[number] for number in fit.terms)
 
     def is_about_a_force(tie: Alternative) -> bool:
         own, other = ({jet.component for jet in terms[k].jets} for k in (tie.term, *tie.instead))

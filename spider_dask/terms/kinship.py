@@ -1,7 +1,7 @@
 """How terms are related through their factors."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 
 from spider_dask.terms.generate import MAX_COMPLEXITY
@@ -10,6 +10,11 @@ from spider_dask.terms.term import Term, Vocabulary
 
 # A factor without its indices: the field's name, and its orders in time and in space.
 _Shape = tuple[str, int, int]
+
+
+def evolving_in(terms: Iterable[Term]) -> frozenset[int]:
+    """The components whose time derivatives the terms hold."""
+    return frozenset().union(*(term.evolving for term in terms))
 
 
 def is_higher_power(term: Term, lower: Term, vocabulary: Vocabulary) -> bool:

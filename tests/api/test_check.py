@@ -12,11 +12,11 @@ import spider_dask as sd
 from spider_dask.api.checks import prepared
 from spider_dask.checking import lattice, run
 from spider_dask.checking.block import check_block
-from spider_dask.checking.claims import typed_claim
 from spider_dask.cli.main import main
 from spider_dask.integrals import plan
 from spider_dask.integrals.blockwise import BlockFiles
 from spider_dask.integrals.outlook import plain_outlook
+from spider_dask.terms.claims import typed_claim
 from tests.manufactured import heat, mesh, plane, vortices, with_noise
 
 pytestmark = pytest.mark.usefixtures("client")
