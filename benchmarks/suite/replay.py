@@ -90,8 +90,11 @@ def replay(run: Run, cached: bool = True) -> Outcome:
     (folder / "trials.json").unlink(missing_ok=True)
     started = time.process_time()
     setup = discovery.setup_of(data, None, options)
-    q, selection = discovery._found(setup, None, folder if cached else None)
-    result = discovery._result_from(q, selection, {"data": [run.name]})
+
+    def selected(client, setup, outlook, _):
+        return discovery._selected(client, setup, outlook, folder if cached else None)
+
+    result = discovery.carried_out(setup, None, None, selected, discovery._result_from)
     seconds = time.process_time() - started
     scored = score(result, case.laws, case.also, case.setup(clean))
     return Outcome(run, scored, seconds, str(result))

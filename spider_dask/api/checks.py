@@ -16,6 +16,7 @@ import xarray as xr
 from spider_dask.api.discovery import Folder, load_result, setup_of
 from spider_dask.api.keywords import CheckKeywords, spelt_out
 from spider_dask.api.model_units import for_model
+from spider_dask.api.sampled import sampled
 from spider_dask.checking.run import Checked, run_check, with_blunt_weight
 from spider_dask.cluster.runner import Cluster, runner_for
 from spider_dask.data.open import Data, began
@@ -25,6 +26,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES
 from spider_dask.integrals.execute import warm_up
 from spider_dask.integrals.setup import Setup
+from spider_dask.regression.fit import Status
 from spider_dask.results.relation import Relation
 from spider_dask.results.render.checks import check_text
 from spider_dask.results.result import Result
@@ -99,9 +101,8 @@ def check(
         with runner_for(cluster, setup.paths, setup.values) as client:
             warm_up(client, setup.sources)
             started = time.perf_counter()
-            checked = run_check(
-                client, setup, claims, tolerance, fit, folder.path if folder else None
-            )
+            path, on_a_sample = folder and folder.path, partial(sampled, client, setup)
+            checked = run_check(client, setup, claims, tolerance, fit, path, on_a_sample)
         summary = _summary(setup, checked, notes, time.perf_counter() - started)
         pictures = [each.picture() for each in checked.tallies]
         saved = json.dumps(summary, indent=1, allow_nan=False)
@@ -189,7 +190,14 @@ def _claim(relation: Relation) -> Claim:
 def _summary(
     setup: Setup, checked: Checked, notes: Sequence[str], seconds: float
 ) -> dict[str, Any]:
-    relations = [each.summary(setup.layout.axes) for each in checked.tallies]
+    relations = [
+        tally.summary(setup.layout.axes) | {"status": own.status, "sample_verdict": own.verdict}
+        for tally, own in zip(checked.tallies, checked.sampled, strict=True)
+    ]
+    for each in relations:
+        # A fault that the sample missed is one that the errors do not explain.
+        if each["status"] and not each["holds"]:
+            each["status"] = str(Status.APPROXIMATE)
     sides = reversed(list(zip(AXES, checked.lattice.size, strict=True)))
     return {
         "format": FORMAT,

@@ -1,6 +1,6 @@
 """A check from start to end: look at the noise, run the blocks, and tally them as they come."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from dask.utils import format_bytes
 
-from spider_dask.checking.block import Columns, Outcome, Work, check_block
+from spider_dask.checking.block import Columns, Judged, Outcome, Work, check_block
 from spider_dask.checking.lattice import Lattice
 from spider_dask.checking.output import Output
-from spider_dask.checking.tally import Rule, Tally
+from spider_dask.checking.tally import Rule, Sampled, Tally
 from spider_dask.checking.task import Assignment, Reduced, check_and_store, restore_block
 from spider_dask.cluster.runner import Runner, task_memory
 from spider_dask.data.source import Source
@@ -37,6 +37,8 @@ SIZE = 16
 # A blunt weight sees nearer to the faces. Beyond the highest derivative, this keeps it smooth.
 _LEAST_BETA, _SPARE_BETA = 4, 2
 _FITTED_BLOCKS = 8
+# A solver's error gathers where the fields are steep, up to so many times its root mean square.
+_SOLVER_PEAKS = 10
 _MOST_DAMAGE_NAMED = 20
 # In a block. More memory does not raise it, so that it changes no result.
 _MOST_SUBDOMAINS = 2**18
@@ -49,6 +51,7 @@ _LEAST_ROUNDING = 1e-12
 @dataclass(frozen=True, eq=False)
 class Checked:
     tallies: Sequence[Tally]
+    sampled: Sequence[Sampled]
     output: Output
     lattice: Lattice
     noise: DetectedNoise
@@ -70,6 +73,7 @@ def run_check(
     tolerance: float,
     fit: bool,
     folder: Path | None,
+    on_a_sample: Callable[[Sequence[Claim]], Sequence[Sampled]],
 ) -> Checked:
     outlook = _outlook(client, setup)
     setup, budget = setup.on(outlook.opened, outlook.regions), task_memory(client)
@@ -85,7 +89,10 @@ def run_check(
                 trial.add(trial.reducer.share(work.lattice.places(outcome.block), judged))
         claims = [_fitted(each) for each in trials]
         work = _work(setup, outlook, claims, budget, zeros)
-    tallies, damage = [Tally(claim, centres, rule) for claim in claims], list[str]()
+    sampled = on_a_sample(claims)
+    rules = _allowing_for_solvers(client, setup, work, rule, sampled)
+    tallies = [Tally(claim, centres, own) for claim, own in zip(claims, rules, strict=True)]
+    damage: list[str] = []
     output = Output(folder, claims, work.lattice, centres, rule)
     assignment = Assignment(replace(work, lattice=output.lattice), [t.reducer for t in tallies])
     for reduced in _all_blocks(client, setup.sources[0], assignment, output):
@@ -94,7 +101,33 @@ def run_check(
         damage = sorted({*damage, *reduced.damage})[:_MOST_DAMAGE_NAMED]
     warnings = [*setup.layout.warnings, *outlook.warnings]
     warnings += about_noisy_functions(setup.vocabulary, outlook.noise)
-    return Checked(tallies, output, output.lattice, outlook.noise, damage, warnings)
+    return Checked(tallies, sampled, output, output.lattice, outlook.noise, damage, warnings)
+
+
+def _allowing_for_solvers(
+    client: Runner, setup: Setup, work: Work, rule: Rule, sampled: Sequence[Sampled]
+) -> list[Rule]:
+    """Each relation's rule. A solver's error is sized in the median of a few blocks."""
+    if not any(each.is_a_solvers for each in sampled):
+        return [rule] * len(sampled)
+    some = _some_blocks(work.lattice, _FITTED_BLOCKS)
+    shares = [
+        [_mean_share(judged) for judged in outcome.relations]
+        for outcome in _outcomes(client, setup, work, some, "Sizing the solver's error")
+    ]
+    medians = np.ma.median(np.ma.masked_invalid(shares), axis=0).filled(0)
+    # Rounded, so that a resumed check allows the same.
+    typical = [float(f"{share:.2g}") for share in medians]
+    return [
+        replace(rule, of_solver=_SOLVER_PEAKS * share * each.is_a_solvers)
+        for share, each in zip(typical, sampled, strict=True)
+    ]
+
+
+def _mean_share(judged: Judged) -> float:
+    """The root mean square of a block's residual beyond noise, over that of the largest term."""
+    beyond, scale = np.nansum(judged.residual**2 - judged.noise**2), np.nansum(judged.scale**2)
+    return float(np.sqrt(max(beyond, 0) / scale)) if scale else np.nan
 
 
 def _all_blocks(

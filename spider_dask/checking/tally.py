@@ -25,12 +25,28 @@ _OVERLAP = 1.3
 _Place = tuple[float, float, tuple[int, ...]]
 
 
+class Sampled(NamedTuple):
+    """What the test of `discover` says of a relation, on a sample of the data."""
+
+    # None if it is no relation, or could not be tested.
+    status: str | None
+    verdict: str
+    # Whether a solver's error explains what it leaves.
+    is_a_solvers: bool = False
+
+
 @dataclass(frozen=True)
 class Rule:
     """What a relation may leave beyond noise and the error of integration."""
 
     tolerance: float
     subdomains: int
+    # The share of the largest term that is put down to a solver's error, beside the tolerance.
+    of_solver: float = 0.0
+
+    @property
+    def allowed(self) -> float:
+        return self.tolerance + self.of_solver
 
     def beyond_noise(self, judged: Judged) -> Floats:
         """By subdomain, over the largest term thereabouts."""
@@ -78,7 +94,7 @@ class Reducer:
         excess = np.nan_to_num(self._rule.beyond_noise(judged))
         # What the errors of fitted coefficients could leave, and that of integration.
         leeway = np.tensordot(self.relative_errors, judged.sizes, 1) + judged.integration
-        allowed = self._rule.tolerance + limits.MARGIN * leeway / judged.scale
+        allowed = self._rule.allowed + limits.MARGIN * leeway / judged.scale
         return Share(
             spans,
             profiles=[_summed(squares, [axis]) for axis in range(len(spans))],
@@ -200,19 +216,19 @@ class Tally:
     def _verdict(self, count: int) -> str:
         where = "everywhere"
         if count < self._rule.subdomains:
-            share = 100 * count // self._rule.subdomains or "under 1"
-            where = f"in the {share} % of the subdomains that touch no hole"
-        return (
-            f"holds {where}, to {100 * self._rule.tolerance:g} % beyond noise and the error of "
-            "integration"
-        )
+            covered = 100 * count // self._rule.subdomains or "under 1"
+            where = f"in the {covered} % of the subdomains that touch no hole"
+        beyond = f"holds {where}, to {100 * self._rule.tolerance:g} % beyond noise"
+        if share := 100 * self._rule.of_solver:
+            return f"{beyond} and a solver's error, which may reach {share:.3g} %"
+        return f"{beyond} and the error of integration"
 
     def _faults(self, count: int) -> list[str]:
         if not count:
             return ["every subdomain touches a hole"]
         faults = [f"{self._failing} of {count} subdomains leave too much"] if self._failing else []
         changes, errors = self.corrections()
-        allowed = self._rule.tolerance + errors + limits.MARGIN * self.reducer.relative_errors
+        allowed = self._rule.allowed + errors + limits.MARGIN * self.reducer.relative_errors
         if (abs(changes) > allowed).any():
             k = int((abs(changes) / allowed).argmax())
             faults.append(

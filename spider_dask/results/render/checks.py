@@ -58,6 +58,7 @@ def balances(relation: Json, picture: Json) -> tuple[Integers, list[str]]:
 def _relation_lines(relation: Json, picture: Json) -> Iterator[str]:
     yield relation["text"]
     yield f"  {relation['verdict']}"
+    yield f"  On a sample, by the test of discover: {relation['sample_verdict']}"
     yield (
         f"  Relative residual {relation['relative_residual']:.1e}; noise and integration account "
         f"for {relation['expected']:.1e}."
