@@ -107,12 +107,12 @@ def light_on_a_yee_grid():
     )
 
 
-@TEXTBOOK.add({"dt n": 1, "lap n": -0.1, "n": -1, "n^2": 1})
+@TEXTBOOK.add({"dt c": 1, "lap c": -0.1, "c": -1, "c^2": 1})
 def colonies_that_spread():
     grid, dt = Grid(2, 80, 20), 0.02
-    step = euler(lambda n: 0.1 * grid.five_point(n) + n * (1 - n), dt)
+    step = euler(lambda c: 0.1 * grid.five_point(c) + c * (1 - c), dt)
     start = 0.5 * pulse(grid, 1, 7, 8) + 0.2 * pulse(grid, 1.5, 13, 12)
-    return grid.march("n", [start], step, dt, 4, 90)
+    return grid.march("c", [start], step, dt, 4, 90)
 
 
 @TEXTBOOK.add({"dt u": 1, "(u.grad)u": 1, "lap u": -0.03})

@@ -42,6 +42,6 @@ def test_a_solvers_error_excuses_no_bad_frame():
 
 
 def test_a_relation_within_the_tolerance_may_be_approximate():
-    (found,) = relations(heat(), "dt c - 0.0502 lap c")
+    (found,) = relations(heat(), "dt c - 0.0501 lap c")
     assert found["holds"] and found["status"] == "approximate"
     assert "a free fit gives lap c" in found["sample_verdict"]
