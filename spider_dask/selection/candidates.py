@@ -163,7 +163,10 @@ def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = Non
         found.append(plain)
     best = min(found, key=_rank_by_price)
     lost = [term for term in plain.terms if term not in best.terms]
-    if not (plain.fit.is_exact and len(lost) == 1 and is_diffusion(lost[0], plain.evolving)):
+    is_as_close = (
+        plain.fit.is_exact and estimate.most_excess < limits.MARGIN * best.estimate.most_excess
+    )
+    if not (is_as_close and len(lost) == 1 and is_diffusion(lost[0], plain.evolving)):
         return best
     # Diffusion is as common in nature as in schemes, so only exact data can say which it is.
     doubt = Objection(Reason.UPWINDING, term=reduced.library.terms.index(lost[0]))

@@ -150,13 +150,17 @@ class _Errors:
 
     @cached_property
     def _priors(self) -> Floats:
+        is_possible = ~self._of_first_order(in_time=False) | (self.order_in_space == 1)
+        return np.asarray(self._priors_of_any_order * is_possible[:, None])
+
+    @cached_property
+    def _priors_of_any_order(self) -> Floats:
         spreads = [
             limits.TRUNCATION / math.factorial(each.order) * each.multiplicity
             + each.is_mixed * _window_variance(self.reduced, each.axis)
             for each in self.kinds
         ]
-        is_possible = ~self._of_first_order(in_time=False) | (self.order_in_space == 1)
-        return np.asarray(self.parents * (is_possible * spreads)[:, None])
+        return np.asarray(self.parents * np.array(spreads)[:, None])
 
     def _of_first_order(self, in_time: bool) -> Booleans:
         return np.array([e.order == 1 and (e.axis == "t") == in_time for e in self.kinds])
@@ -251,7 +255,10 @@ class _Errors:
         is_evident = gain > max(noise, (limits.NEGLIGIBLE * yardstick) ** 2)
         evidence = gain / fit.sigma**2 / 2 - fit.log_complexity
         chance = float(special.expit(evidence + special.logit(limits.SOLVER_CHANCE)))
-        covariance, unseen = (each[:width, :width] for each in (fit.covariance, fit.unseen))
+        # Central differences with more diffusion give the very same data as upwinding does.
+        widest = self.extended.fit(fit.terms, self._priors_of_any_order)
+        covariance = (fit.covariance - fit.unseen + widest.unseen)[:width, :width]
+        unseen = fit.unseen[:width, :width]
         return Corrected(estimate, covariance, error, bool(is_evident), chance, unseen)
 
     def _largest_terms(self, fit: NuisanceFit, largest: float) -> tuple[ErrorTerm, ...]:
