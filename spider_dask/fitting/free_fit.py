@@ -114,7 +114,9 @@ class FreeFit:
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return pruned(self._distinct, self.sigmas, above_noise)
+        """The fit of those that stand out; or of all, where the misfit drowns some of them."""
+        fewer = pruned(self._distinct, self.sigmas, above_noise)
+        return self._distinct if is_hopeless(fewer) else fewer
 
     @cached_property
     def _allowed(self) -> Booleans:

@@ -12,8 +12,11 @@ from scipy import linalg
 from spider_dask.grid import Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import Estimate
-from spider_dask.regression.problem import Problem
+from spider_dask.regression.problem import Booleans, Problem
 from spider_dask.regression.weighted import WeightedProblem
+
+# A term that vanishes exactly leaves less than this share of its scale in Q.
+_ROUND_OFF = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +51,9 @@ class Measurement:
 
 def measured(weighted: WeightedProblem, point: Floats, directions: Floats) -> Measurement:
     """The fit of the coefficients `point` plus any sum of `directions` (column, direction)."""
-    axes = determined(weighted, directions)
-    count, projection = axes.shape[1], axes.T @ weighted.observed
+    matters = ~_unseen_terms(weighted, directions)
+    point, axes = point * matters, determined(weighted, directions * matters[:, None])
+    count, projection = axes.shape[1], axes.T @ weighted.observed * matters
     if not count:
         return Measurement(weighted, projection, np.zeros(0), np.zeros((0, 0)), point, axes)
     estimate = Estimate(_summed(weighted, np.c_[point, axes]), tuple(range(count + 1)), 0)
@@ -65,7 +69,8 @@ def determined(weighted: WeightedProblem, directions: Floats) -> Floats:
 
     It cannot see a sum whose terms cancel to a negligible share, or one that is all noise.
     """
-    negligible = np.sqrt(limits.NEGLIGIBLE**2 * weighted.variation + 10 * weighted.ridge)[:, None]
+    rounding = 10 * weighted.ridge + _ROUND_OFF**2 * weighted.rows
+    negligible = np.sqrt(limits.NEGLIGIBLE**2 * weighted.variation + rounding)[:, None]
     scaled = directions * negligible
     basis = linalg.orth(scaled / (np.linalg.norm(scaled, axis=0) + 1e-300), 1e-10) / negligible
     # The rows keep digits that their sums of squares have lost.
@@ -77,6 +82,18 @@ def determined(weighted: WeightedProblem, directions: Floats) -> Floats:
     axes = axes @ np.linalg.eigh(axes.T @ weighted.noise @ axes)[1]
     summed = _summed(weighted, axes)
     return np.asarray(axes[:, [summed.visibility(k) > limits.MARGIN for k in range(axes.shape[1])]])
+
+
+def _unseen_terms(weighted: WeightedProblem, directions: Floats) -> Booleans:
+    """(column,): whether it is free by itself, and holds only noise or rounding.
+
+    Such a term is left out, or its chance likeness to the others would put them in doubt too.
+    """
+    basis = linalg.orth(directions / (np.linalg.norm(directions, axis=0) + 1e-300), 1e-10)
+    is_free, each = np.square(basis).sum(axis=1) > 1 - 1e-12, np.eye(len(directions))
+    return np.array(
+        [free and not determined(weighted, each[:, [k]]).size for k, free in enumerate(is_free)]
+    )
 
 
 def _summed(weighted: WeightedProblem, sums: Floats) -> WeightedProblem:

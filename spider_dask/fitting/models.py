@@ -1,9 +1,11 @@
 """From Q to a typed model's parameters, covariance and verdicts."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from spider_dask.fitting.measurement import Measurement
 from spider_dask.fitting.parameters import Bounds, Observation, Solution, solved
@@ -11,6 +13,7 @@ from spider_dask.fitting.relations import TypedRelation
 from spider_dask.fitting.shared_noise import correlation_root
 from spider_dask.fitting.verdict import FreeFits, Judgement, judge_relations, on_columns
 from spider_dask.grid import Floats
+from spider_dask.regression import limits
 from spider_dask.regression.problem import SINGLE_PRECISION
 
 
@@ -35,7 +38,10 @@ def fitted_model(fits: FreeFits, relations: Sequence[TypedRelation], bounds: Bou
     weighed = [replace(each, measurement=_above_rounding(each)) for each in observations]
     solution = solved(weighed, bounds)
     root = correlation_root([each.measurement for each in weighed], fits.q.rows[None])
-    errors = np.hstack([solution.response @ root, solution.unseen])
+    # As with any residual beyond noise, a misfit that chance cannot explain widens the errors.
+    by_chance = special.chdtri(max(len(root), 1), limits.FALSE_ALARM)
+    widening = math.sqrt(max(solution.chi_square - by_chance, 0) + 1)
+    errors = np.hstack([widening * solution.response @ root, solution.unseen])
     judgements = judge_relations(fits, relations, solution.values)
     model = FittedModel(relations, solution, errors, judgements)
     return replace(model, judgements=[_with_errors(model, k) for k in range(len(relations))])

@@ -17,6 +17,7 @@ from spider_dask.grid import Floats
 Bounds = Mapping[str, tuple[float, float]]
 
 _RANDOM_STARTS = 24
+_VAST = 1e30
 # The data leaves a parameter open if this share of a change in it can be made up for unseen.
 _OPEN_SHARE = 0.05
 
@@ -77,7 +78,7 @@ def solved(observations: Sequence[Observation], bounds: Bounds) -> Solution:
             f"No values of {', '.join(names)} were found at which the coefficients are defined; "
             "give bounds that lie where they are."
         )
-    return _solution(objective, best)
+    return _solution(objective, _without_unseen_terms(objective, best))
 
 
 def matrix_power(form: Floats, power: float) -> Floats:
@@ -179,6 +180,18 @@ def _likely_sizes(objective: _Objective) -> Floats:
                 powers.append(np.array([float(own.get(symbol, 0)) for symbol in symbols]))
                 logs.append(math.log(abs(value / fitted[unit])))
     return np.asarray(np.exp(np.clip(np.linalg.lstsq(np.array(powers), logs)[0], -300, 300)))
+
+
+def _without_unseen_terms(objective: _Objective, point: Floats) -> Floats:
+    """With each undetermined parameter that plays no part at 0, or vast if it is a divisor."""
+    undetermined, cost = _solution(objective, point).undetermined, objective.cost(point)
+    for name in undetermined:
+        is_own = np.array(objective.names) == name
+        ends = (np.where(is_own, end, point) for end in (0.0, _VAST))
+        trials = (np.clip(each, objective.lower, objective.upper) for each in ends)
+        trial = next((each for each in trials if objective.cost(each) < math.inf), point)
+        point = trial if objective.cost(trial) <= cost + 1e-3 else point
+    return point
 
 
 def _solution(objective: _Objective, point: Floats) -> Solution:

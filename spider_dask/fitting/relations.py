@@ -15,6 +15,7 @@ from spider_dask.selection.problems import lead_order
 from spider_dask.terms.complex_parts import is_real, times_i
 from spider_dask.terms.latent import in_words, without
 from spider_dask.terms.parse import parse_term
+from spider_dask.terms.polynomial import Monomial
 from spider_dask.terms.span import Span
 from spider_dask.terms.tensor import LARGEST
 from spider_dask.terms.term import Term, Vocabulary
@@ -90,9 +91,13 @@ def typed_relation(equation: Equation, vocabulary: Vocabulary) -> TypedRelation:
             f"'{equation.text}' adds terms of different ranks ({ranks}); correct it. A constant "
             "vector is written with a unit vector, as in 'force e_x'."
         )
-    # A rate with a fixed coefficient leads, since a fitted one may come out as zero.
-    rates = [n for n, c in equation.coefficients.items() if terms[n].time_order and c.is_number]
-    names = sorted(terms, key=lambda name: (name not in rates, lead_order(terms[name])))
+
+    def place(name: str) -> tuple[object, ...]:
+        """A rate leads; and a fixed coefficient, since a fitted one may come out as zero."""
+        is_fixed = equation.coefficients[name].is_number and terms[name].unknown_jets
+        return not terms[name].time_order, not is_fixed, lead_order(terms[name])
+
+    names = sorted(terms, key=place)
     factors, shares = _factored([equation.coefficients[name] for name in names], equation.text)
     # The estimator takes the leading coefficient to be real.
     largest = shares[0, abs(shares[0]).argmax()]
@@ -158,10 +163,10 @@ def _factored(
 
 def _require_content(relation: TypedRelation) -> None:
     """Refuses a relation whose terms can cancel whatever the data, as in "dt u = a dt(u)"."""
-    span: Span[tuple[str, object]] = Span()
+    span: Span[tuple[str, Monomial]] = Span()
     for term in relation.terms:
-        is_new = span.add(dict(term.vector), term.name)  # type: ignore[arg-type]
-        if not is_new and relation.terms[0].name in span.reduce(dict(term.vector))[1]:  # type: ignore[arg-type]
+        is_new = span.add(term.vector, term.name)
+        if not is_new and relation.terms[0].name in span.reduce(term.vector)[1]:
             raise SpiderError(
                 f"In '{relation.equation.text}', {term.name} repeats {relation.terms[0].name}, so "
                 "the relation could hold whatever the data; write that term once."

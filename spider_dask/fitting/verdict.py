@@ -69,12 +69,15 @@ class FreeFits:
         return self._fits.setdefault((reduced, anchor), free)
 
     def sizes(self, relation: TypedRelation) -> Floats:
-        """(term,): how much each varies in a first fit, over the most; 0 if it is all noise."""
+        """(term,): how much the signal of each varies in a first fit, over the most."""
         reduced = self.reduced(relation)
         weighted, count = reduced.weighted, len(relation.terms)
         pilot = measured(weighted, *(on_columns(reduced, each) for each in relation.span()))
         sizes = (abs(pilot.coefficients) * np.sqrt(weighted.variation))[:count]
         sizes *= [weighted.visibility(term) > limits.MARGIN for term in range(count)]
+        # Terms that are fitted to a leading term of pure noise say nothing either.
+        noise = abs(pilot.coefficients[0]) * math.sqrt(weighted.noise[0, 0])
+        sizes *= bool(sizes[0]) or sizes > limits.MARGIN * noise
         return np.asarray(sizes / (sizes.max() or 1))
 
     def anchor(self, relation: TypedRelation) -> int:
@@ -108,7 +111,7 @@ def _judgement(
     free = fits.of(relation, fits.anchor(relation))
     reduced, coefficients = free.reduced, on_columns(free.reduced, relation.coefficients(values))
     fit, faults = _of_the_terms(free, laws)
-    shift, wrong = _misfit(free, coefficients / (coefficients[free.anchor] or 1))
+    shift, wrong = _misfit(free, coefficients)
     share = shift / free.yardstick
     sizes = abs(free.measurement.coefficients) * np.sqrt(reduced.weighted.observed.diagonal())
     fit = replace(
@@ -151,6 +154,10 @@ def _of_the_terms(free: FreeFit, laws: Sequence[Law]) -> tuple[Fit, tuple[str, .
 def _misfit(free: FreeFit, coefficients: Floats) -> tuple[float, tuple[str, ...]]:
     """What `coefficients` leave beyond the free fit; and if that is significant, which is off."""
     reduced, found = free.reduced, free.measurement
+    names = [term.name for term in reduced.library.terms]
+    if not coefficients[free.anchor]:
+        return free.yardstick, (f"it needs {names[free.anchor]}",)
+    coefficients = coefficients / coefficients[free.anchor]
     found = replace(found, covariance=_ALLOWANCE**2 * found.covariance)
     gap = found.gap(coefficients)
     if not gap.size:
@@ -165,7 +172,8 @@ def _misfit(free: FreeFit, coefficients: Floats) -> tuple[float, tuple[str, ...]
         return size, ()
     units = reduced.scales[free.anchor] / reduced.scales[worst]
     own, wanted = coefficients[worst] * units, (coefficients - changes)[worst] * units
+    beside = f" beside {names[free.anchor]}" if free.anchor else ""
     return size, (
-        f"a free fit gives {reduced.library.terms[worst].name} the coefficient {wanted:.5g} +- "
-        f"{errors[worst] / _ALLOWANCE * units:.1e}, not {own + 0:.5g}",
+        f"a free fit gives {names[worst]} the coefficient {wanted:.5g} +- "
+        f"{errors[worst] / _ALLOWANCE * units:.1e}{beside}, not {own + 0:.5g}",
     )

@@ -98,8 +98,12 @@ def test_true_numbers_hold_and_wrong_ones_or_missing_terms_do_not(level):
     assert [status == "holds" for status in found.values()] == [True] * 3 + [False] * 4
     verdicts = {each["name"]: each["relations"][0]["verdict"] for each in result.models}
     assert "gives dx dx u the coefficient -0." in verdicts["wrong"]
-    assert "fits better with dx dx u" in verdicts["inviscid"]
     assert [each["evidence"] for each in result.models[3:]] == ["very strong"] * 4
+
+
+def test_a_missing_term_is_named(noisy):
+    (relation,) = sd.fit((noisy - 3) * np.exp(0.4 * noisy.t), "dt T = kappa lap T").relations
+    assert relation.status == "approximate" and relation.verdict.endswith("fits better with T")
 
 
 def test_a_solvers_error_is_allowed_for_and_hides_no_wrong_number():
@@ -130,6 +134,7 @@ def test_bounds(noisy):
     result = sd.fit(noisy, COOLING, bounds={"kappa": (0, 0.08), "rate": (0, None)})
     assert result.parameters["kappa"].value == 0.08 and "on its bound" in result.warnings[0]
     assert result.relations[0].status == "approximate"
+    assert result.parameters["kappa"].uncertainty > 0.01
     assert summary(result)["parameters"]["rate"]["bounds"] == [0, None]
     negative = sd.fit(noisy, "dt T = c^2 lap T - 0.5 (T - 3)", bounds={"c": (None, 0)})
     assert values(negative) == pytest.approx({"c": -(0.1**0.5)}, rel=0.01) and not negative.warnings
@@ -152,6 +157,20 @@ def test_terms_that_one_mode_cannot_tell_apart(level):
     found = values(result)
     assert (found["U"], 9 * found["kappa"] + found["rate"]) == pytest.approx((0.5, 0.9), rel=0.01)
     assert result.relations[0].status == "undecided"
+
+
+def test_noise_that_swamps_every_term_refutes_nothing(cooling):
+    result = sd.fit(cooling, COOLING, noise=100)
+    assert result.relations[0].status == "undecided"
+    assert result.parameters["kappa"].uncertainty is None
+
+
+def test_a_rate_plays_no_part_in_steady_data():
+    result = sd.fit(manufactured.kovasznay(), NAVIER_STOKES + " + bulk grad div u", rivals=EULER)
+    assert statuses(result) == {"model": "holds", "rival 1": None}
+    assert values(result) == pytest.approx({"nu": 1 / 40, "bulk": 0})
+    assert result.parameters["bulk"].uncertainty is None
+    assert result.parameters["nu"].uncertainty < 1e-9
 
 
 def test_a_complex_relation():
