@@ -88,7 +88,7 @@ CASES = {
 
 
 def deviations(case: Case, draws: int, noise: float) -> tuple[np.ndarray, Counter[str]]:
-    """(draw, quantity): the errors over their error bars; and how many relations had each status."""
+    """(draw, quantity): the errors over their error bars; and a count of the statuses."""
     clean, found, statuses = case.make(), [], Counter()
     for seed in range(draws):
         result = sd.fit(replay.with_noise(clean, noise, seed), case.relations)

@@ -11,7 +11,7 @@ NAMES = Names(RANKS, {"v": "u_y"}, is_complex=True)
 
 
 def symbolic(text):
-    symbols = {name: sympy.Symbol(name, real=True) for name in "a b k nu Re T0 U delta n".split()}
+    symbols = {each.name: each for each in sympy.symbols("a b k nu Re T0 U delta n", real=True)}
     return sympy.sympify(text, symbols)
 
 
