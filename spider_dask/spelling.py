@@ -103,6 +103,7 @@ KEYWORDS = {
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
         *("draws", "frames", "start"),
         *("known", "require"),
+        *("closure", "draws", "frames", "start"),
         *("model", "tolerance", "wall_fields", "wall_order", "workers"),
     )
 }
