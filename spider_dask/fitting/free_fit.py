@@ -66,11 +66,10 @@ class FreeFit:
         if set(self.fuller.fit.terms) <= set(self.typed):
             return self.own
         longer = self._examined(self.fuller)
-        is_preferred = (not longer.fit.is_exact, longer.rank) < (
-            not self.own.fit.is_exact,
-            self.own.rank,
-        )
-        return longer if is_preferred else self.own
+        # As in a search, further terms that fit exactly stay unless a solver's error removes them.
+        if longer.fit.is_exact or (not self.own.fit.is_exact and longer.rank < self.own.rank):
+            return longer
+        return self.own
 
     def measured(self, point: Floats, directions: Floats) -> Measurement:
         """With the rows weighted for this relation, and with a solver's error allowed for."""

@@ -15,7 +15,7 @@ from spider_dask.fitting.free_fit import FreeFit
 from spider_dask.fitting.libraries import divergences, library_name, reduced_around, redundant
 from spider_dask.fitting.measurement import measured
 from spider_dask.fitting.relations import TypedRelation, Values
-from spider_dask.grid import Floats
+from spider_dask.grid import Floats, Integers
 from spider_dask.qmatrix import QMatrix
 from spider_dask.regression import limits
 from spider_dask.regression.fit import Fit, Objection, Reason, Status
@@ -111,7 +111,7 @@ def _judgement(
     free = fits.of(relation, fits.anchor(relation))
     reduced, coefficients = free.reduced, on_columns(free.reduced, relation.coefficients(values))
     fit, faults = _of_the_terms(free, laws)
-    shift, wrong = _misfit(free, coefficients)
+    shift, wrong = _misfit(free, coefficients, np.flatnonzero(~relation.matrix[:, 1:].any(axis=1)))
     share = shift / free.yardstick
     sizes = abs(free.measurement.coefficients) * np.sqrt(reduced.weighted.observed.diagonal())
     fit = replace(
@@ -122,6 +122,8 @@ def _judgement(
     if wrong and fit.status:
         is_hopeless = share > limits.MARGIN * limits.MOST_UNEXPLAINED
         fit = replace(fit, status=None if is_hopeless else Status.APPROXIMATE, solver_error=None)
+    elif fit.holds and share > limits.MOST_UNEXPLAINED:
+        fit = replace(fit, status=Status.UNDECIDED, objection=Objection(Reason.NOISY, share))
     if not fit.status:
         fit = replace(fit, objection=Objection(Reason.UNEXPLAINED, fit.unexplained))
     # A leading coefficient that a bound holds at zero cannot be divided by.
@@ -151,7 +153,7 @@ def _of_the_terms(free: FreeFit, laws: Sequence[Law]) -> tuple[Fit, tuple[str, .
     return fit, (f"it fits better with {names}",) if best.fit.is_exact else ()
 
 
-def _misfit(free: FreeFit, coefficients: Floats) -> tuple[float, tuple[str, ...]]:
+def _misfit(free: FreeFit, coefficients: Floats, fixed: Integers) -> tuple[float, tuple[str, ...]]:
     """What `coefficients` leave beyond the free fit; and if that is significant, which is off."""
     reduced, found = free.reduced, free.measurement
     names = [term.name for term in reduced.library.terms]
@@ -164,11 +166,13 @@ def _misfit(free: FreeFit, coefficients: Floats) -> tuple[float, tuple[str, ...]
         return 0.0, ()
     changes, axes = found.directions @ gap, found.directions
     errors = np.sqrt(np.einsum("ca,ab,cb->c", axes, found.covariance, axes)) + 1e-300
-    worst = int((abs(changes) / errors).argmax())
+    sigmas = abs(changes) / errors
+    # A wrong number drags the fitted coefficients with it, so it is named before them.
+    suspects = [k for k in fixed if sigmas[k] > free.sigmas] or range(len(sigmas))
+    worst = max(suspects, key=lambda k: sigmas[k])
     most = special.chdtri(len(gap), limits.FALSE_ALARM / reduced.problem.width)
     size = float(np.linalg.norm(gap))
-    is_off = abs(changes[worst]) > free.sigmas * errors[worst]
-    if not is_off and gap @ np.linalg.solve(found.covariance, gap) < most:
+    if sigmas[worst] < free.sigmas and gap @ np.linalg.solve(found.covariance, gap) < most:
         return size, ()
     units = reduced.scales[free.anchor] / reduced.scales[worst]
     own, wanted = coefficients[worst] * units, (coefficients - changes)[worst] * units

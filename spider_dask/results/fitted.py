@@ -50,7 +50,7 @@ def fit_entries(
     names = list(parameters)
 
     def entry(quantity: Quantity, expression: str) -> dict[str, Any]:
-        return asdict(quantity) | {"latex": sympy.latex(read_expression(expression, names))}
+        return asdict(quantity) | {"latex": _latex(read_expression(expression, names))}
 
     def limits(name: str) -> list[float | None]:
         return [end if math.isfinite(end) else None for end in bounds.get(name, (math.inf,) * 2)]
@@ -111,6 +111,13 @@ def _outline(q: QMatrix, fitted: FittedModel) -> dict[str, Any]:
         ],
         "parameters": {name: asdict(each) for name, each in _parameters(q, fitted).items()},
     }
+
+
+def _latex(expression: sympy.Expr) -> str:
+    """With a name such as rate upright, so that it does not read as a product of letters."""
+    words = (each for each in expression.free_symbols if len(each.name) > 1)
+    upright = {each: rf"\mathrm{{{each.name}}}" for each in words if sympy.latex(each) == each.name}
+    return str(sympy.latex(expression, symbol_names=upright))
 
 
 def _doubt(fitted: FittedModel) -> int:

@@ -117,6 +117,12 @@ def test_a_solvers_error_is_allowed_for_and_hides_no_wrong_number():
     assert_covers(result, {"kappa": true}, 0.02)
 
 
+def test_a_number_that_wide_errors_cannot_refute_does_not_hold_either():
+    data = with_noise(CASES["shocks_by_limited_slopes"].make(), 0.05, seed=1)
+    result = sd.fit(data, "dt u + u dx u = 0", rivals={"off": "dt u + 1.25 u dx u = 0"})
+    assert statuses(result)["model"] == "holds" != statuses(result)["off"]
+
+
 def test_relations_share_parameters_and_a_rival_replaces_one_of_them():
     case = coverage.CASES["exchange"]
     data = with_noise(case.make(), 0.02)
@@ -288,6 +294,12 @@ def test_the_report_shows_parameters_and_rivals(noisy, opened):  # noqa: F811
 def test_error_bars_match_the_scatter(name):
     deviations, _ = coverage.deviations(coverage.CASES[name], draws=30, noise=0.1)
     assert 0.6 < np.sqrt(np.mean(deviations**2)) < 1.3
+
+
+@pytest.mark.slow
+def test_a_viscosity_that_noise_barely_shows_is_not_put_down_to_a_solver():
+    result = sd.fit(coverage.CASES["flow"].make(), NAVIER_STOKES, rivals={"Euler": EULER}, noise=1)
+    assert list(statuses(result).items()) == [("model", "holds"), ("Euler", "approximate")]
 
 
 @pytest.mark.parametrize(("cutout", "noise"), [("edge", 0), ("center", 0.5)])

@@ -1,6 +1,7 @@
 """The parameters and the rival models of a fit, as text and as LaTeX."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
@@ -56,9 +57,13 @@ def quantity_rows(summary: Summary) -> list[tuple[str, str, Summary]]:
     """The label as text and as LaTeX, and the entry, of each parameter and then each quantity."""
     rows = [(name, own["latex"], own) for name, own in summary.get("parameters", {}).items()]
     for name, own in summary.get("quantities", {}).items():
-        text, latex = ("", "") if name == own["expression"] else (name, as_latex_text(name))
-        label = f"{text} = {own['expression']}".removeprefix(" = ")
-        rows.append((label, (latex and rf"\text{{{latex}}} = ") + own["latex"], own))
+        if name == own["expression"]:
+            rows.append((name, own["latex"], own))
+        else:
+            word = re.sub(r"[^\w ]|_", " ", name)
+            rows.append(
+                (f"{name} = {own['expression']}", rf"\text{{{word}}} = {own['latex']}", own)
+            )
     return rows
 
 
