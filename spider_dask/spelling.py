@@ -101,7 +101,6 @@ KEYWORDS = {
         *("beta", "bins", "complexity", "degree", "dt", "exclude", "gamma"),
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
-        *("draws", "frames", "start"),
         *("known", "require"),
         *("closure", "draws", "frames", "start"),
         *("model", "tolerance", "wall_fields", "wall_order", "workers"),

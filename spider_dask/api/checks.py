@@ -101,7 +101,7 @@ def check(
         with runner_for(cluster, setup.paths, setup.values) as client:
             warm_up(client, setup.sources)
             started = time.perf_counter()
-            path, on_a_sample = folder and folder.path, partial(sampled, client, setup)
+            path, on_a_sample = folder.path if folder else None, partial(sampled, client, setup)
             checked = run_check(client, setup, claims, tolerance, fit, path, on_a_sample)
         summary = _summary(setup, checked, notes, time.perf_counter() - started)
         pictures = [each.picture() for each in checked.tallies]
@@ -190,7 +190,7 @@ def _claim(relation: Relation) -> Claim:
 def _summary(
     setup: Setup, checked: Checked, notes: Sequence[str], seconds: float
 ) -> dict[str, Any]:
-    relations = [
+    relations: list[dict[str, Any]] = [
         tally.summary(setup.layout.axes) | {"status": own.status, "sample_verdict": own.verdict}
         for tally, own in zip(checked.tallies, checked.sampled, strict=True)
     ]

@@ -115,19 +115,19 @@ def _allowing_for_solvers(
         [_mean_share(judged) for judged in outcome.relations]
         for outcome in _outcomes(client, setup, work, some, "Sizing the solver's error")
     ]
-    medians = np.ma.median(np.ma.masked_invalid(shares), axis=0).filled(0)
+    measured = ([each for each in own if each is not None] for own in zip(*shares, strict=True))
     # Rounded, so that a resumed check allows the same.
-    typical = [float(f"{share:.2g}") for share in medians]
+    typical = [float(f"{np.median(own or 0):.2g}") for own in measured]
     return [
         replace(rule, of_solver=_SOLVER_PEAKS * share * each.is_a_solvers)
         for share, each in zip(typical, sampled, strict=True)
     ]
 
 
-def _mean_share(judged: Judged) -> float:
-    """The root mean square of a block's residual beyond noise, over that of the largest term."""
+def _mean_share(judged: Judged) -> float | None:
+    """A block's residual beyond noise over its largest term; None if it is all holes."""
     beyond, scale = np.nansum(judged.residual**2 - judged.noise**2), np.nansum(judged.scale**2)
-    return float(np.sqrt(max(beyond, 0) / scale)) if scale else np.nan
+    return float(np.sqrt(max(beyond, 0) / scale)) if scale else None
 
 
 def _all_blocks(

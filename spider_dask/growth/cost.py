@@ -15,7 +15,5 @@ _OPTION = 0.5
 
 def cost(standings: Standings, options: Sized) -> float:
     """Lower is better: the mean score of the components' equations, and a price for each option."""
-    scores = [
-        _WITHOUT_AN_EQUATION if each.is_lacking else each.score for each in standings.values()
-    ]
+    scores = [min(each.score, _WITHOUT_AN_EQUATION) for each in standings.values()]
     return sum(scores) / len(scores) + _OPTION * len(options)

@@ -119,6 +119,11 @@ class Fit:
         return self.status is Status.HOLDS
 
     @property
+    def is_a_series(self) -> bool:
+        """Whether it was rejected as the start of a series for a function that it lacks."""
+        return not self.status and bool(self.objection and self.objection.reason is Reason.SERIES)
+
+    @property
     def is_exact(self) -> bool:
         """Whether it is listed, and the measured errors explain what it leaves."""
         return self.status in (Status.HOLDS, Status.UNDECIDED)

@@ -78,7 +78,8 @@ class Overlap:
         for pattern in self._patterns:
             lattice = np.zeros((*values.shape[:-1], len(pattern.rows), len(pattern.strengths)))
             lattice[..., pattern.sites] = values.take(pattern.rows, axis=-1)
-            parts.append(_rotated(lattice, pattern.bases).reshape(*values.shape[:-2], -1))
+            count = prod(lattice.shape[-3:])
+            parts.append(_rotated(lattice, pattern.bases).reshape(*values.shape[:-2], count))
         return np.concatenate(parts, axis=-1).take(self._order(values.shape[-2]), axis=-1)
 
     def sites(self, modes: Floats, components: int) -> Floats:

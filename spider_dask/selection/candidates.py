@@ -77,7 +77,7 @@ def candidates(reduced: ReducedLibrary, kind: Kind) -> list[Candidate]:
     begun = set()
     for _, terms, anchor in starts(reduced, kind, allowed):
         # An evolution equation is about its time derivative, which must not be traded away.
-        pinned = (anchor,) if kind is Kind.EVOLUTION or reduced.known else ()
+        pinned: Terms = (anchor,) if kind is Kind.EVOLUTION or reduced.known else ()
         pinned += required_beside(reduced, terms) if kind is not Kind.CONSTRAINT else ()
         start = start_from(reduced, tuple(sorted({*terms, *pinned})), pinned)
         # Many proposals differ only in terms that noise does not support.

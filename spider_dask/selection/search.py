@@ -1,6 +1,7 @@
 """The search of `--method auto`: accept the best relation of any library, prune, and go on."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -130,7 +131,7 @@ def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> It
     equations = [*(each.finding for each in tried), *findings.found]
     speeds = diffusing_wave_speeds(equations, findings.q)
     for rivals in by_fields.values():
-        for each in _examined(findings, rivals, speeds):
+        for each in _unless_a_series_is_better(_examined(findings, rivals, speeds)):
             yield _Entry(_unless_surplus(findings, each))
 
 
@@ -155,6 +156,14 @@ def _examined(
         place = next((k for k, each in enumerate(waiting) if _may_imply(each, waiting[0])), 0)
         found.append(examined(waiting.pop(place), wave_speeds))
     return found + [each for each in rivals if not each.fit.status]
+
+
+def _unless_a_series_is_better(rivals: Sequence[Candidate]) -> Iterator[Candidate]:
+    """Where a series for some unknown function scores best, the others only imitate it too."""
+    bar = min((each.fit.score for each in rivals if each.fit.is_a_series), default=math.inf)
+    for each in rivals:
+        is_beaten = each.fit.status and each.evolving and each.fit.score > bar
+        yield each._replace(fit=_rejected(each.fit, Reason.BEATEN)) if is_beaten else each
 
 
 def _may_imply(simpler: Candidate, other: Candidate) -> bool:

@@ -54,7 +54,8 @@ def standings_in(q: QMatrix) -> Mapping[str, Standing]:
     def so_far() -> Mapping[str, Standing]:
         shown = [each for each in findings.found if q.asks_for(each.library)]
         _, coincidences = _split_off_coincidences(shown, q.vocabulary)
-        return standings([each for each in findings.found if each not in coincidences], q)
+        laws = [each for each in findings.found if each not in coincidences]
+        return standings(laws, q, findings.rejected)
 
     def is_enough() -> bool:
         return not any(each.is_lacking for each in so_far().values())
@@ -89,7 +90,8 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     split = _split_off_coincidences if method == "auto" else split_as_in_the_paper
     laws, coincidences = split(shown, q.vocabulary)
     candidates = _best_rejected(findings)
-    standing = standings([each for each in findings.found if each not in coincidences], q)
+    independent = [each for each in findings.found if each not in coincidences]
+    standing = standings(independent, q, findings.rejected)
     lacking = [name for name, each in standing.items() if each.is_lacking]
     warnings = [*_warnings(findings, candidates), *about_known_parts(laws, q.settings)]
     warnings += q.suspicions if not all(each.holds for each in standing.values()) else ()

@@ -1,5 +1,6 @@
 """How well each field is accounted for by the laws found."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,20 +20,25 @@ class Standing(NamedTuple):
 
     # Whether it has none that fits closely enough to choose a library by.
     is_lacking: bool = True
-    score: float = 0.0
+    # Without an equation, that of the best series for an unknown function, if there is one.
+    score: float = math.inf
     holds: bool = False
     # Whether another library of the same size could do better, although it holds.
     is_open: bool = False
 
 
-def standings(found: Sequence[Finding], q: QMatrix) -> dict[str, Standing]:
+def standings(
+    found: Sequence[Finding], q: QMatrix, rejected: Sequence[Finding] = ()
+) -> dict[str, Standing]:
     """By field. One with no evolution equation, as a pressure, needs a constraint to spare."""
     laws = [each for each in found if not (each.library.wall or each.derived or each.repeats)]
     spare = {e: equation_count(e.law) for e in laws if not evolving_in(e.law.terms)}
     fields = {}
     for symbol in sorted(q.vocabulary.unknowns, key=lambda each: each.rank):
         own = _evolution(symbol, laws, q) or _constrained(symbol, laws, spare)
-        fields[symbol.name] = own or Standing()
+        series = (e for e in rejected if e.fit.is_a_series)
+        scores = (e.fit.score for e in series if evolving_in(e.law.terms) & set(symbol.components))
+        fields[symbol.name] = own or Standing(score=min(scores, default=math.inf))
     return {symbol.name: fields[symbol.name] for symbol in q.vocabulary.unknowns}
 
 
@@ -49,7 +55,7 @@ def _evolution(symbol: Symbol, laws: Sequence[Finding], q: QMatrix) -> Standing 
         if not own:
             return None
         best.append(min(own))
-    return max(best, default=Standing(is_lacking=False, holds=True))
+    return max(best, default=Standing(is_lacking=False, score=0.0, holds=True))
 
 
 def _seems_steady(component: int, q: QMatrix) -> bool:
@@ -101,6 +107,7 @@ def _standing(finding: Finding) -> Standing:
     score = fit.score + limits.DOUBT_PRICE * is_by_run
     if fit.objection and fit.objection.reason in (Reason.RIVAL, Reason.UPWINDING):
         # No wider library can settle a close tie. If the data is exact, it can only add more.
+        score = score if fit.is_within_noise else math.inf
         return Standing(not fit.is_within_noise, score, holds=not (is_open or is_loose))
     # A few linear terms fit any signal that has only a few wavelengths.
     is_open |= is_loose and len(terms) > 2 and all(term.is_linear for term in terms)

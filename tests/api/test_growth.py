@@ -151,7 +151,9 @@ def test_the_coordinate_of_a_line_is_tried():
     assert found == {"x dt c": pytest.approx({"x dt c": 1, "x dx dx c": -0.1, "dx c": -0.1})}
 
 
-STANDINGS = st.builds(Standing, st.booleans(), st.floats(-10, 15), st.booleans(), st.booleans())
+STANDINGS = st.just(Standing()) | st.builds(
+    Standing, st.booleans(), st.floats(-10, 15), st.booleans(), st.booleans()
+)
 MODELS = st.tuples(
     st.fixed_dictionaries(dict.fromkeys(range(3), STANDINGS)), st.sets(st.integers(0, 3))
 )
@@ -168,5 +170,5 @@ def test_the_comparison_of_models_is_an_ordering(first, second, third):
 
 @given(MODELS, MODELS)
 def test_no_closer_fit_makes_up_for_a_field_without_an_equation(first, second):
-    lacking = [sum(each.is_lacking for each in model.values()) for model, _ in (first, second)]
+    lacking = [sum(each == Standing() for each in model.values()) for model, _ in (first, second)]
     assert lacking[0] >= lacking[1] or cost(*first) < cost(*second)
