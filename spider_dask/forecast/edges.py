@@ -15,7 +15,7 @@ from spider_dask.forecast.space import Space
 from spider_dask.grid import AXES, Floats, Wall
 
 # Across a periodic seam, no difference is more than this many times the largest elsewhere.
-_SEAMLESS = 3
+_SEAMLESS = 1.5
 _ORDERS = (1, 2, 4, 6)
 _FEWEST_PERIODIC = 8
 # Of a field's spread: a jump that rounding could make.
@@ -43,21 +43,25 @@ def periods(
         numbers = [*model.computed, *(c for c in model.read if model.order_along(axis, c))]
         fields = [np.moveaxis(values[number], place, 0) for number in numbers]
         repeats = all(abs(f[0] - f[-1]).max() <= _ROUNDING * np.ptp(f) for f in fields)
-        if repeats and all(_is_seamless(each[:-1]) for each in fields):
+        if repeats and all(_wraps(each[:-1]) for each in fields):
             found[axis] = count - 1
-        elif asked is not None or all(map(_is_seamless, fields)):
+        elif asked is not None or all(map(_wraps, fields)):
             found[axis] = count
     return found
 
 
-def _is_seamless(values: Floats) -> bool:
-    """Whether they go on from the last point of their first axis to the first as smoothly as
-    anywhere else."""
+def _wraps(frames: Floats) -> bool:
+    """Of (point, t, ...). Noise may hide a small jump in each frame, but less so in their mean."""
+    slack = _ROUNDING * np.ptp(frames)
+    return _is_seamless(frames, slack) and _is_seamless(frames.mean(axis=1), slack)
+
+
+def _is_seamless(values: Floats, slack: float) -> bool:
+    """Whether their first axis wraps round as smoothly as it runs anywhere else."""
 
     def largest(differences: Floats) -> float:
         return float(np.sqrt((differences**2).reshape(len(differences), -1).mean(axis=1).max()))
 
-    slack = _ROUNDING * np.ptp(values)
     return all(
         largest(np.diff(np.concatenate([values[-order:], values[:order]]), order, axis=0))
         <= _SEAMLESS * largest(np.diff(values, order, axis=0)) + slack

@@ -11,8 +11,8 @@ from spider_dask.grid import Floats
 # The frames that give a time derivative at the start.
 RATE_FRAMES = 9
 _SPLINE_DEGREE = 5
-# That of the polynomial fitted to those frames if they are noisy.
-_NOISY_DEGREE = 4
+# What one more degree changes is noise, if it is within this factor of the least that any does.
+_NOISE_LIKE = 2.5
 
 
 class Record:
@@ -41,10 +41,8 @@ class Record:
         if not order:
             return self.space.forward(self.values[component, frame])
         near = frames_for_rates(frame)
-        times = self.times[near]
-        degree = max(_NOISY_DEGREE, order) if self.is_noisy else len(times)
-        weights = stencil(times, self.times[frame], order, degree if degree < len(times) else None)
-        return self.space.forward(np.tensordot(weights, self.values[component, near], 1))
+        values, times = self.values[component, near], self.times[near]
+        return self.space.forward(_time_derivative(values, times, self.times[frame], order))
 
     def _fitted(self, component: int) -> Array:
         return self.space.forward(np.tensordot(self._to_coefficients, self.values[component], 1))
@@ -52,3 +50,15 @@ class Record:
 
 def frames_for_rates(frame: int) -> slice:
     return slice(max(frame + 1 - RATE_FRAMES, 0), max(frame + 1, RATE_FRAMES))
+
+
+def _time_derivative(values: Floats, times: Floats, at: float, order: int) -> Floats:
+    """From the polynomial of the lowest degree that a higher one would change only by noise."""
+    weights = np.array([stencil(times, at, order, degree) for degree in range(order, len(times))])
+    changes = [
+        float(np.linalg.norm(np.tensordot(each, values, 1)) / np.linalg.norm(each))
+        for each in np.diff(weights, axis=0)
+    ]
+    # The last change may be the smallest only because the frames hold no noise.
+    enough = (k for k in range(len(changes) - 1) if max(changes[k:]) <= _NOISE_LIKE * min(changes))
+    return np.tensordot(weights[next(enough, -1)], values, 1)
