@@ -31,6 +31,12 @@ EXPECTED = {
         " and momentum.latent == ('gradient', 'steady')"
         " and abs(momentum.coefficients['lap u'] + 0.02) < 1e-3",
     ),
+    "5-from-a-file-to-a-forecast": (
+        2,
+        "abs(fitted.parameters['kappa'].value / 14 - 1) < 0.01"
+        " and fitted.parameters['kappa'].units == 'mm^2/s'"
+        " and forecast.errors['T'][-1] < min(0.05, rival.errors['T'][-1] / 3)",
+    ),
 }
 
 

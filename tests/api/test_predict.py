@@ -10,6 +10,7 @@ import xarray as xr
 
 import spider_dask as sd
 from spider_dask.cli.main import main
+from spider_dask.results.runnable import of_run
 from tests.forecast.support import BURGERS, burgers, worst
 from tests.manufactured import heat, with_noise
 
@@ -53,6 +54,20 @@ def test_the_band_is_what_the_error_of_a_coefficient_causes():
     change = abs(sd.predict(heat(), shifted, frames=4).fields.c - prediction.fields.c)
     assert float(abs(prediction.spread.c - change).max()) < 0.01 * float(change.max())
     assert 0 < prediction.band["c"][0] < prediction.band["c"][-1]
+
+
+def test_the_band_of_a_fit_keeps_tied_coefficients_tied():
+    clean = heat(ny=32, nx=32).assign(b=lambda data: data.c)
+    fitted = sd.fit(with_noise(clean, 0.1), "dt b = D lap b; dt c = D lap c", library="none")
+    value, error, _ = fitted.parameters["D"]
+    spread = sd.predict(clean, fitted, frames=2, draws=2).spread
+    low, high = (
+        sd.predict(clean, f"dt c = {d} lap c", frames=2).fields.c for d in (value, value + error)
+    )
+    for each in (spread.b, spread.c):
+        assert float(abs(each - abs(high - low)).max()) < 0.01 * float(spread.c.max())
+    first, second = of_run(fitted).drawn(1, seed=0)[0]
+    assert first.terms[1][1] == pytest.approx(second.terms[1][1], rel=1e-9)
 
 
 def test_past_the_end_of_the_data():
