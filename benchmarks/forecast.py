@@ -84,7 +84,7 @@ def speed():
     for name, (ours, theirs) in PEERS.items():
         data = data_of(CASES[name]).isel(t=slice(FRAMES + 1)).astype(float)
         sd.predict(data, ours)
-        for finer in (1, 2, 4):
+        for finer in (1, 2) if "y" in data.dims else (1, 2, 4):
             (error, stepping), compiling = by_py_pde(data, theirs, finer)
             print(
                 f"{name}: py-pde on {finer} x the points: error {error:.1e} in {stepping:.3f} s, "

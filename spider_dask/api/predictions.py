@@ -18,7 +18,6 @@ from spider_dask.api.keywords import DataKeywords, spelt_out, with_keywords
 from spider_dask.api.regions import AskedRegion, cropped
 from spider_dask.checking.claims import typed_claim
 from spider_dask.cluster.in_process import InProcess
-from spider_dask.cluster.memory import available_memory
 from spider_dask.cluster.runner import Cluster, Runner, runner_for, task_memory
 from spider_dask.data.description import announce
 from spider_dask.data.open import Data, open_sources
@@ -27,7 +26,7 @@ from spider_dask.data.source import Source
 from spider_dask.errors import SpiderError
 from spider_dask.forecast.ensemble import band_around, forecasts
 from spider_dask.forecast.equations import Equation
-from spider_dask.forecast.memory import bytes_needed, require_room
+from spider_dask.forecast.memory import own_memory, require_room
 from spider_dask.forecast.problem import Problem, only_cutout
 from spider_dask.forecast.skill import computed_fields
 from spider_dask.forecast.start import Start, starts_of
@@ -93,7 +92,7 @@ def predict(
     data_options : DataOptions, optional
         How to read `data`. Each of its options, such as ``dt=0.01``, is also a keyword here.
     cluster : ClusterOptions or distributed.Client, optional
-        Where tasks run. By default on the current Client, or else in this process.
+        Where tasks run. By default on the current Client, or else one by one in this process.
 
     Returns
     -------
@@ -133,7 +132,8 @@ def predict(
     job = _Job(source, problem, runnable, starts, draws, seed)
     folder = None if out is None else PredictionFolder(Path(out), job.as_json())
     with runner_for(cluster, source.paths, values=0) as client:
-        _make_room(client, problem, job.starts[0].frames, origin)
+        memory = own_memory() if isinstance(client, InProcess) else task_memory(client)
+        require_room(problem, starts[0].frames, memory, origin)
         with folder.claimed() if folder else nullcontext():
             prediction = job.run(client, folder)
             if folder:
@@ -244,13 +244,3 @@ def _runnable(part: Part, source: Source) -> Runnable:
     terms = tuple((each.name, each.coefficient) for each in claim.summands)
     equation = Equation(claim.text, terms, claim.latent, Wall(on_wall[2]) if on_wall else None)
     return Runnable((equation,), np.zeros((0, len(terms))))
-
-
-def _make_room(client: Runner, problem: Problem, frames: int, origin: dict[str, int]) -> None:
-    """Refuse what cannot fit. In this process, run only as many tasks at once as do."""
-    if not isinstance(client, InProcess):
-        require_room(problem, frames, task_memory(client), origin)
-        return
-    memory = available_memory() // 2
-    require_room(problem, frames, memory, origin)
-    client.threads = min(client.threads, memory // bytes_needed(problem, frames))

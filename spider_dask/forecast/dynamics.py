@@ -19,7 +19,7 @@ from spider_dask.terms.polynomial import ONE, Jet, Polynomial, combine, differen
 
 # A component, and the order of a time derivative.
 Key = tuple[int, int]
-# Gives, by component, values on the grid that are added to the right side of its equation.
+# Gives, by component, values on the grid that are added to the right side of its rate equation.
 Extra = Callable[["Instant"], Mapping[int, Floats]]
 
 # A pressure under a varying density is iterated to this share, at most so many times.
@@ -142,7 +142,8 @@ class Instant:
     def right_side(self, component: int, terms: Sum) -> Array:
         """The terms of the component's rule and any extra ones, over the rule's factor."""
         total, space = self.total(terms), self.space
-        if component in self._extra:
+        # Only rates get extra terms, so that those may be made of algebraic fields.
+        if self.model.rules[component].order and component in self._extra:
             total += space.forward(self._extra[component])
         if factor := self.dynamics.factors.get(component):
             return space.forward(space.back(total) / space.back(self.total(factor)))
@@ -176,23 +177,14 @@ class Instant:
     def _solved(self, component: int) -> Array:
         """The free part of what the component's rule gives."""
         if component not in self._rates:
-            dynamics, rule = self.dynamics, self.model.rules[component]
+            dynamics = self.dynamics
             if constraint := dynamics.constraints.get(component):
                 wholes = constraint.solve(self)[0]
-            elif rule.order:
-                wholes = {component: self.right_side(component, dynamics.rests[component])}
             else:
-                wholes = {component: self._algebraic(component)}
+                wholes = {component: self.right_side(component, dynamics.rests[component])}
             for number, whole in wholes.items():
                 self._rates[number] = self._completed(self.model.rules[number], whole)
         return self._rates[component]
-
-    def _algebraic(self, component: int) -> Array:
-        """As `right_side`, but without extra terms, which may themselves need the component."""
-        total, space = self.total(self.dynamics.rests[component]), self.space
-        if factor := self.dynamics.factors.get(component):
-            return space.forward(space.back(total) / space.back(self.total(factor)))
-        return total
 
     def _completed(self, rule: Rule, whole: Array) -> Array:
         """The free part, with the rule's operator inverted and its unmeasured sources added."""

@@ -18,6 +18,8 @@ from spider_dask.grid import AXES, Floats, Wall
 _SEAMLESS = 1.5
 _ORDERS = (1, 2, 4, 6)
 _FEWEST_PERIODIC = 8
+# Finding the modes of a bounded axis takes a time that grows as the cube of its points.
+MOST_BOUNDED = 4096
 # Of a field's spread: a jump that rounding could make.
 _ROUNDING = 1e-6
 
@@ -83,6 +85,12 @@ def space_for(model: Model, coords: Mapping[str, Floats], periodic: Collection[s
             raise SpiderError(
                 f"The model's derivatives along {axis} need {needed} points, and there are "
                 f"{count}; give more, or a wider --region."
+            )
+        if count > MOST_BOUNDED:
+            raise SpiderError(
+                f"{axis} has {count} points and does not seem periodic, and a bounded axis may "
+                f"have {MOST_BOUNDED}; use --region {axis}=0:{MOST_BOUNDED}, or name it in "
+                "--periodic if it does wrap round."
             )
     return Space(coords, periodic, reach)
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from dask.delayed import delayed
-from threadpoolctl import threadpool_limits
 
+from spider_dask.cluster.in_process import InProcess
+from spider_dask.cluster.progress import counted
 from spider_dask.cluster.runner import Runner, run_tasks
 from spider_dask.forecast.equations import Equation
 from spider_dask.forecast.problem import Problem
@@ -79,5 +80,7 @@ def _run(client: Runner, jobs: Sequence[_Job], label: str) -> Iterator[Forecast]
     # A bound method, so that Dask does not search the job for tasks.
     calls: list[Callable[[], Forecast]] = [job.__call__ for job in jobs]
     tasks = (delayed(call, pure=False)(dask_key_name=(name, k)) for k, call in enumerate(calls))
-    with threadpool_limits(1 if len(jobs) > 1 else None):
-        yield from run_tasks(client, tasks, total=len(jobs), label=label)
+    if isinstance(client, InProcess):
+        # One at a time on this thread: they then share no memory, and Ctrl-C stops them.
+        return (task.compute(scheduler="sync") for task in counted(list(tasks), label))
+    return run_tasks(client, tasks, total=len(jobs), label=label)

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from math import prod
 
+from spider_dask.cluster.memory import available_memory
 from spider_dask.errors import SpiderError
+from spider_dask.forecast.edges import MOST_BOUNDED
 from spider_dask.forecast.problem import Problem
 from spider_dask.forecast.record import RATE_FRAMES
 from spider_dask.forecast.start import MARGIN, SOURCE_FRAMES, steady_components
@@ -14,6 +16,11 @@ _READ, _FORECAST, _STEP = 4, 4, 70
 # The matrices that a bounded axis needs, each of the square of its points.
 _MATRICES = 12
 _FEWEST_POINTS = 16
+
+
+def own_memory() -> int:
+    """The bytes that a forecast may use in this process."""
+    return available_memory() // 2
 
 
 def bytes_needed(problem: Problem, frames: int, shape: Mapping[str, int] | None = None) -> int:
@@ -37,8 +44,9 @@ def require_room(problem: Problem, frames: int, memory: int, origin: Mapping[str
 
     def fits() -> bool:
         # An axis that is cut is bounded.
-        matrices = sum(8 * _MATRICES * n**2 for axis, n in shape.items() if n < whole[axis])
-        return bytes_needed(problem, frames, shape) + matrices <= memory
+        cut = [n for axis, n in shape.items() if n < whole[axis]]
+        total = bytes_needed(problem, frames, shape) + sum(8 * _MATRICES * n**2 for n in cut)
+        return total <= memory and max(cut, default=0) <= MOST_BOUNDED
 
     while not fits() and max(shape.values()) > _FEWEST_POINTS:
         longest = max(shape, key=shape.__getitem__)

@@ -23,6 +23,8 @@ class Skill:
     persistence: dict[str, Floats]
     noise: dict[str, float]
     deviations: dict[str, float]
+    # The fields that are stepped in time, by which usefulness is judged.
+    evolved: set[str]
 
     @property
     def useful_frames(self) -> int:
@@ -31,6 +33,7 @@ class Skill:
             (np.sqrt(np.maximum(errors**2 - self.noise[name] ** 2, 0)) > USEFUL)
             | ((errors > self.persistence[name]) & (errors > CLOSE + self.noise[name]))
             for name, errors in self.errors.items()
+            if name in self.evolved
         ]
         return int(np.append(np.any(fails, axis=0), True).argmax())
 
@@ -50,7 +53,8 @@ def compared(forecast: Forecast, model: Model) -> Skill:
         name: sum(forecast.noise.get(c, 0.0) for c in own) ** 0.5 / deviations[name]
         for name, own in fields.items()
     }
-    return Skill(shares(off), shares(change), noise, deviations)
+    evolved = {model.symbol_of(component).name for component, _ in model.states}
+    return Skill(shares(off), shares(change), noise, deviations, evolved)
 
 
 def computed_fields(model: Model) -> dict[str, list[int]]:

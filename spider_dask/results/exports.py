@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from spider_dask.cluster.memory import available_memory
 from spider_dask.data.open import Data, open_sources
 from spider_dask.data.options import DataOptions
 from spider_dask.errors import SpiderError
 from spider_dask.forecast.dedalus import dedalus_equations
-from spider_dask.forecast.memory import require_room
+from spider_dask.forecast.memory import own_memory, require_room
 from spider_dask.forecast.model import solve_for_rates
 from spider_dask.forecast.problem import only_cutout
 from spider_dask.forecast.right_side import RightHandSide
@@ -33,7 +32,7 @@ def right_hand_side(
     source = only_cutout(open_sources(data, reading))
     source, problem, _ = of_run(result, source.name).posed(source, periodic)
     (first,) = starts_of(source, problem.model, start, frames)
-    require_room(problem, first.frames, available_memory() // 2, {})
+    require_room(problem, first.frames, own_memory(), {})
     return RightHandSide(begin(problem, first)[0], source.layout)
 
 

@@ -59,7 +59,7 @@ def test_the_band_is_what_the_error_of_a_coefficient_causes():
 def test_the_band_of_a_fit_keeps_tied_coefficients_tied():
     clean = heat(ny=32, nx=32).assign(b=lambda data: data.c)
     fitted = sd.fit(with_noise(clean, 0.1), "dt b = D lap b; dt c = D lap c", library="none")
-    value, error, _ = fitted.parameters["D"]
+    value, error = fitted.parameters["D"].value, fitted.parameters["D"].uncertainty
     spread = sd.predict(clean, fitted, frames=2, draws=2).spread
     low, high = (
         sd.predict(clean, f"dt c = {d} lap c", frames=2).fields.c for d in (value, value + error)
@@ -90,13 +90,26 @@ def test_data_in_other_units_is_converted():
 
 
 def test_a_region_that_is_too_large_is_refused_with_one_that_fits(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr("spider_dask.api.predictions.available_memory", lambda: 6_000_000)
+    monkeypatch.setattr("spider_dask.forecast.memory.available_memory", lambda: 6_000_000)
     heat().to_netcdf(tmp_path / "heat.nc")
     words = ["predict", str(tmp_path / "heat.nc"), "--relation", "dt c = 0.05 lap c"]
     words += ["--out", str(tmp_path / "out")]
     assert main([*words, "--region", "y=4:64"]) == 2 and not (tmp_path / "out").exists()
     advice = re.search(r"(--region \S+) would fit", capsys.readouterr().err)[1]
     assert main([*words, *advice.split()]) == 0
+
+
+def test_a_forecast_that_blows_up_at_once_has_a_result_and_no_store(tmp_path):
+    prediction = sd.predict(burgers(), "dt u = 1000 u^2", out=tmp_path)
+    assert prediction.errors == {"u": []} and not (tmp_path / "prediction.zarr").exists()
+    assert "The forecast blows up at t = 0.001" in (tmp_path / "report.html").read_text()
+
+
+def test_the_store_keeps_complex_fields_and_corrections(tmp_path):
+    data = burgers().assign(A=np.exp(1j * burgers().x) * (1 + 0 * burgers().u))
+    sd.predict(data, "dt A = 1i A", frames=3, grid_velocity={"x": 1}, out=tmp_path)
+    described = sd.describe(tmp_path / "prediction.zarr")
+    assert "A: complex" in described and "the grid moves at 1 in x" in described
 
 
 def test_nothing_is_overwritten(run, tmp_path):

@@ -1,9 +1,17 @@
 """Each kind of model, against a formula or against SciPy's integrator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import spider_dask as sd
+from spider_dask.data.open import open_sources
+from spider_dask.forecast.equations import Equation
+from spider_dask.forecast.problem import pose
+from spider_dask.forecast.skill import compared
+from spider_dask.forecast.start import starts_of
+from spider_dask.forecast.task import run_forecast
 from tests.forecast.support import (
     BURGERS,
     MOMENTUM,
@@ -160,6 +168,7 @@ def test_a_moving_grid_and_a_mean_gradient():
     assert error_of(data, "dt c + dx p", **corrections) < 1e-8 < error_of(data, "dt c + dx p")
 
 
+@pytest.mark.slow
 def test_a_filtered_flow_runs_with_a_closure_for_its_stress(tmp_path, client):
     flow = vortices().isel(t=slice(10))
     store = sd.filter_fields(flow, tmp_path / "f.zarr", {"x": 3, "y": 3}, periodic=["x", "y"])
@@ -174,6 +183,21 @@ def test_a_filtered_flow_runs_with_a_closure_for_its_stress(tmp_path, client):
     )
     exact, closed, unclosed = (each.errors["u"][-1] for each in (exact, closed, unclosed))
     assert exact < closed < unclosed / 5
+
+
+def test_an_extra_right_side_passes_through_the_pressure():
+    (source,) = open_sources(vortices())
+    terms = (("dt u", 1), ("(u.grad)u", 1), ("grad p", 1), ("lap u", -0.03))
+    source, problem = pose(source, [Equation("", terms), Equation("", (("div u", 1),))])
+    x, y = vortices().x.values, vortices().y.values[:, None]
+    # The second part is a gradient, which changes only the pressure.
+    force = {source.layout.components.index("u"): np.sin(2 * y) + np.cos(x)}
+    (start,) = starts_of(source, problem.model, 0, 4)
+    forced, free = (
+        compared(run_forecast(each, start), problem.model).errors
+        for each in (replace(problem, extra=lambda _: force), problem)
+    )
+    assert forced["u"].max() < 1e-5 and min(forced["p"].min(), free["u"].max()) > 0.1
 
 
 def test_an_ill_posed_model_is_said_to_be():
