@@ -12,7 +12,7 @@ from spider_dask.grid import AXES
 from spider_dask.terms.term import Symbol
 
 _ABOUT_FIELDS = {
-    "pressure": "Found from the constraint, with its edges or else its mean from the data: {}.",
+    "pressure": "Found from the constraint: {}. The data gives its open edges, or else its mean.",
     "algebraic": "Computed from the other fields: {}.",
     "data": "Read from the data, since no equation is solved for it: {}.",
 }

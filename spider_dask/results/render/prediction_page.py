@@ -43,7 +43,8 @@ def _draw_errors(ax: Axes, summary: Json, name: str) -> None:
         ax.axhline(noise, color="0.5", linewidth=0.8, label="noise")
     ax.set(xlabel="time since the start", ylabel="r.m.s. over standard deviation")
     ax.set(yscale="linear" if is_empty else "log", xlim=(0, None))
-    ax.legend(frameon=False)
+    ax.xaxis.set_major_locator(MaxNLocator(6, prune="upper"))
+    ax.legend(edgecolor="none")
 
 
 def _planes(picture: Picture) -> dict[str, str]:

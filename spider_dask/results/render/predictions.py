@@ -42,12 +42,13 @@ def about_run(summary: Json) -> Iterator[str]:
         yield f"The errors are the r.m.s. over that start and those from {', '.join(others)}."
     words = {key: own for key, own in treatment_in_words(summary).items() if own != "none"}
     yield from (f"{line}." for line in treatment_lines(words))
-    if summary["draws"]:
+    if count := summary["draws"]:
+        draws = f"{count} draw{'s' * (count > 1)}"
         ended = f", of which {summary['draws_stopped']} ended early" * bool(
             summary["draws_stopped"]
         )
         yield (
-            f"The band is one standard deviation, from {summary['draws']} draws of the "
+            f"The band is one standard deviation, from {draws} of the "
             f"coefficients{ended}. It does not allow for missing terms."
         )
 
