@@ -77,6 +77,11 @@ def pose(
 
     def problem_in(symmetry: str | None) -> Problem:
         vocabulary = vocabulary_of(source.layout, replace(settings, symmetry=symmetry), names)
+        if vocabulary.geometry.is_curved:
+            raise SpiderError(
+                f"{source.name} is on a curved grid, and a forecast steps only along flat axes; "
+                "test the model there with `check`."
+            )
         for equation in equations:
             equation.components(vocabulary)
         axes = None if periodic is None else tuple(periodic)
