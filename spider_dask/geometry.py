@@ -5,6 +5,7 @@ components. They hold (r, theta, z) in a cylinder, and (lon, lat, r) or (r, thet
 """
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from enum import StrEnum
@@ -14,6 +15,7 @@ import numpy as np
 
 from spider_dask.grid import Floats, Wall
 
+GEOMETRIES = ("cartesian", "cylindrical", "spherical")
 EARTH_RADIUS = 6.371e6
 # Stands for the axis of a spherical shell, which is none of the frame's directions.
 POLAR_AXIS = "Z"
@@ -46,6 +48,8 @@ class Geometry:
     # That of a sphere; in a shell, the radius at which the radial coordinate is 0.
     radius: float = 0.0
     is_radius_assumed: bool = False
+    # That of the radius and of distances along the angles, if it is known.
+    length_unit: str = ""
 
     @property
     def is_curved(self) -> bool:
@@ -95,8 +99,10 @@ class Geometry:
         return not self.is_curved or axis in ("t", self.axis(Role.AXIAL))
 
     def name(self, axis: str) -> str:
-        """What users call an axis, or the polar axis."""
-        return self.names[_SLOTS.index(axis)] if axis in self.directions else axis.lower()
+        """What users call an axis, or the polar axis; other words stay as they are."""
+        if axis in self.directions:
+            return self.names[_SLOTS.index(axis)]
+        return "z" if axis and axis == self.polar_axis else axis
 
     def axis_called(self, name: str) -> str:
         """The reverse of `name`; other words stay as they are."""
@@ -107,6 +113,12 @@ class Geometry:
     def face(self, wall: Wall) -> str:
         """Such as r-min."""
         return self.name(wall.axis) + wall.value[1:]
+
+    def wall_called(self, face: str) -> Wall | None:
+        """The reverse of `face`, which also takes the names of the slots."""
+        name, _, end = face.rpartition("-")
+        slot = self.axis_called(name) if name in self.names else name
+        return Wall(f"{slot}-{end}") if slot in tuple(_SLOTS) else None
 
     def unit(self, axis: str) -> float:
         """Radians to one unit of an angle, and 1 for any other coordinate."""
@@ -129,6 +141,10 @@ class Geometry:
             return 1.0
         arc = self.radii(coords) * self.unit(axis)
         return arc * np.cos(self.latitudes(coords)) if axis == self.azimuthal else arc
+
+    def typical_scale(self, axis: str, coords: Mapping[str, Floats]) -> float:
+        """`scale_factor` in the middle of the grid whose lines are `coords`."""
+        return float(self.scale_factor(axis, {a: np.median(line) for a, line in coords.items()}))
 
     def volume_factor(self, axis: str, points: Floats) -> Floats:
         """The volume element is a constant times the product of these over the axes."""
@@ -161,7 +177,7 @@ class Geometry:
     @property
     def kind(self) -> str:
         """As --geometry spells it."""
-        return "spherical" if self.polar else "cylindrical" if self.roles else "cartesian"
+        return GEOMETRIES[self.is_curved + bool(self.polar)]
 
     def __str__(self) -> str:
         if not self.is_curved:
@@ -171,16 +187,19 @@ class Geometry:
         if self.absent:
             text += f", with no change along {' and '.join(map(self.name, self.absent))}"
         if self.is_radius_assumed:
-            body = "the Earth" if self.radius == EARTH_RADIUS else "a unit sphere"
+            body = "a unit sphere" if self.radius == 1 else "the Earth"
             text += f", taken to be {body} since no radius is given"
         return text
 
     @property
     def _space(self) -> str:
+        radius = f"radius {self.radius:g} {self.length_unit}".strip()
         if self.is_surface:
-            return f"the surface of a sphere of radius {self.radius:g}"
+            return f"the surface of a sphere of {radius}"
         if self.polar:
-            return "spherical coordinates" + bool(self.radius) * f" above radius {self.radius:g}"
+            return (
+                "spherical coordinates" + bool(self.radius) * f", r being the height above {radius}"
+            )
         return "cylindrical coordinates" if self.roles[2:] else "polar coordinates"
 
     def _coordinate(self, axis: str) -> str:
@@ -205,7 +224,13 @@ class Geometry:
             saved["absent"],
             float(saved["radius"]),
             saved["is_radius_assumed"],
+            saved["length_unit"],
         )
+
+
+def is_face(text: object) -> bool:
+    """Whether it could name one in some geometry, as y-min and r-max do."""
+    return bool(re.fullmatch("([xyzr]|theta|phi|lat|lon)-m(in|ax)", str(text)))
 
 
 CARTESIAN = Geometry()

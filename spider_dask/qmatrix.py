@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.grid import AXES, Floats, Integers, Wall
 from spider_dask.settings import Settings
 from spider_dask.terms.parts import Part
@@ -34,9 +35,23 @@ class RowGeometry:
     upper: Floats
     # The integral of 1.
     ones: Floats
+    geometry: Geometry = CARTESIAN
+
+    @property
+    def lengths(self) -> Floats:
+        """The sides as lengths and times. An axis that the grid lacks counts as 2 units long."""
+        sides = np.where(self.size > 1, self.upper - self.lower, 2.0)
+        centres = dict(zip(AXES, (self.lower + self.upper).T / 2, strict=True))
+        for side, axis in zip(sides.T, AXES, strict=True):
+            side *= self.geometry.scale_factor(axis, centres)
+        return sides
 
     def take(self, rows: Integers) -> "RowGeometry":
-        own = {name: value[rows] for name, value in vars(self).items() if name != "size"}
+        own = {
+            name: value[rows]
+            for name, value in vars(self).items()
+            if name not in ("size", "geometry")
+        }
         return replace(self, **own)
 
 
@@ -171,6 +186,7 @@ class QMatrix:
         """Components whose mean is so large that, as bare factors, they cannot be told from it."""
         bare = [(jet.component, k) for k, jet in enumerate(self.jets) if not any(jet.orders)]
         sizes = abs(self.jet_table.values).max(axis=0)
+        bare = [(c, k) for c, k in bare if c >= 0]
         return frozenset(c for c, k in bare if 0 < self.spreads[c] < _NEARLY_CONSTANT * sizes[k])
 
     def without_twins(self) -> "QMatrix":
@@ -184,7 +200,8 @@ class QMatrix:
         spreads = self.spreads.copy()
         for jet, means in zip(self.jets, jet_table.values.T, strict=True):
             departures = means - means[0] * self.rows[None].ones[rows]
-            if not any(jet.orders) and abs(departures).max() <= 1e-12 * abs(means[0]):
+            is_bare = jet.component >= 0 and not any(jet.orders)
+            if is_bare and abs(departures).max() <= 1e-12 * abs(means[0]):
                 spreads[jet.component] = 0
         libraries = tuple(each for each in self.libraries if each.wall is None)
         return replace(
@@ -203,7 +220,7 @@ class QMatrix:
         """Q of one library. A physical coefficient is the fitted one over `scale`."""
         rows, values = self.rows[library.wall], self.tables[library.name].values
         coords = {
-            "component": list(library.indices),
+            "component": ["".join(map(rows.geometry.name, index)) for index in library.indices],
             "term": [term.name for term in library.terms],
             "scale": ("term", self.scales[library.name]),
             "subdomain": ("sample", rows.subdomain),
@@ -211,7 +228,10 @@ class QMatrix:
         }
         for number, axis in enumerate(AXES):
             if rows.size[number] > 1:
-                coords[axis] = ("sample", (rows.lower + rows.upper)[:, number] / 2)
+                coords[rows.geometry.name(axis)] = (
+                    "sample",
+                    (rows.lower + rows.upper)[:, number] / 2,
+                )
         dims = ("component", "sample", "term")
         import xarray as xr
 

@@ -9,7 +9,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from spider_dask.errors import SpiderError
-from spider_dask.grid import Region, Wall
+from spider_dask.geometry import is_face
+from spider_dask.grid import Region
 from spider_dask.regression.paper import GAMMA
 from spider_dask.spelling import flag_of
 from spider_dask.terms.generate import MAX_COMPLEXITY
@@ -153,7 +154,7 @@ class Settings:
             self._refuse("explain", "one term, such as 'dt u'")
         if self.grow and (self.method == "paper" or self.library in ("paper", "none")):
             raise SpiderError("--grow needs --method auto and generated terms; drop it, or those.")
-        if not all(wall in tuple(Wall) for wall in self.walls or ()):
+        if not all(map(is_face, self.walls or ())):
             self._refuse("walls", "a face such as y-min or x-max")
         if not (isinstance(self.noise, Real) and 0 <= self.noise <= _MOST_NOISE):
             self._refuse(

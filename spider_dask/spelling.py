@@ -37,6 +37,14 @@ def _by_field_and_axis(value: str) -> str:
     return f'{{"{name}": {_by_axis(setting)}}}'
 
 
+def _selection(value: str) -> str:
+    return (_by_axis if re.fullmatch(rf"\w+={_NUMBER}", value) else _named)(value)
+
+
+def _typed_terms(value: str) -> str:
+    return _listed(",".join(re.findall("'([^']+)'", value)))
+
+
 def _switched_on(value: str) -> str:
     return f'{{"{value.partition("=")[0]}": True}}'
 
@@ -58,12 +66,13 @@ KEYWORDS = {
     "--cluster": _Keyword("file"),
     "--coord": _Keyword("coords", _PAIR, _named),
     "--damaged": _Keyword("damaged", "stop|skip", _quoted),
-    "--direction": _Keyword("direction", r"[xyz](?:,[xyz])*\b", _listed),
+    "--direction": _Keyword("direction", r"[xyzr](?:,[xyzr])*\b", _listed),
     "--dry-run": _Keyword("spider-dask discover --dry-run"),
     "--every": _Keyword("every", _PAIR, _by_axis),
     "--for": _Keyword("explain"),
     "--function": _Keyword("functions", "'[^']+'", lambda value: _listed(value.strip("'"))),
     "--galilean": _Keyword("galilean=True"),
+    "--geometry": _Keyword("geometry", "cartesian|cylindrical|spherical", _quoted),
     "--given": _Keyword("given", rf"{_NO_CONJUNCTION}{_NAME}(?:,{_NAME})*", _listed),
     "--grid-velocity": _Keyword("grid_velocity", _PAIR, _by_axis),
     "--grow": _Keyword("grow=True"),
@@ -80,28 +89,29 @@ KEYWORDS = {
     "--relation": _Keyword("model"),
     "--runs": _Keyword("runs", rf"{_NO_CONJUNCTION}\w+", _quoted),
     "--scalar": _Keyword("scalars", _PAIR, _named),
+    "--select": _Keyword("select", _PAIR, _selection),
     "--spacing": _Keyword("spacing", _PAIR, _by_axis),
     "--sparse": _Keyword("sparse=True"),
     "--staggered": _Keyword("staggered", "lower|upper", _quoted),
     "--storage-option": _Keyword("storage_options", r"\w+=true", _switched_on),
     "--symmetry": _Keyword("symmetry", "full|rotations|scalars|none", _quoted),
     "--tensor": _Keyword("tensors", _PAIR, _named),
-    "--term": _Keyword("terms"),
+    "--term": _Keyword("terms", r"'[^']+'(?: --term '[^']+')*", _typed_terms),
     "--units": _Keyword(
         "units", rf"none\b|{_PAIR}", lambda v: (_named if "=" in v else _quoted)(v)
     ),
     "--valid": _Keyword("valid", _NAME, _quoted),
     "--vector": _Keyword("vectors", _PAIR, _named),
     "--width": _Keyword("width", _PAIR, _by_axis),
-    "--wall": _Keyword("walls", r"[xyz]-m(?:in|ax)(?:,[xyz]-m(?:in|ax))*", _listed),
-    "--wall-at": _Keyword("wall_at", rf"[xyz]-{_PAIR}", _by_axis),
+    "--wall": _Keyword("walls", r"\w+-m(?:in|ax)(?:,\w+-m(?:in|ax))*", _listed),
+    "--wall-at": _Keyword("wall_at", rf"\w+-{_PAIR}", _by_axis),
 } | {
     f"--{name.replace('_', '-')}": _Keyword(name, _NUMBER)
     for name in (
         *("beta", "bins", "complexity", "degree", "dt", "exclude", "gamma"),
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
-        *("draws", "frames", "start"),
+        *("draws", "frames", "radius", "start"),
         *("model", "tolerance", "wall_fields", "wall_order", "workers"),
     )
 }

@@ -15,6 +15,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from benchmarks.suite.case import Case
+from benchmarks.suite.curved import CURVED, CURVED_TRAPS
 from benchmarks.suite.schemes import SCHEMES
 from benchmarks.suite.score import Score, score
 from benchmarks.suite.sparse import SPARSE
@@ -29,6 +30,8 @@ GROUPS = {
     "systems": SYSTEMS,
     "traps": TRAPS,
     "sparse": SPARSE,
+    "curved": CURVED,
+    "curved-traps": CURVED_TRAPS,
 }
 CASES = {case.name: case for cases in GROUPS.values() for case in cases}
 

@@ -91,7 +91,9 @@ def _fitted(
     def renumbered(name: str) -> Term:
         term = without(parse_term(name, vocabulary), relation.latent, vocabulary)
         parts = {
-            index: substitute(part, lambda jet: {(Jet(numbers[jet.component], jet.orders),): 1})
+            index: substitute(
+                part, lambda jet: {(Jet(numbers.get(jet[0], jet[0]), jet.orders),): 1}
+            )
             for index, part in term.components.items()
         }
         return replace(term, components=parts)

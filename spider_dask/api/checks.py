@@ -201,7 +201,7 @@ def _summary(
         **treatment_of(setup.layout),
         "sample": {
             "subdomains": len(checked.lattice),
-            "size": {axis: side for axis, side in sides if side > 1},
+            "size": {setup.layout.geometry.name(axis): side for axis, side in sides if side > 1},
             "dropped": len(checked.lattice) - relations[0]["subdomains"],
             "covered": relations[0]["subdomains"] / len(checked.lattice),
         },

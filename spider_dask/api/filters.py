@@ -97,6 +97,7 @@ def filtered_source(
         return any(filtered.fingerprint(former) in begun for former in (False, True))
 
     sources = open_sources(data, options, is_begun if begun else None)
+    sources[0].layout.require_cartesian("filter", "its kernel has one width at every point")
     fine, whole = only_source(sources, region), sources[0].layout.coords
     for axis, points in fine.layout.coords.items():
         if axis in choice.periodic and len(points) < len(whole[axis]):

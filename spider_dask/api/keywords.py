@@ -31,6 +31,9 @@ class DataKeywords(TypedDict, total=False):
     grid_velocity: Mapping[str, float]
     mean_gradient: Mapping[str, Mapping[str, float]]
     units: Mapping[str, str] | Literal["none"]
+    geometry: str | None
+    radius: float | None
+    select: Mapping[str, float | str]
     sparse: bool
     storage_options: Mapping[str, Any]
 

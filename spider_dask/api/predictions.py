@@ -119,6 +119,7 @@ def predict(
     """
     _require_sensible(frames, draws, seed, tolerance)
     wholes = open_sources(data, with_keywords(data_options, keywords))
+    wholes[0].layout.require_cartesian("predict", "its solver steps on flat axes")
     source, origin, cut = _region_of(wholes, region)
     parts = list(model) if isinstance(model, Sequence) and not isinstance(model, str) else [model]
     if not parts:

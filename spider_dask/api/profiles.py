@@ -48,8 +48,8 @@ def profile(
         Stores, files, folders or Datasets.
     terms : Relation or sequence of str
         The terms of the relation.
-    along : {"x", "y", "z", "t"}
-        The axis.
+    along : str
+        The axis: x, y, z or t, or a curved one such as r.
     bins : int, default 8
         The most bins of position in which the relation is fitted afresh.
     degree : int, default 4
@@ -81,6 +81,7 @@ def profile(
     names = list(terms.coefficients) if isinstance(terms, Relation) else terms
     fixed = {"library": "none", "terms": names, "walls": (), "legendre": 0}
     setup = setup_of(data, data_options, {"subdomains": _SUBDOMAINS, **keywords, **fixed})
+    name, along = along, setup.layout.geometry.axis_called(along)
     _check(setup, along, bins, degree)
     span = _span(setup, along)
     with runner_for(cluster, setup.paths, setup.values) as client:
@@ -95,7 +96,8 @@ def profile(
     if setup.layout.units:
         units = TermUnits(setup.vocabulary, setup.layout.components, setup.layout.units)
         coords["units"] = "term", [units.of(library.terms[k], leader) or "" for k in order]
-    return xr.Dataset(found, coords, treatment_attrs(setup.layout)).set_coords("position")
+    fitted = xr.Dataset(found, coords, treatment_attrs(setup.layout)).set_coords("position")
+    return fitted if name == along else fitted.rename({along: name})
 
 
 def _span(setup: Setup, axis: str) -> tuple[float, float]:
@@ -109,7 +111,7 @@ def _span(setup: Setup, axis: str) -> tuple[float, float]:
 
 def _check(setup: Setup, axis: str, bins: int, degree: int) -> None:
     if axis not in setup.layout.axes:
-        raise SpiderError(f"The data has no axis {axis}; use {', '.join(setup.layout.axes)}.")
+        raise SpiderError(f"The data has no axis {axis}; use {', '.join(setup.layout.axis_names)}.")
     if len(setup.libraries) != 1 or len(setup.libraries[0].terms) < 2:
         raise SpiderError("A profile needs one relation; give two or more terms of the same rank.")
     if bins < 1 or not 0 <= degree <= MAX_DEGREE:

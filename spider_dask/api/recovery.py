@@ -75,8 +75,9 @@ def recover(
     if len(setup.sources) > 1:
         raise SpiderError("These are several cutouts or runs; recover from one at a time.")
     residuals = Residuals(setup, relation.coefficients)
-    coords = residuals.coords
+    coords, geometry = residuals.coords, setup.layout.geometry
     space = [axis for axis in AXES[1:] if axis in coords]
+    grid = dict(zip(space, np.ix_(*(coords[axis] for axis in space)), strict=True))
     # (t, component, *space)
     left = np.array(list(residuals.frames()))
     found: dict[str, Any] = {}
@@ -84,9 +85,12 @@ def recover(
         first = residuals.first_frame()
         periodic = [is_periodic(first, coords[a], 1 + k) for k, a in enumerate(space)]
         potential = Potential([coords[axis] for axis in space], periodic)
-        # Components run x, y, z, and axes the other way.
-        pressure = np.array([-potential.of(np.nan_to_num(frame[::-1])) for frame in left])
-        left += [potential.gradient(frame)[::-1] for frame in pressure]
+        along = [residuals.indices.index(axis) for axis in space]
+        lengths = np.array(
+            [geometry.scale_factor(a, grid) + np.zeros(left.shape[2:]) for a in space]
+        )
+        pressure = np.array([-potential.of(np.nan_to_num(each[along]) * lengths) for each in left])
+        left[:, along] += [potential.gradient(frame) / lengths for frame in pressure]
         pressure[np.isnan(left).any(axis=1)] = np.nan
         found["pressure"] = ("t", *space), pressure
     rest = xr.DataArray(left, dims=("t", "component", *space))
@@ -95,7 +99,9 @@ def recover(
         found["force"] = steady + (rest - steady).mean(space)
     elif "steady" in relation.latent:
         found["force"] = steady
-    fields = xr.Dataset(found, {"t": [0.0], **coords, "component": list(residuals.indices)})
+    labels = ["".join(map(geometry.name, index)) for index in residuals.indices]
+    fields = xr.Dataset(found, {"t": [0.0], **coords, "component": labels})
+    fields = fields.rename({a: geometry.name(a) for a in space if geometry.name(a) != a})
     absent = [
         name for name, gone in (("t", "t" not in coords), ("component", not relation.rank)) if gone
     ]

@@ -38,8 +38,13 @@ class Output:
         lattice: Lattice,
         centres: Sequence[Floats],
         rule: Rule,
+        names: Sequence[str] = AXES,
     ) -> None:
-        """A check that has begun keeps its own blocks, whatever those of `lattice` are."""
+        """A check that has begun keeps its own blocks, whatever those of `lattice` are.
+
+        `names` are those that users know AXES by.
+        """
+        self._names = names
         # Workers may have another working folder.
         folder = folder and folder.absolute()
         self._folder, self.lattice, self._rule = folder, lattice, rule
@@ -57,7 +62,7 @@ class Output:
 
     def _create(self, claims: Sequence[Claim], centres: Sequence[Floats]) -> None:
         owners = [(k, each.name) for k, claim in enumerate(claims) for each in claim.summands]
-        coords: dict[str, Any] = {AXES[k]: centres[k] for k in self._present} | {
+        coords: dict[str, Any] = {self._names[k]: centres[k] for k in self._present} | {
             "relation": np.arange(len(claims)),
             "text": ("relation", np.array([claim.text for claim in claims], object)),
             "term": np.array([name for _, name in owners], object),
@@ -75,7 +80,7 @@ class Output:
                 chunks=(count, *(self.lattice.block[k] for k in self._present)),
                 dtype="f8",
                 fill_value=np.nan,
-                dimension_names=(first, *(AXES[k] for k in self._present)),
+                dimension_names=(first, *(self._names[k] for k in self._present)),
             )
         if self._folder:
             (self._folder / BLOCKS).mkdir()

@@ -20,7 +20,7 @@ from spider_dask.cluster.runner import Runner, task_memory
 from spider_dask.data.source import Source
 from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.integrals.blockwise import Index, over_blocks
-from spider_dask.integrals.bounds import Bounds, extents, padded_coords
+from spider_dask.integrals.bounds import Bounds, extents, padded_coords, unrolled_coords
 from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.outlook import Outlook, look_ahead, plain_outlook
 from spider_dask.integrals.passes import as_stored, job_for
@@ -30,6 +30,7 @@ from spider_dask.integrals.vocabulary import about_noisy_functions
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.regression import limits
 from spider_dask.terms.deduce import in_conservation_form
+from spider_dask.terms.metric import typical_metric
 from spider_dask.terms.polynomial import Polynomial, total_orders
 
 # Small, so that a fault can be placed.
@@ -85,8 +86,9 @@ def run_check(
                 trial.add(trial.reducer.share(work.lattice.places(outcome.block), judged))
         claims = [_fitted(each) for each in trials]
         work = _work(setup, outlook, claims, budget, zeros)
-    tallies, damage = [Tally(claim, centres, rule) for claim in claims], list[str]()
-    output = Output(folder, claims, work.lattice, centres, rule)
+    names = tuple(map(setup.layout.geometry.name, AXES))
+    tallies, damage = [Tally(claim, centres, rule, names) for claim in claims], list[str]()
+    output = Output(folder, claims, work.lattice, centres, rule, names)
     assignment = Assignment(replace(work, lattice=output.lattice), [t.reducer for t in tallies])
     for reduced in _all_blocks(client, setup.sources[0], assignment, output):
         for tally, share in zip(tallies, reduced.shares, strict=True):
@@ -212,11 +214,11 @@ def _divergences(setup: Setup) -> list[Claim]:
 def _lattice(setup: Setup) -> Lattice:
     rooms = zip(AXES, extents(setup.regions[0]), strict=True)
     size = tuple(min(setup.given_size.get(axis, SIZE), room) for axis, room in rooms)
-    return Lattice(setup.regions[0], size)
+    return Lattice(setup.sampled(size)[0], size)
 
 
 def _centres(setup: Setup, lattice: Lattice) -> list[Floats]:
-    lines = zip(padded_coords(setup.layout), lattice.corners, lattice.size, strict=True)
+    lines = zip(unrolled_coords(setup.layout), lattice.corners, lattice.size, strict=True)
     return [(points[corners] + points[corners + side - 1]) / 2 for points, corners, side in lines]
 
 
@@ -260,11 +262,13 @@ def _floors(
     """The least size to judge a relation by, since all of it may vanish; and its rounding."""
     lines = zip(padded_coords(setup.layout), lattice.size, strict=True)
     lengths = np.array([side * np.ptp(points) / len(points) or 1.0 for points, side in lines])
+    geometry, coords = setup.layout.geometry, setup.layout.coords
+    lengths *= [geometry.typical_scale(axis, coords) for axis in AXES]
     products = [each for row in parts for part in row for each in part.items()]
 
     def largest(sizes: Iterable[float], unknown: float) -> float:
         """Of the products, if each field changed by its size across a subdomain."""
-        known = dict(enumerate(sizes))
+        known = dict(enumerate(sizes)) | typical_metric(geometry, coords)
         return max(
             abs(float(coefficient))
             * prod(

@@ -104,8 +104,11 @@ def _worst_places(
 
 
 class Tally:
-    def __init__(self, claim: Claim, centres: Sequence[Floats], rule: Rule) -> None:
-        """`centres` are the coordinates of the subdomains along each of AXES."""
+    def __init__(
+        self, claim: Claim, centres: Sequence[Floats], rule: Rule, names: Sequence[str] = AXES
+    ) -> None:
+        """`centres` are the coordinates of the subdomains along AXES, which have these `names`."""
+        self._names = names
         self.claim, self._centres, self._rule = claim, centres, rule
         self.reducer = Reducer(claim, centres, rule)
         self._positions = [
@@ -169,11 +172,11 @@ class Tally:
                 for each, size in zip(self.claim.summands, sizes, strict=True)
             ],
             "worst": [
-                {axis: float(self._centres[k][at[k]]) for k, axis in _numbered(axes)}
+                {self._names[k]: float(self._centres[k][at[k]]) for k in _numbered(axes)}
                 | {"relative_residual": excess}
                 for _, excess, at in self._worst
             ],
-            "profiles": {axis: self._profile(k) for k, axis in _numbered(axes)},
+            "profiles": {self._names[k]: self._profile(k) for k in _numbered(axes)},
         }
 
     def picture(self) -> Mapping[str, Any]:
@@ -182,7 +185,7 @@ class Tally:
         sums = self._map if up < across else self._map.swapaxes(1, 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             return {
-                "axes": (AXES[across], AXES[up]),
+                "axes": (self._names[across], self._names[up]),
                 "centres": (self._positions[across], self._positions[up]),
                 "relative_residual": np.sqrt(sums[1] / sums[3]),
                 "sizes": np.sqrt(sums[4:] / sums[0]),
@@ -226,5 +229,5 @@ def _summed(values: Floats, kept: Sequence[int]) -> Floats:
     return np.asarray(values.sum(axis=tuple(1 + k for k in range(len(AXES)) if k not in kept)))
 
 
-def _numbered(axes: Sequence[str]) -> list[tuple[int, str]]:
-    return [(AXES.index(axis), axis) for axis in "xyzt" if axis in axes]
+def _numbered(axes: Sequence[str]) -> list[int]:
+    return [AXES.index(axis) for axis in "xyzt" if axis in axes]

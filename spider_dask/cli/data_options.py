@@ -17,7 +17,10 @@ _REPEATED = {
     ),
     "--vector": ("NAME=VAR,...", "a vector field: its components, or one variable with them all"),
     "--tensor": ("NAME=VAR,...", "a rank-2 field: its components row by row, or one variable"),
-    "--coord": ("AXIS=VAR", "the variable that holds the coordinates of x, y, z or t"),
+    "--coord": (
+        "AXIS=VAR",
+        "the variable that holds the coordinates of x, y, z or t; or r, theta, lat, ...",
+    ),
     "--spacing": ("AXIS=STEP", "the even step of x, y or z, if coordinates are absent or rounded"),
     "--wall-at": ("FACE=POSITION", "a wall, such as y-min=0, that may lie just outside the data"),
     "--grid-velocity": ("AXIS=SPEED", "the grid moves, as in x=0.45; 0 clears what is recorded"),
@@ -26,6 +29,7 @@ _REPEATED = {
         "a gradient that a scalar's values omit, as in p:x=-0.0025; 0 clears what is recorded",
     ),
     "--units": ("NAME=UNIT", "the unit of an axis or a field, as in x=mm,u=m/s; none ignores all"),
+    "--select": ("NAME=VALUE", "read one level or month of a further dimension, as in level=500"),
     "--storage-option": ("NAME=VALUE", "for fsspec to open a URL, as anon=true; VALUE may be JSON"),
 }
 
@@ -38,6 +42,12 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--dt", type=float, help="the time per frame number")
     for option, (metavar, meaning) in _REPEATED.items():
         group.add_argument(option, action="append", default=[], metavar=metavar, help=meaning)
+    group.add_argument(
+        "--geometry",
+        choices=("cartesian", "cylindrical", "spherical"),
+        help="the kind of coordinates (default: by their names and attributes)",
+    )
+    group.add_argument("--radius", type=float, help="that of a sphere (default: the Earth's)")
     group.add_argument("--axes", metavar="x,y,t", help="the order of axes that have no names")
     group.add_argument("--mask", metavar="VAR", help="a variable that is nonzero in holes")
     group.add_argument("--valid", metavar="VAR", help="a variable that is zero in holes")
@@ -58,7 +68,7 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
 
 
 def data_options(arguments: argparse.Namespace) -> "DataOptions":
-    from spider_dask.data.options import DataOptions
+    from spider_dask.data.options import DataOptions, axes_in
 
     return DataOptions(
         preset=arguments.preset,
@@ -68,7 +78,7 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
         tensors=pairs("--tensor", arguments.tensor),
         coords=pairs("--coord", arguments.coord),
         spacing=_numbers("--spacing", arguments.spacing, "x=0.1"),
-        axes=tuple((arguments.axes or "").replace(",", "").lower()),
+        axes=axes_in((arguments.axes or "").lower()),
         mask=arguments.mask,
         valid=arguments.valid,
         missing=arguments.missing,
@@ -78,6 +88,9 @@ def data_options(arguments: argparse.Namespace) -> "DataOptions":
         grid_velocity=_numbers("--grid-velocity", _split(arguments.grid_velocity), "x=0.45 or x=0"),
         mean_gradient=_mean_gradient(arguments.mean_gradient),
         units="none" if arguments.units == ["none"] else _units(arguments.units),
+        geometry=arguments.geometry,
+        radius=arguments.radius,
+        select=pairs("--select", _split(arguments.select)),
         sparse=arguments.sparse,
         storage_options=_storage_options(arguments.storage_option),
     )

@@ -11,7 +11,8 @@ from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 
 # Format 2 adds finite-volume cells, complex fields and filters. It is written only for those.
-FORMATS = (1, 2)
+# Format 3 adds curved coordinates, likewise.
+FORMATS = (1, 2, 3)
 _ADDED_IN_2 = ("ends", "is_centred", "filter")
 FORMAT_KEY = "spider_dask_format"
 ATTRIBUTES_KEY = "spider_dask"
@@ -36,6 +37,8 @@ class StoreAttributes:
     is_centred: bool = False
     # "kind", "widths" and "subgrid".
     filter: Mapping[str, Any] | None = None
+    # `Geometry.as_json`, unless it is Cartesian.
+    geometry: Mapping[str, Any] | None = None
 
 
 def component_labels(space: Sequence[str], rank: int) -> list[str]:
@@ -43,7 +46,7 @@ def component_labels(space: Sequence[str], rank: int) -> list[str]:
 
 
 def _labels(each: Field, layout: Layout) -> Sequence[str]:
-    return COMPLEX_PARTS if each.is_complex else component_labels(layout.space, each.rank)
+    return COMPLEX_PARTS if each.is_complex else component_labels(layout.directions, each.rank)
 
 
 def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
@@ -71,6 +74,9 @@ def layout_attrs(layout: Layout, *, warnings: bool = True) -> dict[str, Any]:
     has_complex = any(each.is_complex for each in layout.fields)
     version = 2 if recorded.ends or recorded.is_centred or has_complex or layout.filter else 1
     kept = {k: v for k, v in asdict(recorded).items() if version == 2 or k not in _ADDED_IN_2}
+    del kept["geometry"]
+    if layout.geometry.is_curved:
+        version, kept = 3, asdict(recorded) | {"geometry": layout.geometry.as_json()}
     return {FORMAT_KEY: version, ATTRIBUTES_KEY: json.dumps(kept)}
 
 

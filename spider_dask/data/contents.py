@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from spider_dask.data.arrays import Array, Layer, MemoryArray
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import CARTESIAN, Geometry
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Variable:
     warning: str | None = None
     # Its name with those of the groups or structs around it, joined by slashes.
     path: str | None = None
+    # Where the format names directions that may be curved: those of each component dimension.
+    component_names: tuple[Sequence[str], ...] = ()
 
     @property
     def size(self) -> int:
@@ -61,6 +64,7 @@ class Contents:
     container: str | None = None
     # As in `Layout`.
     chunk_side: int | None = None
+    geometry: Geometry = CARTESIAN
 
     def part(self, label: str, variables: Mapping[str, Variable]) -> "Contents":
         origin, container = f"{self.origin} ({label})", self.container or self.origin

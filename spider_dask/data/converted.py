@@ -1,7 +1,7 @@
 """A source in other units: its grid, corrections and values, each times a factor."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spider_dask.data.source import Box, Layout, Reader, Source
-from spider_dask.units.registry import conversion
+from spider_dask.geometry import Geometry
+from spider_dask.units.registry import LENGTH, conversion
+from spider_dask.units.systems import base_units
 
 # A factor and an offset.
 Change = tuple[float, float]
@@ -38,6 +40,7 @@ class Converted(Source):
         self.layout = replace(
             _rescaled(layout, {name: factor for name, (factor, _) in changes.items()}),
             units=units,
+            geometry=_in_units(layout.geometry, units),
             converted_from={**former, **layout.converted_from},
             warnings=tuple(dict.fromkeys((*layout.warnings, *warnings))),
         )
@@ -68,6 +71,24 @@ class _Reader(Reader):
             if offset:
                 component += offset
         return values
+
+
+def _in_units(geometry: Geometry, units: Mapping[str, str]) -> Geometry:
+    """With the unit of length of the radial axis, or else of the fields. A radius starts in m."""
+    length = units.get(geometry.radial, "") if geometry.radial else ""
+    if geometry.is_surface:
+        length = base_units(_speeds_first(units.values())).get(LENGTH, "")
+    change = conversion(geometry.length_unit or "m", length) if length else None
+    is_unit_sphere = geometry.is_radius_assumed and geometry.radius == 1
+    if not change or is_unit_sphere:
+        return geometry
+    return replace(
+        geometry, radius=float(f"{geometry.radius * change[0]:.14g}"), length_unit=length
+    )
+
+
+def _speeds_first(units: Iterable[str]) -> list[str]:
+    return sorted(units, key=lambda unit: not conversion(unit, "m/s"))
 
 
 def _rescaled(layout: Layout, factors: Mapping[str, float]) -> Layout:

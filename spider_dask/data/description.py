@@ -27,9 +27,13 @@ def announce(sources: Sequence[Source]) -> None:
     steps = dict.fromkeys(_steps(each.layout.coords["t"]) for each in sources if "t" in layout.axes)
     time = f"time {_listed(list(steps), _MOST_SHOWN)}" if steps else "no time axis"
     pooled = f", the first of {len(sources)} that are pooled" if sources[1:] else ""
-    log.info("Read %s%s: %s; axes %s; %s.", first.name, pooled, fields, _order(first), time)
+    axes = _order(first) + f"; {layout.geometry}" * layout.geometry.is_curved
+    log.info("Read %s%s: %s; axes %s; %s.", first.name, pooled, fields, axes, time)
     if layout.units:
-        log.info("Units: %s.", "; ".join(units_in_words(layout.units, layout.converted_from)))
+        log.info(
+            "Units: %s.",
+            "; ".join(units_in_words(layout.units, layout.converted_from, layout.geometry)),
+        )
     if left_out := sorted({name for source in sources for name in source.left_out}):
         log.info("Left out: %s.", _listed(left_out, _MOST_NAMED))
 
@@ -48,7 +52,8 @@ def _order(source: Source) -> str:
     """The axes as the arrays have them, after any that run from file to file."""
     coords, stored = source.layout.coords, source.stored_axes
     axes = [*(a for a in coords if a not in stored), *(a for a in stored if a in coords)]
-    order = f"{', '.join(axes)} ({' x '.join(str(len(coords[axis])) for axis in axes)})"
+    names = map(source.layout.geometry.name, axes)
+    order = f"{', '.join(names)} ({' x '.join(str(len(coords[axis])) for axis in axes)})"
     return order + (", moved from the faces of cells to their centres" * source.layout.is_centred)
 
 
@@ -68,22 +73,29 @@ def describe_sources(sources: Sequence[Source]) -> str:
 def _lines(source: Source) -> Iterator[str]:
     layout = source.layout
     size = math.prod(layout.shape) * len(layout.components) * source.dtype.itemsize
-    chunks = ", ".join(f"{axis} {n}" for axis, n in zip(layout.axes, source.chunks, strict=True))
-    axes = [f"{axis}: {_axis(points)}" for axis, points in reversed(list(layout.coords.items()))]
+    geometry = layout.geometry
+    chunks = ", ".join(
+        f"{axis} {n}" for axis, n in zip(layout.axis_names, source.chunks, strict=True)
+    )
+    axes = [
+        f"{geometry.name(axis)}: {_axis(points)}"
+        for axis, points in reversed(list(layout.coords.items()))
+    ]
     if "t" not in layout.axes:
         axes.append("t: none, so no terms with time derivatives")
     faces = (wall for wall in Wall if wall.axis in layout.space and layout.wall_gap(wall))
-    ends = [f"{wall} at {layout.wall_position(wall):.7g}" for wall in faces]
+    ends = [f"{geometry.face(wall)} at {layout.wall_position(wall):.7g}" for wall in faces]
     rows = {
         "fields": [_field(each) for each in layout.fields],
         "can be given": [f"{n}: {extent_in_words(e.layout)}" for n, e in source.inputs.items()],
+        "geometry": [str(geometry)] if geometry.is_curved else [],
         "axes": axes,
-        "units": units_in_words(layout.units, layout.converted_from),
+        "units": units_in_words(layout.units, layout.converted_from, layout.geometry),
         "stored as": [_order(source)],
         "left out": [_listed(source.left_out, _MOST_NAMED)] if source.left_out else [],
         "values": [f"{source.dtype}, {format_bytes(size)}"],
         "chunks": [chunks if max(source.chunks) > 1 else "none"],
-        "walls": [", ".join(layout.walls) or "none recorded"],
+        "walls": [", ".join(map(geometry.face, layout.walls)) or "none recorded"],
         "cells end": [", ".join(ends)] if ends else [],
         "filter": [str(layout.filter)] if layout.filter else [],
         "corrections": layout.corrections or ["none"],

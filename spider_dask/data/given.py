@@ -20,10 +20,10 @@ def with_inputs(source: Source, names: Sequence[str]) -> Source:
     layout, inputs = source.layout, []
     fields = [each.name for each in layout.fields]
     for name in (name for name in dict.fromkeys(names) if name not in fields):
-        if name not in (*layout.axes, *source.inputs):
+        if name not in (*layout.axis_names, *source.inputs):
             raise SpiderError(
                 f"--given names {name}, which is no variable on the grid of {source.name}; use "
-                f"{', '.join([*fields, *source.inputs, *layout.axes])}."
+                f"{', '.join([*fields, *source.inputs, *layout.axis_names])}."
             )
         inputs.append(source.inputs.get(name) or _coordinate(layout, name))
     return _Together(source, inputs) if inputs else source
@@ -51,7 +51,9 @@ def about_unused_inputs(sources: Sequence[Source]) -> Iterator[str]:
 
 def extent_in_words(layout: Layout) -> str:
     """Of the only field of an input."""
-    along = [axis for axis in layout.axes if axis not in layout.fields[0].lacks]
+    along = [
+        layout.geometry.name(axis) for axis in layout.axes if axis not in layout.fields[0].lacks
+    ]
     return f"along {', '.join(along)}" if along else "a number"
 
 
@@ -60,10 +62,13 @@ def _corner(source: Source) -> bytes:
     return source.reader(box).read(box).astype(float).tobytes()
 
 
-def _coordinate(layout: Layout, axis: str) -> Source:
-    field = Field(axis, 0, (axis,), lacks="".join(each for each in layout.axes if each != axis))
+def _coordinate(layout: Layout, name: str) -> Source:
+    """An angle is in radians."""
+    geometry, axis = layout.geometry, layout.geometry.axis_called(name)
+    points = layout.coords[axis] * geometry.unit(axis) + geometry.radius * (axis == geometry.radial)
+    field = Field(name, 0, (name,), lacks="".join(each for each in layout.axes if each != axis))
     places = tuple(map(range, layout.shape))
-    values = MemoryArray(layout.coords[axis])
+    values = MemoryArray(points)
     placed = PlacedArray(axis, values, (layout.axes.index(axis),), places, None)
     return CombinedSource(axis, Layout(layout.coords, (field,)), [(placed, {0: ()})], [], {})
 

@@ -26,26 +26,28 @@ def about_cells(sources: Sequence[Source], walls: Iterable[Wall] = ()) -> list[s
 def _about_wall(source: Source, wall: Wall) -> Iterator[str]:
     layout = source.layout
     end, points = layout.end_point(wall), layout.coords[wall.axis]
+    name, axis = layout.geometry.face(wall), layout.geometry.name(wall.axis)
     if layout.wall_gap(wall):
         yield (
-            f"The wall {wall} lies at {wall.axis} = {layout.wall_position(wall):.7g}, outside the "
+            f"The wall {name} lies at {axis} = {layout.wall_position(wall):.7g}, outside the "
             f"last point at {end:.7g}, and its conditions hold there; if it lies elsewhere, say "
-            f"--wall-at {wall}=POSITION."
+            f"--wall-at {name}=POSITION."
         )
     elif wall not in (*layout.walls, *layout.stated_ends):
         for faces in outer_faces(points):
             if (abs(faces) < abs(faces - points[[0, -1]]) / 100).any():
                 face = round(faces[int(wall.is_upper)] / np.ptp(faces), 9) * np.ptp(faces) + 0.0
                 yield (
-                    f"The wall {wall} is taken to lie on the last point, at {end:.7g}; if the "
-                    f"points are the centres of cells, say --wall-at {wall}={face:.7g}."
+                    f"The wall {name} is taken to lie on the last point, at {end:.7g}; if the "
+                    f"points are the centres of cells, say --wall-at {name}={face:.7g}."
                 )
                 return
 
 
 def _about_staggering(source: Source) -> Iterator[str]:
     layout = source.layout
-    vectors = [each for each in layout.fields if each.rank == 1]
+    # The test is of a Cartesian divergence.
+    vectors = [each for each in layout.fields if each.rank == 1 and not layout.geometry.is_curved]
     is_short = any(len(layout.coords[axis]) < _SHORTEST_SIDE for axis in layout.space)
     if layout.is_centred or is_short or not vectors or math.prod(source.chunks) > _LARGEST_CHUNK:
         return

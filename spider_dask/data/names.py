@@ -2,6 +2,26 @@
 
 import re
 
+from spider_dask.geometry import Geometry, Role
+
+# The names by which coordinates are known, under the word that options use for each.
+CURVED_AXES = {
+    "r": ("r", "rr", "radius", "radii"),
+    "theta": ("theta", "th", "θ", "angle", "azimuth"),
+    "phi": ("phi", "φ", "ϕ"),
+    "lat": ("lat", "lats", "latitude", "nav_lat", "xlat"),
+    "lon": ("lon", "lons", "long", "longitude", "nav_lon", "xlong"),
+    "colat": ("colat", "colatitude"),
+    "height": ("height", "altitude", "alt"),
+    "depth": ("depth",),
+}
+_DIRECTIONS = {
+    Role.RADIUS: ("radial", "up"),
+    Role.AZIMUTH: ("azimuthal", "east", "zonal", "lon"),
+    Role.LATITUDE: ("north", "meridional"),
+    Role.COLATITUDE: ("colat",),
+    Role.AXIAL: ("axial",),
+}
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
 SEPARATORS = "_-=. "
 
@@ -27,6 +47,23 @@ def axis_called(name: str) -> str | None:
     if _TIME.fullmatch(name.lower()):
         return "t"
     return name[0].lower() if _SPACE.fullmatch(name.lower()) else None
+
+
+def curved_axis_called(name: str) -> str | None:
+    """One of CURVED_AXES."""
+    return next((axis for axis, names in CURVED_AXES.items() if name.lower() in names), None)
+
+
+def direction_called(geometry: Geometry, word: str) -> str | None:
+    """The slot that a component's label or suffix stands for on a curved grid."""
+    word = word.lower()
+    slot = geometry.axis_called(curved_axis_called(word) or word)
+    if (curved_axis_called(word) or word) in geometry.names:
+        return slot
+    roles = [role for role, words in _DIRECTIONS.items() if word in words]
+    if word in ("theta", "phi", "t", "th", "x") and not geometry.polar:
+        roles = [Role.AXIAL if word == "x" else Role.AZIMUTH]
+    return geometry.axis(*roles) or None
 
 
 def axis_of_cells(name: str) -> str | None:

@@ -18,8 +18,10 @@ from spider_dask.data.formats import read_contents
 from spider_dask.data.infer.dimensions import split_indexed, split_labelled
 from spider_dask.data.infer.frames import with_frame_times, with_shared_grid
 from spider_dask.data.infer.gridded_file import put_on_grid
+from spider_dask.data.infer.levels import selected
 from spider_dask.data.infer.numbered import split_numbered
 from spider_dask.data.infer.run_dimensions import split_runs
+from spider_dask.data.infer.slots import in_slots
 from spider_dask.data.infer.staggering import on_common_points, split_by_points
 from spider_dask.data.infer.times import in_physical_time, split_at_restarts
 from spider_dask.data.options import AsciiNames, DataOptions, named_variables
@@ -91,6 +93,7 @@ def began(fingerprints: Sequence[str]) -> Earlier | None:
 
 
 def sources_from(found: Sequence[Contents], options: DataOptions) -> tuple[Source, ...]:
+    found, options = in_slots(selected(found, options.select), options)
     gridded = [
         put_on_grid(each, options) for each in counted(_parts(found, options), "Finding grids")
     ]

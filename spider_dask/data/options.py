@@ -8,7 +8,9 @@ from numbers import Real
 from typing import Any, Literal
 
 from spider_dask.data.jhtdb.presets import PRESETS, Preset
+from spider_dask.data.names import CURVED_AXES
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import GEOMETRIES, is_face
 from spider_dask.grid import AXES, Wall
 
 # Words of the language in which terms are printed.
@@ -60,6 +62,14 @@ class DataOptions:
     units : dict or "none", optional
         For an axis, a field or a variable, the unit of its stored numbers, as in
         ``{"x": "mm", "u": "m/s"}``. It overrides the file's. "none" ignores all units.
+    geometry : {"cartesian", "cylindrical", "spherical"}, optional
+        By default it follows from the names and attributes of the coordinates. On a curved grid,
+        the other options take the axes by their own names, such as ``"r"`` or ``"lat"``.
+    radius : float, optional
+        That of a sphere; in metres, if the data state units of length. By default latitudes in
+        degrees lie on the Earth.
+    select : dict, optional
+        For a dimension besides the grid's, the one value to read, as in ``{"level": 500}``.
     sparse : bool, default False
         Chunks that were never written hold the file's fill value, and are not damage.
     storage_options : dict, optional
@@ -92,6 +102,9 @@ class DataOptions:
     grid_velocity: Mapping[str, float] = field(default_factory=dict)
     mean_gradient: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     units: Mapping[str, str] | Literal["none"] = field(default_factory=dict)
+    geometry: str | None = None
+    radius: float | None = None
+    select: Mapping[str, float | str] = field(default_factory=dict)
     sparse: bool = False
     # They may hold credentials.
     storage_options: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -100,11 +113,12 @@ class DataOptions:
         if self.preset not in (None, *PRESETS):
             raise SpiderError(f"There is no preset {self.preset!r}; use {', '.join(PRESETS)}.")
         if isinstance(self.axes, str):
-            object.__setattr__(self, "axes", tuple(self.axes.replace(",", "")))
+            object.__setattr__(self, "axes", axes_in(self.axes))
         if self.runs is not None:
             object.__setattr__(self, "runs", str(self.runs))
         if not isinstance(self.storage_options, Mapping):
             raise SpiderError("--storage-option goes by name, as in --storage-option anon=true.")
+        self._check_geometry()
         self._check_cells()
         self._check_axes()
         self._check_names()
@@ -133,13 +147,24 @@ class DataOptions:
                 "x, y or z, as in --mean-gradient p:x=-0.0025."
             )
 
+    def _check_geometry(self) -> None:
+        if self.geometry not in (None, *GEOMETRIES):
+            raise SpiderError(
+                f"There is no geometry {self.geometry!r}; use {', '.join(GEOMETRIES)}."
+            )
+        radius = self.radius
+        if radius is not None and not (isinstance(radius, Real) and 0 < float(radius) < math.inf):
+            raise SpiderError(f"--radius must be a positive number, not {radius!r}.")
+        if not isinstance(self.select, Mapping):
+            raise SpiderError("--select takes a dimension and a value, as in --select level=500.")
+
     def _check_cells(self) -> None:
         if self.staggered not in (None, "lower", "upper"):
             raise SpiderError(
                 f"There is no face {self.staggered!r}; say --staggered lower or --staggered upper."
             )
         for face, position in self.wall_at.items():
-            if face not in tuple(Wall) or not math.isfinite(position):
+            if not is_face(face) or not math.isfinite(position):
                 raise SpiderError(
                     f"--wall-at got {face}={position}; give a number for one of {', '.join(Wall)}."
                 )
@@ -150,10 +175,11 @@ class DataOptions:
             ("--axes", self.axes, AXES),
             ("--spacing", self.spacing, AXES[1:]),
         ):
-            if not set(given) <= set(allowed) or len(set(given)) < len(given):
+            if not set(given) <= {*allowed, *CURVED_AXES} or len(set(given)) < len(given):
                 raise SpiderError(
                     f"{option} got {', '.join(given)}; "
-                    f"use each of {', '.join(sorted(allowed))} at most once."
+                    f"use each of {', '.join(sorted(allowed))} at most once, "
+                    "or the name of a curved axis."
                 )
         for option, step in [("--dt", self.dt), *(("--spacing", h) for h in self.spacing.values())]:
             if step is not None and not (math.isfinite(step) and step > 0):
@@ -171,9 +197,15 @@ class DataOptions:
                 raise SpiderError(f"Two fields are called {name}; give each its own name.")
 
 
+def axes_in(text: str) -> tuple[str, ...]:
+    """Those of "t,r,theta" or of "txy"."""
+    words = text.split(",")
+    return tuple(each for word in words for each in ([word] if word in CURVED_AXES else word))
+
+
 def _is_vector(by_axis: object) -> bool:
     return isinstance(by_axis, Mapping) and all(
-        axis in AXES[1:] and isinstance(value, Real) and math.isfinite(value)
+        axis in (*AXES[1:], *CURVED_AXES) and isinstance(value, Real) and math.isfinite(value)
         for axis, value in by_axis.items()
     )
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from spider_dask.data.cells import box_around
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.grid import Wall
 
 Box = tuple[slice, ...]
@@ -17,7 +18,7 @@ Box = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class Field:
-    """A tensor field and the variables that hold it, row-major over `Layout.space`."""
+    """A tensor field and the variables that hold it, row-major over `Layout.directions`."""
 
     name: str
     rank: int
@@ -53,11 +54,13 @@ def corrections_in_words(
     ]
 
 
-def units_in_words(units: Mapping[str, str], converted_from: Mapping[str, str]) -> list[str]:
+def units_in_words(
+    units: Mapping[str, str], converted_from: Mapping[str, str], geometry: Geometry = CARTESIAN
+) -> list[str]:
     """Return phrases such as "x, y in m (converted from mm)"."""
     names: dict[tuple[str, str | None], list[str]] = {}
     for name, unit in units.items():
-        names.setdefault((unit, converted_from.get(name)), []).append(name)
+        names.setdefault((unit, converted_from.get(name)), []).append(geometry.name(name))
     return [
         f"{', '.join(own)} {'without dimension' if unit == '1' else f'in {unit}'}"
         + (f" (converted from {old})" if old else "")
@@ -92,6 +95,24 @@ class Layout:
     units: Mapping[str, str] = field(default_factory=dict)
     # The units in the files, of those that were converted.
     converted_from: Mapping[str, str] = field(default_factory=dict)
+    geometry: Geometry = CARTESIAN
+
+    def require_cartesian(self, command: str, reason: str) -> None:
+        if self.geometry.is_curved:
+            raise SpiderError(
+                f"`{command}` needs a Cartesian grid, because {reason}, and the data has "
+                f"{self.geometry}; interpolate it, with its vectors, to a Cartesian grid."
+            )
+
+    def axis_called(self, name: str) -> str | None:
+        """The axis that users mean by a name, such as r; None if the grid has no such axis."""
+        axis = self.geometry.axis_called(name)
+        return axis if axis in self.coords else None
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """`axes`, as users know them."""
+        return tuple(map(self.geometry.name, self.axes))
 
     def on_points(
         self, coords: Mapping[str, NDArray[np.float64]], blurred: Collection[str] = ()
@@ -135,6 +156,11 @@ class Layout:
     def space(self) -> tuple[str, ...]:
         """The spatial axes, in the order of tensor components."""
         return tuple(axis for axis in "xyz" if axis in self.coords)
+
+    @property
+    def directions(self) -> tuple[str, ...]:
+        """Those of a vector's components: `space`, and any angle along which nothing changes."""
+        return self.geometry.directions or self.space
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -121,7 +121,11 @@ def _stored_units(source: Source, declared: Mapping[str, str], notes: list[str])
 
     layout, texts = source.layout, source.stated_units
     axes = {axis: stated(axis, [axis], texts) for axis in layout.axes}
-    lines = {a: axes[a] for a in layout.space if not _is_other_than_length(axes[a])}
+    lines = {
+        a: axes[a]
+        for a in layout.space
+        if not (_is_other_than_length(axes[a]) or layout.geometry.is_angle(a))
+    }
     units = {axis: unit for axis, unit in axes.items() if unit} | _completed(lines, source, notes)
     for name, parts, owner in _quantities(source):
         own = {part: stated(part, names, owner.stated_units) for part, names in parts.items()}
@@ -234,7 +238,8 @@ def _units_of_inputs(stored: Units, wanted: Units, layout: Layout) -> Units:
 
 
 def _about_missing(layout: Layout, units: Units) -> Iterator[str]:
-    lacking = [axis for axis in layout.axes if axis not in units]
+    geometry = layout.geometry
+    lacking = [geometry.name(a) for a in layout.axes if not (a in units or geometry.is_angle(a))]
     if lacking and any(meaning(unit).dimensions for unit in _of_fields(layout, units)):
         yield (
             f"No unit is stated for {', '.join(lacking)}, so some coefficients have none; state "

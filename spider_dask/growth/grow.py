@@ -50,7 +50,7 @@ def grow(client: Runner, setup: Setup, outlook: Outlook, checkpoints: Path | Non
     walls: Options = {}
     is_open = setup.asked.walls is None and not any(each.layout.walls for each in setup.sources)
     if is_open and (faces := constant_faces(client, setup, outlook)):
-        walls = {"walls": tuple(face.value for face in faces)}
+        walls = {"walls": tuple(map(setup.layout.geometry.face, faces))}
         setup = prepare(setup.opened, replace(setup.asked, **walls))
     search = _Search(client, setup, outlook, checkpoints)
     found, options = search.whole(setup), {}

@@ -10,6 +10,7 @@ import numpy as np
 
 from spider_dask.data.given import varying_inputs
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import Role
 from spider_dask.grid import Floats
 from spider_dask.integrals.setup import Setup, prepare
 from spider_dask.integrals.vocabulary import given_names, vocabulary_of
@@ -73,6 +74,8 @@ def as_flags(options: Options) -> str:
     for name, value in options.items():
         text = ",".join(value) if isinstance(value, tuple) else str(value)
         quoted = f"'{text}'" if name == "functions" else text
+        if name == "terms":
+            quoted = " --term ".join(f"'{each}'" for each in value)
         words.append(f"--no-{name}" if value is False else f"{flag_of(name)} {quoted}")
     return " ".join(words)
 
@@ -141,6 +144,7 @@ def _ladders(first: Setup) -> list[list[Options]]:
     ladders: list[list[Options]] = [
         [{"complexity": n} for n in range(first.settings.complexity + 1, MAX_COMPLEXITY + 1)],
         list(_symmetries(first)),
+        list(_offered_by_geometry(first)),
         [{"phase": False}] if has_complex else [],
         list(_factors(first)),
         # Where a scalar has a kink or a shock, only these forms are integrated without stencils.
@@ -152,18 +156,46 @@ def _ladders(first: Setup) -> list[list[Options]]:
 
 
 def _symmetries(first: Setup) -> Iterator[Options]:
-    source, space = first.opened[0], first.layout.space
+    source, space = first.opened[0], first.layout.directions
+    geometry = first.layout.geometry
+    axes = space
+    if geometry.is_curved:
+        axes = tuple(
+            map(geometry.name, geometry.radial + geometry.axis(Role.AXIAL) + geometry.polar_axis)
+        )
     if not first.vocabulary.isotropic:
         return
-    yield from ({"direction": (axis,)} for axis in space)
+    yield from ({"direction": (axis,)} for axis in axes)
     if len(space) > 1:
         yield {"symmetry": "rotations"}
     if len(space) > 2:
-        yield from ({"symmetry": "rotations", "direction": (axis,)} for axis in space)
+        yield from ({"symmetry": "rotations", "direction": (axis,)} for axis in axes)
     # Variables called u and v were only guessed to be a velocity.
     if len(source.stored_as.get("u", ())) > 1 and not source.are_fields_named:
         yield {"symmetry": "scalars"}
-    yield {"symmetry": "none"}
+    if not geometry.is_curved:
+        yield {"symmetry": "none"}
+
+
+def _offered_by_geometry(first: Setup) -> Iterator[Options]:
+    """What a rotation about the axis adds, what a radial force and gradient add, and both."""
+    vocabulary, geometry = first.vocabulary, first.layout.geometry
+    if not (geometry.is_curved and vocabulary.isotropic):
+        return
+    vectors = [each.name for each in vocabulary.unknowns if each.rank == 1]
+    scalars = [e.name for e in vocabulary.unknowns if not e.rank and e != vocabulary.pressure]
+    coriolis = "eps_ijz {}_j" if vocabulary.space[2:] else "eps_ij {}_j"
+    turning = [("sin(lat) " * geometry.is_surface + coriolis).format(name) for name in vectors]
+    if not (vectors or geometry.azimuthal in geometry.absent):
+        turning = [f"d{geometry.name(geometry.azimuthal)} {name}" for name in scalars]
+    radial = [*(f"{name} e_r" for name in scalars), *(f"{name}_r" for name in vectors)]
+    # Gravity is constant, grows as in a uniform ball, or falls off as around a point or a line.
+    laws = ("{}", "r {}", "{}/r^2" if geometry.polar else "{}/r")
+    has_buoyancy = geometry.radial and vectors and scalars
+    forces = [law.format(each) for each in radial for law in laws] if has_buoyancy else []
+    for terms in dict.fromkeys([(*turning,), (*forces,), (*turning, *forces)]):
+        if terms:
+            yield {"terms": terms}
 
 
 def _factors(first: Setup) -> Iterator[Options]:
@@ -174,7 +206,7 @@ def _factors(first: Setup) -> Iterator[Options]:
             yield {"given": (*first.asked.given, *names)}
     yield {"functions": ()}
     # The coordinate of a line may be a radius.
-    if len(space := first.layout.space) == 1 and first.layout.coords[space[0]].min() >= 0:
+    if len(space := first.layout.directions) == 1 and first.layout.coords[space[0]].min() >= 0:
         yield {"given": (*first.asked.given, *space)}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spider_dask.cluster.runner import Runner
 from spider_dask.grid import AXES, Floats, Values, Wall
-from spider_dask.integrals.bounds import Bounds
+from spider_dask.integrals.bounds import Bounds, periods_of
 from spider_dask.integrals.outlook import Outlook
 from spider_dask.integrals.probes import block_at, summarise_blocks
 from spider_dask.integrals.setup import Setup
@@ -27,6 +27,8 @@ def constant_faces(client: Runner, setup: Setup, outlook: Outlook) -> list[Wall]
     """Judged on the middle of each face of the first source."""
     layout, region = outlook.opened[0].layout, outlook.regions[0]
     faces = [wall for wall in Wall if wall.axis in layout.space and len(layout.axes) > 1]
+    periods = dict(zip(AXES, periods_of(layout), strict=True))
+    faces = [wall for wall in faces if not periods[wall.axis]]
     blocks = {wall: block for wall in faces if (block := _block(wall, region, setup))}
     summaries = summarise_blocks(
         client,

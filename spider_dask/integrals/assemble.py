@@ -92,6 +92,8 @@ def _require_signal_in_derivatives(
     # What the survey's three-point differences make of white noise.
     gains = [np.mean(0.5 / np.gradient(points) ** 2) for points in coords.values()]
     spurious = np.outer(variances.max(axis=0), gains) * (noise.kind == "white")
+    areas = np.square([setup.layout.geometry.typical_scale(axis, coords) for axis in coords])
+    slopes, spurious = slopes / areas, spurious / areas
     for symbol in setup.vocabulary.symbols:
         behind = setup.vocabulary.jets_behind(Jet(symbol.components[0]))
         used = np.zeros(slopes.shape, bool)
@@ -190,6 +192,7 @@ def _row_geometry(each: Pass, kept: Integers, degrees: Integers, ones: Floats) -
         lower=lower,
         upper=upper,
         ones=ones,
+        geometry=each.job.program.geometry,
     )
 
 

@@ -17,7 +17,7 @@ from dask.delayed import delayed
 from spider_dask.cluster.runner import Runner, run_tasks
 from spider_dask.data.source import Reader, Source
 from spider_dask.files import write_atomically
-from spider_dask.integrals.bounds import Bounds, as_box
+from spider_dask.integrals.bounds import Bounds, reader_for
 from spider_dask.integrals.task import load_job
 
 Index = tuple[int, ...]
@@ -80,7 +80,7 @@ def over_blocks(
         task(
             copy,
             index,
-            source.reader(as_box(bounds, source.layout.axes)),
+            reader_for(source, bounds),
             dask_key_name=(f"{function.__name__}-{run[:8]}", *index),
         )
         for index, bounds in blocks

@@ -27,10 +27,12 @@ def denser_pass(setup: Setup, bulk: Pass, share_left: float, noise: DetectedNois
     is_dense = settings.subdomains is None and noise.kind in ("white", "correlated")
     if is_dense or settings.method == "paper" or setup.is_format_1 or not share_left:
         return None
-    most = min(_MOST_TIMES * count, _MOST_SUBDOMAINS, dense_count(setup.regions, size, _CLOSEST))
+    most = min(
+        _MOST_TIMES * count, _MOST_SUBDOMAINS, dense_count(setup.sampled(size), size, _CLOSEST)
+    )
     wanted = min(ceil(count / share_left), most)
     if wanted < _WORTHWHILE * count:
         return None
     on_lattice = partial(lattice_sample, alignment=alignment_of(setup.layout))
     draw = random_sample if settings.sampling == "random" else on_lattice
-    return replace(bulk, sample=draw(setup.regions, size, wanted, settings.seed))
+    return replace(bulk, sample=draw(setup.sampled(size), size, wanted, settings.seed))

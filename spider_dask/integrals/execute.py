@@ -18,7 +18,7 @@ from spider_dask.cluster.in_process import InProcess
 from spider_dask.cluster.runner import Runner, run_tasks
 from spider_dask.data.source import Reader, Source
 from spider_dask.grid import Floats
-from spider_dask.integrals.bounds import as_box
+from spider_dask.integrals.bounds import reader_for
 from spider_dask.integrals.checkpoints import Checkpoints
 from spider_dask.integrals.plan import Plan, Task
 from spider_dask.integrals.task import Job, Outcome, Piece, integrate_pieces, load_job
@@ -77,8 +77,7 @@ def delayed_tasks(
     run, integrate = uuid.uuid4().hex[:8], delayed(integrate_pieces, pure=False)
     for number in numbers:
         pieces = plan.tasks[number].pieces
-        placed = ((sources[piece.source], piece.read) for piece in pieces)
-        work = _Work([each.reader(as_box(box, each.layout.axes)) for each, box in placed], pieces)
+        work = _Work([reader_for(sources[each.source], each.read) for each in pieces], pieces)
         yield integrate(job, number, work, dask_key_name=(f"{label}-{run}", number))
 
 

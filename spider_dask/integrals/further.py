@@ -10,10 +10,12 @@ from spider_dask.integrals.assemble import pass_integrals
 from spider_dask.integrals.execute import Totals
 from spider_dask.integrals.magnitudes import with_magnitudes
 from spider_dask.integrals.outlook import Outlook
-from spider_dask.integrals.passes import Pass, as_stored, job_for
+from spider_dask.integrals.passes import Pass, job_for
 from spider_dask.integrals.setup import Setup
+from spider_dask.integrals.vocabulary import in_stored_values
 from spider_dask.qmatrix import Table
 from spider_dask.regression.problem import Booleans
+from spider_dask.terms.frame import FLAT
 from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import ONE
 from spider_dask.terms.truncation import expanded
@@ -21,7 +23,7 @@ from spider_dask.terms.truncation import expanded
 
 @dataclass(frozen=True, eq=False)
 class FurtherPass:
-    """Called with parts, it returns their (row, part) table in the data's units."""
+    """Called with parts on the grid, it returns their (row, part) table in the data's units."""
 
     setup: Setup
     outlook: Outlook
@@ -33,7 +35,7 @@ class FurtherPass:
 
     def __call__(self, parts: Sequence[Part]) -> Table:
         setup, products = with_magnitudes(self.setup, [expanded(part) for part in parts])
-        outputs = [*(as_stored(setup, each) for each in products), ONE]
+        outputs = [*(in_stored_values(setup.layout, each, FLAT) for each in products), ONE]
         job = job_for(setup, self.outlook.accesses, self.outlook.noise, outputs, self.bulk.sample)
         again = replace(self.bulk, job=replace(job, survey_stride=0))
         totals = self.run(again)

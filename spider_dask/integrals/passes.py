@@ -8,7 +8,7 @@ from math import ceil, prod
 import numpy as np
 
 from spider_dask.grid import AXES, Wall
-from spider_dask.integrals.bounds import Bounds, alignment_of, padded_coords
+from spider_dask.integrals.bounds import Bounds, alignment_of, unrolled_coords
 from spider_dask.integrals.reading import Access
 from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.subdomains import Sample, dense_count, lattice_sample, random_sample
@@ -53,8 +53,11 @@ class Pass:
     def __str__(self) -> str:
         normal = self.wall.axis if self.wall else None
         sizes = reversed(list(zip(AXES, self.sample.size, strict=True)))
-        sides = {axis: points for axis, points in sizes if points > 1 and axis != normal}
-        kind = f"patches of the wall {self.wall}" if self.wall else "subdomains"
+        geometry = self.job.program.geometry
+        sides = {
+            geometry.name(axis): points for axis, points in sizes if points > 1 and axis != normal
+        }
+        kind = f"patches of the wall {geometry.face(self.wall)}" if self.wall else "subdomains"
         shape = " x ".join(map(str, sides.values()))
         return f"{len(self.sample)} {kind} of {shape} points in {', '.join(sides)}"
 
@@ -112,7 +115,7 @@ def _pass(
     if wall is None:
         # The bulk supplies the spread of every jet, for the walls too.
         jets, rule = _jets(setup), None
-        sample = _sample(setup, setup.regions, size, noise)
+        sample = _sample(setup, setup.sampled(size), size, noise)
     else:
         jets = ()
         gaps = tuple(source.layout.wall_gap(wall) for source in setup.sources)
@@ -143,11 +146,12 @@ def job_for(
         layout.axes,
         noise_axis=twin_axis,
         pairings=_pairings(setup, noise, twin_axis),
+        geometry=layout.geometry,
     )
     return Job(
         program=program,
         sources=tuple(_with_factors(setup, each, noise) for each in accesses),
-        coords=tuple(padded_coords(source.layout) for source in setup.sources),
+        coords=tuple(unrolled_coords(source.layout) for source in setup.sources),
         size=sample.size,
         beta=settings.beta,
         corrected=settings.quadrature == "corrected",
@@ -215,7 +219,7 @@ def _wall_sample(setup: Setup, wall: Wall, size: tuple[int, ...], noise: Detecte
     normal, sources = AXES.index(wall.axis), np.array(setup.walls[wall])
     depth = min(WIDTH, setup.room[normal])
     layers = []
-    for region in (setup.regions[source] for source in sources):
+    for region in (setup.sampled(size)[source] for source in sources):
         start, stop = region[normal]
         layer = (stop - depth, stop) if wall.is_upper else (start, start + depth)
         layers.append((*region[:normal], layer, *region[normal + 1 :]))
@@ -230,8 +234,12 @@ def _jets(setup: Setup) -> tuple[Jet, ...]:
     for number, formula in reversed(setup.vocabulary.formulas.items()):
         outer = {jet.orders for jet in jets if jet.component == number}
         outer |= {NO_DERIVATIVE} if outer else set()
-        jets |= {Jet(c, added(inner, each)) for c, inner in formula.jets for each in outer}
-    drift = dict.fromkeys(setup.layout.space, 1.0)
+        jets |= {
+            Jet(c, added(inner, each))
+            for c, inner in formula.jets
+            for each in (outer if c >= 0 else outer & {NO_DERIVATIVE})
+        }
+    drift = dict.fromkeys(setup.layout.directions, 1.0)
     mixed = (in_stored_fields({(jet,): 1}, drift, {}) for jet in jets)
     return tuple(sorted({monomial[0] for polynomial in mixed for monomial in polynomial}))
 
@@ -265,7 +273,7 @@ def _degree(setup: Setup, subdomains: int, axes: int) -> int:
 
 def as_stored(setup: Setup, polynomial: Polynomial) -> Polynomial:
     """From a polynomial in the true fields to one in the stored values."""
-    return in_stored_values(setup.layout, polynomial)
+    return in_stored_values(setup.layout, polynomial, setup.vocabulary.frame)
 
 
 def _outputs(setup: Setup, libraries: Sequence[Library], jets: Sequence[Jet]) -> list[Polynomial]:

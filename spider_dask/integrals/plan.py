@@ -298,7 +298,8 @@ def _touching(windows: int, length: int, side: int, whole: int) -> int:
 def _weight_bytes(job: Job, axis: int, whole: int, length: int, windows: int) -> int:
     count = _touching(windows, length, job.size[axis], whole) * len(job.factors[axis])
     points = padded_length(min(length + WIDTH - 1, whole)) + job.size[axis]
-    return 8 * count * (job.program.weight_orders[axis] + 1) * points
+    rows = len(job.program.weight_rows[axis]) or job.program.weight_orders[axis] + 1
+    return 8 * count * rows * points
 
 
 def _point_bytes(access: Access) -> int:
@@ -314,4 +315,5 @@ def _decoded_bytes(access: Access, piece: Piece) -> int:
 
 
 def _whole_chunks(span: tuple[int, int], chunk: int, count: int) -> int:
-    return min(-(-span[1] // chunk) * chunk, count) - span[0] // chunk * chunk
+    # A span across the seam of an angle reads past the end.
+    return min(-(-span[1] // chunk) * chunk, max(count, span[1])) - span[0] // chunk * chunk

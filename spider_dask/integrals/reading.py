@@ -1,15 +1,16 @@
 """How a task gets at values: with synthetic noise if asked, and past damage if allowed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
 import numpy as np
 
 from spider_dask.data.source import DamagedDataError, Reader, Source
 from spider_dask.errors import SpiderError
-from spider_dask.grid import Floats, Values
-from spider_dask.integrals.bounds import Bounds, as_box, extents, padded
+from spider_dask.geometry import CARTESIAN, Geometry
+from spider_dask.grid import AXES, Floats, Values
+from spider_dask.integrals.bounds import Bounds, as_box, extents, padded, periods_of
 from spider_dask.integrals.damage import Screen
 from spider_dask.integrals.mending import Mender
 from spider_dask.noise.functions import Differences, Function, append_functions
@@ -35,12 +36,16 @@ class Access:
     mender: Mender | None = None
     is_screened: bool = True
     is_noise_white: bool = True
+    geometry: Geometry = CARTESIAN
+    # The points in a full circle of the azimuth. Indices past its end wrap around.
+    period: int = 0
 
     @classmethod
     def to(cls, source: Source, skip_damaged: bool) -> "Access":
         layout = source.layout
         shape, chunks = padded(layout.shape, layout), padded(source.chunks, layout)
-        return cls(layout.axes, shape, chunks, layout.components, source.dtype.name, skip_damaged)
+        plain = cls(layout.axes, shape, chunks, layout.components, source.dtype.name, skip_damaged)
+        return replace(plain, geometry=layout.geometry, period=max(periods_of(layout)))
 
     def read(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
         """(component, t, z, y, x). Chunks that are skipped come as NaN and go into `damage`."""
@@ -61,7 +66,7 @@ class Access:
         if not self.functions:
             return values
         variances = self.noise_variances or (0.0,) * len(values)
-        differences = Differences(points, strides, self.is_noise_white)
+        differences = Differences(points, strides, self.is_noise_white, self.geometry)
         return append_functions(values, self.functions, variances, differences)
 
     def _screen(self, bounds: Bounds) -> Screen:
@@ -82,14 +87,39 @@ class Access:
                     "or leave out their subdomains with --damaged skip."
                 )
             damage.append(f"{finding}.")
-        if self.noise_amplitudes:
-            origin = np.array([start for start, _ in bounds])
+        for place, part in self._stored_parts(bounds) if self.noise_amplitudes else ():
+            origin, own = (
+                np.array([start for start, _ in part]),
+                np.ascontiguousarray(values[place]),
+            )
             amplitudes = np.array(self.noise_amplitudes)
-            add_uniform_noise(values, amplitudes, self.noise_key, origin, np.array(self.shape))
+            add_uniform_noise(own, amplitudes, self.noise_key, origin, np.array(self.shape))
+            if part != bounds:
+                values[place] = own
         return values
 
     def _read(self, reader: Reader, bounds: Bounds) -> Values:
-        return reader.read(as_box(bounds, self.axes)).reshape(-1, *extents(bounds))
+        parts = [
+            reader.read(as_box(part, self.axes)).reshape(-1, *extents(part))
+            for _, part in self._stored_parts(bounds)
+        ]
+        return (
+            np.concatenate(parts, 1 + AXES.index(self.geometry.azimuthal))
+            if parts[1:]
+            else parts[0]
+        )
+
+    def _stored_parts(self, bounds: Bounds) -> Iterator[tuple[tuple[slice, ...], Bounds]]:
+        """The parts on either side of the seam: their places in what is read, and in the data."""
+        axis = AXES.index(self.geometry.azimuthal) if self.period else 0
+        (start, stop), count = bounds[axis], self.shape[axis]
+        for low, high, shift in (
+            (start, min(stop, count), 0),
+            (max(start, count), stop, self.period),
+        ):
+            if low < high:
+                place = (*[slice(None)] * (1 + axis), slice(low - start, high - start))
+                yield place, (*bounds[:axis], (low - shift, high - shift), *bounds[axis + 1 :])
 
     def _salvage(self, reader: Reader, bounds: Bounds, damage: list[str]) -> Values:
         values = np.full((len(self.components), *extents(bounds)), np.nan, self.dtype)

@@ -44,7 +44,9 @@ class Residuals:
             start, stop = with_halo(first, last, count)
             values, points = self._read(start, stop)
             for frame in range(first - start, last - start):
-                yield at_frame(self._sums, values, points, frame).reshape(-1, *self._shape)
+                yield at_frame(self._sums, values, points, frame, self._access.geometry).reshape(
+                    -1, *self._shape
+                )
 
     def first_frame(self) -> Floats:
         """(component, *space)"""

@@ -8,6 +8,7 @@ from spider_dask.data.source import Layout
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 from spider_dask.integrals.execute import Totals
+from spider_dask.terms.metric import typical_metric
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Library, Vocabulary
 from spider_dask.weak.moments import mean_square, pooled, variance
@@ -24,6 +25,9 @@ class Scales:
         # Round-off leaves a slope of about this much where a field does not change.
         steps = np.array([np.diff(points).min() for points in layout.coords.values()])
         slopes[slopes * steps**2 < 1e-26 * mean_square(moments[:, :1])] = 0
+        geometry = layout.geometry
+        slopes /= np.square([geometry.typical_scale(axis, layout.coords) for axis in axes])
+        self._metric = typical_metric(geometry, layout.coords)
         in_time = np.array([axis == "t" for axis in axes])
         self.by_component: dict[int, tuple[float, float, float, float]] = {}
         # The slopes of functions come last, and are no symbols.
@@ -52,6 +56,8 @@ class Scales:
         return np.array(largest, dtype=float)
 
     def _jet(self, jet: Jet) -> float:
+        if jet.component < 0:
+            return self._metric[jet.component]
         mu, sigma, inverse_time, inverse_length = self.by_component[jet.component]
         if not any(jet.orders):
             return mu

@@ -9,7 +9,13 @@ from spider_dask.data.given import with_inputs
 from spider_dask.data.source import Layout, Source
 from spider_dask.errors import SpiderError
 from spider_dask.grid import AXES, Wall
-from spider_dask.integrals.bounds import Bounds, extents, region_bounds
+from spider_dask.integrals.bounds import (
+    Bounds,
+    across_the_seam,
+    clear_of_the_axis,
+    extents,
+    region_bounds,
+)
 from spider_dask.integrals.vocabulary import (
     added_terms,
     closure_libraries,
@@ -83,11 +89,16 @@ class Setup:
         """The largest subdomain that fits in every source."""
         return tuple(map(min, zip(*map(extents, self.regions), strict=True)))
 
+    def sampled(self, size: Sequence[int]) -> list[Bounds]:
+        """The regions in which subdomains of this size lie; they may run across a seam."""
+        pairs = zip(self.regions, self.sources, strict=False)
+        return [across_the_seam(region, size, source.layout) for region, source in pairs]
+
     @property
     def given_size(self) -> dict[str, int]:
         size = self.settings.size
         if size is None or isinstance(size, Mapping):
-            return dict(size or {})
+            return {self.layout.axis_called(name) or name: n for name, n in (size or {}).items()}
         # One number is meant for the axes that have room for a subdomain.
         least = least_size(self.settings.beta)
         return {axis: size for axis in self.layout.axes if self.room[AXES.index(axis)] >= least}
@@ -100,12 +111,17 @@ def prepare(opened: Sequence[Source], asked: Settings, most_terms: int = MAX_TER
     _require_same_corrections(sources)
     settings = _with_library_choices(asked, layout, given)
     vocabulary = vocabulary_of(layout, settings, given)
-    if unknown := set(settings.direction) - set(layout.space):
+    geometry = layout.geometry
+    directions = [geometry.name(each) for each in (*layout.directions, *geometry.polar_axis)]
+    if unknown := set(settings.direction) - set(directions):
         raise SpiderError(
             f"--direction names {min(unknown)}, which is not an axis of the data; "
-            f"use {', '.join(layout.space)}."
+            f"use {', '.join(directions)}."
         )
-    regions = tuple(region_bounds(source.layout, settings.region) for source in sources)
+    regions = tuple(
+        clear_of_the_axis(region_bounds(each.layout, settings.region), each.layout)
+        for each in sources
+    )
     walls = _walls(sources, regions, settings)
     setup = Setup(tuple(sources), settings, vocabulary, (), regions, walls, tuple(opened), asked)
     _check_size(setup)
@@ -127,7 +143,7 @@ def _common_layout(sources: Sequence[Source]) -> Layout:
 
 
 def _with_library_choices(settings: Settings, layout: Layout, given: Sequence[str]) -> Settings:
-    on_a_line = len(layout.space) == 1
+    on_a_line = len(layout.directions) == 1
     simple = on_a_line and sum(len(f.components) for f in layout.fields if f.name not in given) == 1
     grows = settings.method == "auto" and not settings.term_options
     listed = settings.library == "none"
@@ -147,7 +163,7 @@ def _with_library_choices(settings: Settings, layout: Layout, given: Sequence[st
 def _libraries(setup: Setup, most_terms: int) -> tuple[Library, ...]:
     settings, vocabulary = setup.settings, setup.vocabulary
     assert settings.complexity and settings.rank
-    directions = "".join(dict.fromkeys(settings.direction))
+    directions = "".join(dict.fromkeys(map(vocabulary.geometry.axis_called, settings.direction)))
     grammar = Grammar(
         settings.complexity,
         directions,
@@ -228,20 +244,22 @@ def _walls(
     walls: dict[Wall, tuple[int, ...]] = {}
     for number, (source, region) in enumerate(zip(sources, regions, strict=True)):
         layout = source.layout
-        named = layout.walls if settings.walls is None else map(Wall, settings.walls)
-        for wall in dict.fromkeys(named):
-            if wall.axis not in layout.space or len(layout.axes) < 2:
+        named = layout.walls if settings.walls is None else settings.walls
+        for name, wall in zip(named, map(layout.geometry.wall_called, named), strict=True):
+            if wall is None or wall.axis not in layout.space or len(layout.axes) < 2:
                 raise SpiderError(
-                    f"The data has no face {wall} to integrate over; its axes are "
-                    f"{', '.join(layout.axes)}, so name another or drop --wall."
+                    f"The data has no face {name} to integrate over; its axes are "
+                    f"{', '.join(layout.axis_names)}, so name another or drop --wall."
                 )
             start, stop = region[AXES.index(wall.axis)]
             reaches = stop == len(layout.coords[wall.axis]) if wall.is_upper else start == 0
-            if reaches:
+            if reaches and number not in walls.get(wall, ()):
                 walls[wall] = (*walls.get(wall, ()), number)
-    if missed := set(settings.walls or ()) - walls.keys():
+    geometry = sources[0].layout.geometry
+    if missed := [name for name in settings.walls or () if geometry.wall_called(name) not in walls]:
+        cause = ", or that lies at the axis or a pole" * geometry.is_curved
         raise SpiderError(
-            f"--region does not reach the wall {min(missed)}; widen it or drop --wall."
+            f"--region does not reach the wall {min(missed)}{cause}; widen it or drop --wall."
         )
     return walls
 
@@ -251,11 +269,12 @@ def _check_size(setup: Setup) -> None:
     least, where = least_size(beta), "--region" if setup.settings.region else "data"
     if unknown := setup.given_size.keys() - set(axes):
         raise SpiderError(
-            f"--size names the axis {min(unknown)}, which the data lacks; use {', '.join(axes)}."
+            f"--size names the axis {min(unknown)}, which the data lacks; "
+            f"use {', '.join(setup.layout.axis_names)}."
         )
-    for axis in axes:
-        room = setup.room[AXES.index(axis)]
-        size = setup.given_size.get(axis, min(least, room))
+    for slot, axis in zip(axes, setup.layout.axis_names, strict=True):
+        room = setup.room[AXES.index(slot)]
+        size = setup.given_size.get(slot, min(least, room))
         if room < FEWEST_POINTS:
             raise SpiderError(
                 f"The {where} has {room} point(s) along {axis}, and a derivative needs "

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spider_dask.data.source import Reader
-from spider_dask.grid import Floats, Integers, Values
+from spider_dask.grid import AXES, Floats, Integers, Values
 from spider_dask.integrals.axis_cache import AxisCache
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.mending import Mender
@@ -20,6 +20,7 @@ from spider_dask.integrals.reading import Access
 from spider_dask.noise.twin import alternating
 from spider_dask.weak import weights
 from spider_dask.weak.block import Block, Partial, block_axis, load_kernel, stencil_table, with_halo
+from spider_dask.weak.curved import with_metric
 from spider_dask.weak.kernel import Axis
 from spider_dask.weak.program import Program
 
@@ -95,6 +96,8 @@ class Job:
         text = repr(inputs) + (" on half the grid" if self.half_grid else "")
         if self.noise_stride != 1:
             text += f" with differences over {self.noise_stride} steps"
+        if self.program.geometry.is_curved:
+            text += repr((self.program.geometry.as_json(), self.program.weight_rows))
         first = self.sources[0]
         if first.functions or self.given:
             text += repr((self.given, [f[:4] for f in first.functions], first.noise_variances))
@@ -226,6 +229,19 @@ def _stride(job: Job, axis: int) -> int:
 
 
 def _rule(job: Job, source: int, axis: int, factor: WeightFactor, start: int) -> Floats:
+    """(row, point): on a curved grid, for means that are weighted by volume."""
+    rule, geometry = _plain_rule(job, source, axis, factor, start), job.program.geometry
+    if not geometry.is_curved:
+        return rule
+    name, points = AXES[axis], job.coords[source][axis][start : start + job.size[axis]]
+    plain = _plain_rule(job, source, axis, WeightFactor(), start)[0]
+    volume = plain @ geometry.volume_factor(name, points)
+    return np.asarray(
+        with_metric(rule, job.program.weight_rows[axis], geometry, name, points) / volume
+    )
+
+
+def _plain_rule(job: Job, source: int, axis: int, factor: WeightFactor, start: int) -> Floats:
     points = job.coords[source][axis][start : start + job.size[axis]]
     highest = job.program.weight_orders[axis]
     if len(points) == 1:

@@ -1,6 +1,9 @@
 """From a layout and the settings to the symbols that terms are written in."""
 
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import permutations
 
 from spider_dask.data.source import Field, Layout, Source
@@ -10,6 +13,7 @@ from spider_dask.noise.functions import Function
 from spider_dask.settings import Settings
 from spider_dask.terms.closures import closure_library
 from spider_dask.terms.factors import words_in
+from spider_dask.terms.frame import Frame, frame_of
 from spider_dask.terms.moving_frame import in_stored_fields
 from spider_dask.terms.parse import with_functions
 from spider_dask.terms.polynomial import Jet, Polynomial
@@ -18,10 +22,15 @@ from spider_dask.terms.term import Library, Symbol, Vocabulary
 
 def given_names(source: Source, settings: Settings) -> list[str]:
     """Those that --given lists, and the inputs and coordinates that typed terms hold."""
-    words = words_in([*settings.typed_terms, *settings.functions])
+    geometry = source.layout.geometry
+    # The radius, and the sine and cosine of a latitude, ride on the weights.
+    of_latitude = rf"\b(sin|cos)\s*\(\s*(lat|{geometry.name(geometry.polar)})\s*\)"
+    texts = [*settings.typed_terms, *settings.functions]
+    words = words_in(re.sub(of_latitude, "", text) if geometry.polar else text for text in texts)
+    axes = [geometry.name(axis) for axis in source.layout.axes if axis != geometry.radial]
     # A vector may be written with indices, as in f_i.
     stems = [stem for word in words for stem in (word, word.rpartition("_")[0])]
-    typed = [stem for stem in stems if stem in (*source.inputs, *source.layout.axes)]
+    typed = [stem for stem in stems if stem in (*source.inputs, *axes)]
     return list(dict.fromkeys([*settings.given, *typed, *subgrid_fields(source.layout)]))
 
 
@@ -58,14 +67,20 @@ def vocabulary_of(layout: Layout, settings: Settings, given: Sequence[str]) -> V
     if all(symbol.is_given for symbol in symbols):
         raise SpiderError("Every field is --given, so none needs an equation; leave one out of it.")
     isotropic = settings.symmetry != "none"
-    plain = Vocabulary(tuple(symbols), layout.space, "t" in layout.axes, isotropic=isotropic)
+    plain = Vocabulary(
+        tuple(symbols),
+        layout.directions,
+        "t" in layout.axes,
+        isotropic=isotropic,
+        geometry=layout.geometry,
+    )
     return with_functions(plain, [*settings.functions, *settings.typed_terms])
 
 
 def _symbols(field: Field, layout: Layout, is_given: bool, as_scalars: bool) -> Iterator[Symbol]:
     numbers = tuple(map(layout.components.index, field.components))
     if field.rank == 2 and field.name in subgrid_fields(layout):
-        side = len(layout.space)
+        side = len(layout.directions)
         numbers = tuple(
             numbers[min(i, j) * side + max(i, j)] for i in range(side) for j in range(side)
         )
@@ -79,19 +94,39 @@ def _symbols(field: Field, layout: Layout, is_given: bool, as_scalars: bool) -> 
         yield Symbol(field.name, field.rank, numbers, field.is_complex, is_given, lacks)
 
 
-def in_stored_values(layout: Layout, polynomial: Polynomial) -> Polynomial:
-    """From a polynomial in the true fields to one in the stored values."""
+def in_stored_values(
+    layout: Layout, polynomial: Polynomial, frame: Frame | None = None
+) -> Polynomial:
+    """From a polynomial in the true fields to one in the stored values and the grid's derivatives.
+
+    By default the `frame` is that in which the layout's tensors are what they seem.
+    """
+    if frame is None:
+        tensors = (each for each in layout.fields if each.rank)
+        numbered = (
+            (each.rank, tuple(map(layout.components.index, each.components))) for each in tensors
+        )
+        frame = frame_of(layout.geometry, layout.directions, tuple(numbered))
     numbers = {each.name: layout.components.index(each.components[0]) for each in layout.fields}
     gradients = {numbers[name]: each for name, each in layout.mean_gradients.items()}
-    return in_stored_fields(polynomial, layout.grid_velocity, gradients)
+    return frame.on_grid(in_stored_fields(polynomial, layout.grid_velocity, gradients))
 
 
 def functions_of(
     vocabulary: Vocabulary, libraries: Sequence[Library], layout: Layout
 ) -> tuple[Function, ...]:
     """The components to compute: the vocabulary's, then the slopes that their bias calls for."""
-    functions = {s.components[0]: _function(s, layout) for s in vocabulary.symbols if s.function}
-    terms = (term for library in libraries for term in library.terms) if functions else ()
+    stored = partial(in_stored_values, layout, frame=vocabulary.frame)
+    symbols = [
+        replace(s, formula=s.formula and s.formula.changed(stored)) for s in vocabulary.symbols
+    ]
+    vocabulary = replace(vocabulary, symbols=tuple(symbols))
+    functions = {
+        s.components[0]: Function(s.name, s.function, s.argument, formula=s.formula)
+        for s in symbols
+        if s.function
+    }
+    terms = (term.on_grid for library in libraries for term in library.terms) if functions else ()
     products = {tuple(jet.component for jet in m) for term in terms for _, m in term.vector}
     slopes = {
         (own, jet)
@@ -105,14 +140,6 @@ def functions_of(
         *functions.values(),
         *(functions[n]._replace(slope=by, slope_orders=at) for n, (by, at) in sorted(slopes)),
     )
-
-
-def _function(symbol: Symbol, layout: Layout) -> Function:
-    formula = symbol.formula
-    if formula:
-        stored = in_stored_values(layout, formula.argument)
-        formula = formula.of(formula.kind, stored, formula.exponent)
-    return Function(symbol.name, symbol.function, symbol.argument, formula=formula)
 
 
 def about_noisy_functions(vocabulary: Vocabulary, noise: DetectedNoise) -> Iterator[str]:

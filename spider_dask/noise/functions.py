@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spider_dask.grid import Floats, Values
+from spider_dask.geometry import CARTESIAN, Geometry
+from spider_dask.grid import AXES, Floats, Values
 from spider_dask.terms.formula import Formula
 from spider_dask.terms.polynomial import NO_DERIVATIVE, Jet, Monomial, Orders, added
 from spider_dask.weak import stencils
@@ -40,8 +41,15 @@ class Differences:
     """Derivatives in space of arrays (t, z, y, x), and what they make of noise."""
 
     def __init__(
-        self, points: Sequence[Floats], strides: Sequence[int] = (1, 1, 1, 1), is_white: bool = True
+        self,
+        points: Sequence[Floats],
+        strides: Sequence[int] = (1, 1, 1, 1),
+        is_white: bool = True,
+        geometry: Geometry = CARTESIAN,
     ) -> None:
+        self.geometry = geometry
+        # By axis, shaped to broadcast against the arrays.
+        self.coords = dict(zip(AXES, np.ix_(*points), strict=True))
         self._points, self._strides, self._is_white = points, strides, is_white
         self._stencils: dict[tuple[int, int], Floats] = {}
 
@@ -109,7 +117,7 @@ def slopes_at(formula: Formula, jets: Mapping[Jet, Floats]) -> tuple[Floats, dic
         for (own,), rest in _picks(monomial, 1):
             gain = float(share) * slope * math.prod(jets[each] for each in rest)
             slopes[own] = slopes.get(own, 0) + gain
-    return value, slopes
+    return value, {jet: each for jet, each in slopes.items() if jet.component >= 0}
 
 
 class _Noisy(Pointwise):
@@ -127,7 +135,7 @@ class _Noisy(Pointwise):
             for number, each in functions.items()
             if each.slope is None
         }
-        super().__init__(formulas, values, differences)
+        super().__init__(formulas, values, differences, differences.geometry, differences.coords)
         self._numbers = {name: number for number, (name, _) in formulas.items()}
         self._variances, self._differences = variances, differences
         self._exposures: dict[int, _Exposure] = {}
@@ -159,7 +167,7 @@ class _Noisy(Pointwise):
 
     def _exposure(self, jet: Jet) -> _Exposure:
         if jet.component not in self._formulas:
-            return {jet: 1.0} if self._variances[jet.component] else {}
+            return {jet: 1.0} if jet.component >= 0 and self._variances[jet.component] else {}
         # The derivatives of a function act mostly on the noise, which is far rougher than it.
         inner = self._exposures[jet.component].items()
         return {Jet(each.component, added(each.orders, jet.orders)): gain for each, gain in inner}

@@ -13,7 +13,8 @@ import numpy as np
 from spider_dask.grid import AXES
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.relation import Group, Relation
-from spider_dask.terms.polynomial import Jet, Monomial
+from spider_dask.terms.metric import RADIUS
+from spider_dask.terms.polynomial import INVERSE_RADIUS, Jet, Monomial, split_metric
 from spider_dask.terms.term import Term
 from spider_dask.units.algebra import ONE, combined, product, written
 from spider_dask.units.registry import conversion
@@ -39,7 +40,8 @@ def dimensionless_groups(
     """
     sizes = {name: abs(value) for name, value in relation.coefficients.items() if value}
     own = [terms[name] for name in sizes if name in terms]
-    has_one_length = len({q.units.get(axis) for axis in q.vocabulary.space}) == 1
+    lengths = {q.units.get(axis) for axis in q.vocabulary.space}
+    has_one_length = len(lengths) == 1 or q.vocabulary.geometry.is_curved
     if not (q.field_scales and own and has_one_length):
         return
     reference = next((term for term in own if _is_advection(term, q)), own[0])
@@ -69,8 +71,12 @@ def _scales(
     runs = (rows.source == number for number in np.unique(rows.source))
     sides = np.min([rows.upper[own].max(0) - rows.lower[own].min(0) for own in runs], axis=0)
     side = dict(zip(AXES, sides.tolist(), strict=True))
+    geometry, centre = rows.geometry, dict(zip(AXES, (rows.lower + rows.upper).T / 2, strict=True))
+    lengths = (
+        side[a] * geometry.typical_scale(a, centre) for a in space if a not in geometry.absent
+    )
     scales = {
-        "L": Scale(min(side[axis] for axis in space), q.units.get(space[0])),
+        "L": Scale(min(lengths), _length_unit(q)),
         "T": Scale(side["t"], q.units.get("t")),
     }
     names: dict[int, str] = {}
@@ -86,10 +92,19 @@ def _scales(
     return scales, names
 
 
+def _length_unit(q: QMatrix) -> str | None:
+    geometry = q.vocabulary.geometry
+    return (
+        geometry.length_unit or None if geometry.is_curved else q.units.get(q.vocabulary.space[0])
+    )
+
+
 def _size(term: Term, scales: Mapping[str, Scale], names: Mapping[int, str]) -> dict[str, float]:
     """The powers of the scales in the largest product of the term."""
 
     def of_jet(jet: Jet) -> dict[str, float]:
+        if jet.component < 0:
+            return {"L": (jet == RADIUS) - (jet == INVERSE_RADIUS)}
         if not any(jet.orders):
             return {f"M_{names[jet.component]}": 1}
         return {f"S_{names[jet.component]}": 1, "T": -jet.orders[0], "L": -sum(jet.orders[1:])}
@@ -100,12 +115,12 @@ def _size(term: Term, scales: Mapping[str, Scale], names: Mapping[int, str]) -> 
 
 def _orders(monomial: Monomial) -> list[tuple[int, int]]:
     """The orders of each factor in time and in space, ascending."""
-    return sorted((jet.orders[0], sum(jet.orders[1:])) for jet in monomial)
+    return sorted((jet.orders[0], sum(jet.orders[1:])) for jet in split_metric(monomial)[1])
 
 
 def _velocity(q: QMatrix) -> set[int]:
     """The components of the fields that are in the units of a velocity, or else of u."""
-    length, time = q.units.get(q.vocabulary.space[0]), q.units.get("t")
+    length, time = _length_unit(q), q.units.get("t")
     if not (length and time):
         return set(q.vocabulary.velocity.components if q.vocabulary.velocity else ())
     speed = product((length, 1), (time, -1))
@@ -125,7 +140,9 @@ def _is_advection(term: Term, q: QMatrix) -> bool:
 def _name(term: Term, q: QMatrix) -> str | None:
     """What advection over this term is usually called."""
     monomials = [monomial for _, monomial in term.written.vector]
-    is_of_velocity = {jet.component for each in monomials for jet in each} <= _velocity(q)
+    is_of_velocity = {
+        jet.component for each in monomials for jet in split_metric(each)[1]
+    } <= _velocity(q)
     if all(_orders(each) == [(0, 2)] for each in monomials):
         return "Reynolds number" if is_of_velocity else "Péclet number"
     if is_of_velocity and term.uses_epsilon and all(_orders(e) == [(0, 0)] for e in monomials):

@@ -115,7 +115,7 @@ def _shown(finding: Finding, data_names: Sequence[str]) -> Relation:
     labels = Labels(
         library=library.name,
         rank=library.rank,
-        wall=library.wall.value if library.wall else None,
+        wall=library.wall and finding.reduced.vocabulary.geometry.face(library.wall),
         names=[term.name for term in library.terms],
         latex=[term.latex for term in library.terms],
         scales=finding.reduced.scales,

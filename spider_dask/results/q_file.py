@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from spider_dask.files import write_atomically
+from spider_dask.geometry import Geometry
 from spider_dask.grid import Wall
 from spider_dask.qmatrix import FurtherColumns, Growth, QMatrix, RowGeometry, Snapshot, Table, Trial
 from spider_dask.settings import Settings
@@ -83,7 +84,9 @@ def load_q(path: Path) -> QMatrix:
         tables={each.name: table(each.name) for each in libraries},
         scales={each.name: arrays[f"{each.name}/scales"] for each in libraries},
         rows={
-            _wall(name): RowGeometry(**group(f"{name or _BULK}/rows", _ROW_ARRAYS))
+            _wall(name): RowGeometry(
+                **group(f"{name or _BULK}/rows", _ROW_ARRAYS), geometry=vocabulary.geometry
+            )
             for name in header["walls"]
         },
         jets=tuple(Jet(component, tuple(orders)) for component, orders in header["jets"]),
@@ -117,7 +120,7 @@ def load_q(path: Path) -> QMatrix:
 
 
 def _header(q: QMatrix) -> dict[str, Any]:
-    vocabulary = q.vocabulary
+    vocabulary, geometry = q.vocabulary, q.vocabulary.geometry
     return {
         "settings": q.settings.as_json(),
         "words": {
@@ -126,6 +129,7 @@ def _header(q: QMatrix) -> dict[str, Any]:
             "has_time": vocabulary.has_time,
             "wall": None,
             "isotropic": vocabulary.isotropic,
+            **({"geometry": geometry.as_json()} if geometry.is_curved else {}),
         },
         "libraries": [
             {
@@ -172,7 +176,11 @@ def _vocabulary(saved: Mapping[str, Any]) -> Vocabulary:
         if each.get("function") != FORMULA
     )
     plain = Vocabulary(
-        tuple(symbols), tuple(saved["space"]), saved["has_time"], isotropic=saved["isotropic"]
+        tuple(symbols),
+        tuple(saved["space"]),
+        saved["has_time"],
+        isotropic=saved["isotropic"],
+        geometry=Geometry.from_json(saved.get("geometry")),
     )
     formulas = [each["name"] for each in saved["symbols"] if each.get("function") == FORMULA]
     return with_formulas(plain, formulas)

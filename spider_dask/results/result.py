@@ -220,14 +220,18 @@ def summarise(q: QMatrix, settings: Mapping[str, Any]) -> dict[str, Any]:
     pairs = zip(q.variables, q.noise_levels.tolist(), strict=True)
     levels = {name: level for name, level in pairs if name not in functions}
     between = zip(AXES, q.noise_correlations or (), strict=False)
-    correlations = {axis: round(value, 2) for axis, value in between if axis in q.vocabulary.axes}
+    correlations = {
+        rows.geometry.name(axis): round(value, 2)
+        for axis, value in between
+        if axis in q.vocabulary.axes
+    }
     count = int(rows.subdomain.max()) + 1
     sides = reversed(list(zip(AXES, rows.size.tolist(), strict=True)))
     return {
         "sample": {
             "subdomains": count,
             "weights": len(rows.ones) // count,
-            "size": {axis: size for axis, size in sides if size > 1},
+            "size": {rows.geometry.name(axis): size for axis, size in sides if size > 1},
             "size_chosen": q.settings.size is None and q.settings.method == "auto",
             "dropped": q.dropped,
         },

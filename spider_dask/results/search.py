@@ -29,7 +29,8 @@ def search_summary(q: QMatrix, selection: Selection) -> dict[str, Any]:
 def _broken(q: QMatrix, laws: Sequence[Sequence[Term]]) -> Iterator[str]:
     settings = q.settings
     if any(term.directions for law in laws for term in law):
-        yield f"isotropy, by a preferred direction {', '.join(settings.direction)}"
+        directions = ", ".join(settings.direction) or "that the geometry offers"
+        yield f"isotropy, by a preferred direction {directions}"
     if any(len({term.is_pseudo for term in law}) > 1 for law in laws):
         yield "mirror symmetry, by a rotation or a pseudo-scalar field"
     if settings.symmetry == "scalars":

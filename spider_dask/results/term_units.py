@@ -8,7 +8,8 @@ from spider_dask.grid import AXES
 from spider_dask.qmatrix import QMatrix
 from spider_dask.results.groups import dimensionless_groups
 from spider_dask.results.relation import FittedTerm, Relation
-from spider_dask.terms.polynomial import Jet, Monomial
+from spider_dask.terms.metric import METRIC_NAMES, RADIUS
+from spider_dask.terms.polynomial import INVERSE_RADIUS, Jet, Monomial
 from spider_dask.terms.term import Term, Vocabulary
 from spider_dask.units.algebra import DIFFERENCES, Powers, combined, powers_of, product, written
 from spider_dask.units.systems import simplest
@@ -31,6 +32,10 @@ class TermUnits:
         self._units = units
         self._numbers = {name: number for number, name in enumerate(variables)}
         self._of_axes = {axis: stated(axis) for axis in AXES}
+        geometry = vocabulary.geometry
+        length = powers_of(geometry.length_unit) if geometry.length_unit else {_UNKNOWN + "x": 1}
+        # A covariant derivative is per unit of length, even along an angle.
+        self._of_axes |= dict.fromkeys(geometry.directions, length)
         self._of_components = {
             number: stated(variables[symbol.components[0]])
             for symbol in vocabulary.symbols
@@ -43,6 +48,9 @@ class TermUnits:
             for number, name in enumerate(variables)
             if units.get(name) in DIFFERENCES
         }
+        radial = {RADIUS: 1, INVERSE_RADIUS: -1}
+        for jet in METRIC_NAMES:
+            self._of_components[jet.component] = combined([(length, radial.get(jet, 0))])
         for number, formula in sorted(vocabulary.formulas.items()):
             # Sines, exponentials and logarithms are pure numbers.
             power = {"inverse": -1, "power": float(formula.exponent)}.get(formula.kind, 0)

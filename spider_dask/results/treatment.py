@@ -5,14 +5,16 @@ from dataclasses import asdict
 from typing import Any
 
 from spider_dask.data.source import Filter, Layout, corrections_in_words, units_in_words
+from spider_dask.geometry import Geometry
 
-KEYS = ("corrections", "filter", "units", "converted_from")
+KEYS = ("geometry", "corrections", "filter", "units", "converted_from")
 
 
 def treatment_of(layout: Layout) -> dict[str, Any]:
     """The entries of result.json. The corrections are spelt as the keywords that declare them."""
     gradients = {name: dict(by_axis) for name, by_axis in layout.mean_gradients.items()}
     return {
+        **({"geometry": layout.geometry.as_json()} if layout.geometry.is_curved else {}),
         "corrections": {"grid_velocity": dict(layout.grid_velocity), "mean_gradient": gradients},
         "filter": asdict(layout.filter) if layout.filter else None,
         "units": dict(layout.units),
@@ -24,8 +26,10 @@ def treatment_in_words(summary: Mapping[str, Any]) -> dict[str, str]:
     """A phrase for the corrections, the filter and any units; none if the result records none."""
     if "corrections" not in summary:
         return {}
-    units = units_in_words(summary.get("units", {}), summary.get("converted_from", {}))
+    geometry = Geometry.from_json(summary.get("geometry"))
+    units = units_in_words(summary.get("units", {}), summary.get("converted_from", {}), geometry)
     return {
+        **({"geometry": str(geometry)} if geometry.is_curved else {}),
         "corrections": "; ".join(corrections_in_words(**summary["corrections"])) or "none",
         "filter": str(Filter(**summary["filter"])) if summary["filter"] else "none",
         **({"units": "; ".join(units)} if units else {}),

@@ -47,10 +47,12 @@ def _evolving(law: Law) -> frozenset[int]:
 
 def equation_count(law: Law) -> int:
     """Independent components. That a field is steady says nothing of what governs it."""
-    span: Span[Monomial] = Span()
+    if len(law.terms) == 1 and law.terms[0].time_order:
+        return 0
     written = replace(law, terms=tuple(term.written for term in law.terms))
-    steady = len(law.terms) == 1 and law.terms[0].time_order
-    return 0 if steady else sum(map(span.add, written.components))
+    # In a plane, eps_ij u_j = 0 up to a gradient only says that div u = 0.
+    forms = [written] if _evolving(law) else [written, law]
+    return min(sum(map(Span[Monomial]().add, each.components)) for each in forms)
 
 
 def is_constraint(law: Law) -> bool:

@@ -94,6 +94,7 @@ class Problems:
                 else law.components,
                 law.axes,
                 ceiling,
+                law.terms[0].frame,
             )
             if all(len(monomial) == 1 and monomial[0] in known for monomial in zero)
         ]
@@ -161,7 +162,7 @@ def _by_amplitude(q: QMatrix, bulk: Design) -> dict[str, Booleans]:
 
 
 def _log_volumes(rows: RowGeometry) -> Floats:
-    volumes = np.log((rows.upper - rows.lower)[:, rows.size > 1]).sum(axis=1)
+    volumes = np.log(rows.lengths[:, rows.size > 1]).sum(axis=1)
     return np.asarray(volumes - volumes.min())
 
 

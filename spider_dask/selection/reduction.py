@@ -45,8 +45,8 @@ class ReducedLibrary:
         return tuple(axis for axis in self.vocabulary.axes if axis != normal)
 
     def products(self, term: int) -> dict[tuple[str, Monomial], Number]:
-        """Those of a term, in the components that have rows."""
-        vector, indices = self.library.terms[term].vector, self.library.indices
+        """Those of a term in the grid's own derivatives, in the components that have rows."""
+        vector, indices = self.library.terms[term].on_grid.vector, self.library.indices
         return {key: share for key, share in vector.items() if key[0] in indices}
 
     @cached_property

@@ -100,4 +100,4 @@ def _rivals(reduced: ReducedLibrary, terms: Terms) -> Iterator[_Rival]:
                 product = {index: multiply(factor, part) for index, part in own.components.items()}
                 if term.complexity + power <= MAX_COMPLEXITY and not term.functions:
                     rival = without(replace(own, components=product), term.latent, q.vocabulary)
-                    yield _Rival(place, field, rival)
+                    yield _Rival(place, field, rival.on_grid)

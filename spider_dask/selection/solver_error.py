@@ -21,7 +21,7 @@ from spider_dask.regression.refine import is_explained, measured_error
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import has_further_derivatives, is_diffusion
 from spider_dask.terms.parts import Part
-from spider_dask.terms.truncation import Truncation, part_name, truncations
+from spider_dask.terms.truncation import Truncation, in_radians, part_name, truncations
 
 _MOST_TERMS_SHOWN = 4
 
@@ -257,10 +257,12 @@ class _Errors:
         sizes *= self.extended.columns.components == 0
         sizes *= sizes > limits.MOST_UNEXPLAINED * sizes.max()
         leader = fit.terms[reduced.problem.leader(fit.terms)]
-        units = self.powers * reduced.scales[leader] / fit.solution[leader]
+        geometry = reduced.vocabulary.geometry
+        powers = self.powers * [in_radians(each.part, geometry) for each in self.kinds]
+        units = powers * reduced.scales[leader] / fit.solution[leader]
         return tuple(
             ErrorTerm(
-                name=part_name(self.kinds[k].part, reduced.q.variables),
+                name=part_name(self.kinds[k].part, reduced.q.variables, geometry),
                 coefficient=float(values[k] * units[k]),
                 uncertainty=float(errors[k] * abs(units[k])),
                 magnitude=float(sizes[k]),

@@ -126,7 +126,8 @@ def _drawn(table: Table, q: QMatrix, bulk: Design, chance: Floats, keep_profiles
     else:
         picks = rng.choice(len(varying), shape, p=chance)
         draws = np.take_along_axis(signal(varying, twin), picks, axis=0)
-    half = np.where(rows.size > 1, np.median(rows.upper - rows.lower, axis=0) / 2, 1)
-    least = [q.spreads[jet.component] / np.prod(half**jet.orders) for jet in q.jets]
+    half = np.median(rows.lengths, axis=0) / 2
+    # Metric factors have negative numbers.
+    least = [(c >= 0 and q.spreads[c]) / np.prod(half**orders) for c, orders in q.jets]
     jitter = LEAST_SLOPE[keep_profiles] * np.array(least) * rng.standard_normal(shape)
     return np.asarray(mean + draws + jitter)

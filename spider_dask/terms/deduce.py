@@ -9,7 +9,7 @@ from math import lcm
 from typing import Any
 
 from spider_dask.grid import AXES
-from spider_dask.terms.frame import FLAT, Frame
+from spider_dask.terms.frame import Frame
 from spider_dask.terms.metric import reduced
 from spider_dask.terms.parts import Part, by_parts, numerical_order
 from spider_dask.terms.polynomial import (
@@ -59,7 +59,7 @@ class Law:
 
 
 def derivatives(
-    polynomials: Sequence[Polynomial], axes: Sequence[str], ceiling: int, frame: Frame = FLAT
+    polynomials: Sequence[Polynomial], axes: Sequence[str], ceiling: int, frame: Frame
 ) -> Iterator[Polynomial]:
     """Themselves, and their derivatives along `axes` up to a complexity."""
     if frame.geometry.is_curved:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from spider_dask.geometry import Geometry
+from spider_dask.grid import Floats
 from spider_dask.terms.polynomial import (
     INVERSE_RADIUS,
     Jet,
@@ -52,6 +53,14 @@ def metric_value(factor: Jet, geometry: Geometry, coords: Mapping[str, Any]) -> 
     if factor == RADIUS:
         return geometry.radii(coords)
     return (np.sin if factor == SINE else np.cos)(geometry.latitudes(coords))
+
+
+def typical_metric(geometry: Geometry, coords: Mapping[str, Floats]) -> dict[int, float]:
+    """By component, the size of each factor on the grid whose lines are `coords`."""
+    factors = [each for each in METRIC_NAMES if axis_of(each, geometry)]
+    with np.errstate(divide="ignore"):
+        sizes = [np.median(np.abs(metric_value(each, geometry, coords))) for each in factors]
+    return {each.component: float(size) or 1.0 for each, size in zip(factors, sizes, strict=True)}
 
 
 def metric_inverse(polynomial: Polynomial) -> Polynomial:

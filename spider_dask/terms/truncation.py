@@ -7,9 +7,12 @@ derivatives along one axis, times the p-th power of the step (Warming and Hyett 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import product
+from math import prod
 from typing import NamedTuple
 
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.grid import AXES
+from spider_dask.terms.metric import METRIC_NAMES
 from spider_dask.terms.parts import Part
 from spider_dask.terms.polynomial import (
     NO_DERIVATIVE,
@@ -17,8 +20,10 @@ from spider_dask.terms.polynomial import (
     Monomial,
     Orders,
     Polynomial,
+    added,
     differentiate,
     raised,
+    split_metric,
     total_orders,
 )
 
@@ -48,6 +53,10 @@ def truncations(
 
     `turning` holds the components that change sign, and with it the side that is upwind.
     """
+    metric, fields = split_metric(monomial)
+    if metric:
+        plain = truncations(fields, axes, turning)
+        return tuple(each._replace(part=(each.part[0], metric + each.part[1])) for each in plain)
     found: list[Truncation] = []
     for axis in axes if monomial else ():
         if axis == "t":
@@ -110,19 +119,30 @@ def _in_space(monomial: Monomial, axis: str, order: int) -> Iterator[Truncation]
         yield Truncation((NO_DERIVATIVE, way), axis, order, int(derivative.get(way, 1)), is_mixed)
 
 
-def part_name(part: Part, variables: Sequence[str]) -> str:
+def part_name(part: Part, variables: Sequence[str], geometry: Geometry = CARTESIAN) -> str:
     """Such as `dt (u dx u)`, in the names of the components."""
 
     def derivative(orders: Orders, operand: str) -> str:
-        operators = [f"d{axis}" for axis, k in zip(AXES, orders, strict=True) for _ in range(k)]
+        operators = [
+            f"d{geometry.name(axis)}"
+            for axis, k in zip(AXES, orders, strict=True)
+            for _ in range(k)
+        ]
         return " ".join([*operators, operand])
 
     def name(component: int) -> str:
         return variables[component] if component < MAGNITUDE else f"|{name(component - MAGNITUDE)}|"
 
-    outer, monomial = part
+    outer, (metric, monomial) = part[0], split_metric(part[1])
     # Bare fields come first and then the highest derivatives, as in the names of terms.
     jets = sorted(monomial, key=lambda jet: (any(jet.orders), -sum(jet.orders)))
     *first, last = (derivative(jet.orders, name(jet.component)) for jet in jets)
     text = " ".join([*(f"({each})" if " " in each else each for each in first), last])
-    return derivative(outer, f"({text})" if first and any(outer) else text)
+    text = derivative(outer, f"({text})" if first and any(outer) else text)
+    return " ".join([*(METRIC_NAMES[each] for each in metric), text])
+
+
+def in_radians(part: Part, geometry: Geometry) -> float:
+    """What its coefficient gains if derivatives along angles are per radian, as names say."""
+    orders = zip(AXES, added(part[0], total_orders(part[1])), strict=True)
+    return prod(geometry.unit(axis) ** order for axis, order in orders)

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from spider_dask.errors import SpiderError
 from spider_dask.geometry import CARTESIAN, Geometry
-from spider_dask.grid import Floats
+from spider_dask.grid import AXES, Floats
 from spider_dask.terms.formula import Formula
 from spider_dask.terms.metric import metric_value
 from spider_dask.terms.parts import by_parts
@@ -158,12 +158,20 @@ def along(values: Floats, stencil: Floats, axis: int) -> Floats:
 
 
 def at_frame(
-    polynomials: Sequence[Polynomial], values: Floats, points: Sequence[Floats], frame: int
+    polynomials: Sequence[Polynomial],
+    values: Floats,
+    points: Sequence[Floats],
+    frame: int,
+    geometry: Geometry = CARTESIAN,
 ) -> Floats:
     """(polynomial, z, y, x), from `values` (component, t, z, y, x) on the grid `points`."""
 
     @cache
-    def factor(jet: Jet) -> Floats:
+    def factor(jet: Jet) -> Any:
+        if jet.component < 0:
+            return metric_value(
+                jet, geometry, dict(zip(AXES[1:], np.ix_(*points[1:]), strict=True))
+            )
         in_time = stencils.derivatives(points[0], jet.orders[0])[-1, frame]
         frames = values[jet.component, stencils.neighbours(len(points[0]))[frame]]
         field = np.tensordot(in_time, frames, 1) if jet.orders[0] else values[jet.component, frame]

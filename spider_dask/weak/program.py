@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.terms.parts import by_parts
 from spider_dask.terms.polynomial import (
@@ -18,7 +19,9 @@ from spider_dask.terms.polynomial import (
     Orders,
     Polynomial,
     raised,
+    split_metric,
 )
+from spider_dask.weak.curved import WeightRow, WeightRows
 
 # Operations that fill a plane: (code, plane, and up to three arguments).
 LOAD, ALONG_Y, ALONG_X, COVARIANCE, MULTIPLY = range(5)
@@ -32,7 +35,7 @@ Pairing = tuple[tuple[int, ...], tuple[NoisePair, ...], Monomial]
 Pairings = Callable[[Monomial], Iterable[Pairing]]
 
 _Product = tuple[Monomial, tuple[NoisePair, ...]]
-# An output, the components whose noise variances multiply the share, and the weight's derivative.
+# An output, the components whose noise variances multiply the share, and the weight's rows.
 _Use = tuple[int, tuple[int, ...], Orders]
 
 
@@ -66,6 +69,9 @@ class Program:
     stencil_orders: Orders
     # (feature, output), by the components whose noise variances multiply it.
     assembly: dict[tuple[int, ...], Any]
+    geometry: Geometry = CARTESIAN
+    # On a curved grid, the rows of the weights along each of AXES. In a box, each order has one.
+    weight_rows: tuple[tuple[WeightRow, ...], ...] = ((),) * len(AXES)
 
     @property
     def features(self) -> int:
@@ -84,6 +90,7 @@ def compile_program(
     axes: Sequence[str],
     noise_axis: str | None = None,
     pairings: Pairings | None = None,
+    geometry: Geometry = CARTESIAN,
 ) -> Program:
     """Noise is measured along `noise_axis`, and `pairings` take its bias out of products.
 
@@ -91,7 +98,8 @@ def compile_program(
     """
     components = 1 + max(number for field in fields for number in field)
     planes = _Planes(components)
-    integrands = _integrands(outputs, pairings or _unpaired)
+    weights = WeightRows(geometry)
+    integrands = _integrands(outputs, pairings or _unpaired, weights)
     sums, coefficients, factors = [0], [], []
     for products in integrands.values():
         for product, coefficient in products:
@@ -107,6 +115,8 @@ def compile_program(
                 feature = stage.setdefault((feature, order), len(stage))
             entries.setdefault(variances, []).append((float(share), feature, output))
     moved = [use[2] for uses in integrands for use, _ in uses]
+    if geometry.is_curved:
+        moved = [tuple(max(order for order, _ in own) for own in weights.rows)]
     numerical = [jet.orders for jet in planes.jets] + [o for pair in planes.pairs for o in pair]
 
     main = len(planes.operations)
@@ -138,6 +148,8 @@ def compile_program(
         weight_orders=_highest(moved),
         stencil_orders=_highest(numerical),
         assembly={key: _matrix(rows, shape) for key, rows in entries.items()},
+        geometry=geometry,
+        weight_rows=tuple(map(tuple, weights.rows)),
     )
 
 
@@ -146,12 +158,14 @@ def _unpaired(monomial: Monomial) -> list[Pairing]:
 
 
 def _integrands(
-    outputs: Sequence[Polynomial], pairings: Pairings
+    outputs: Sequence[Polynomial], pairings: Pairings, weights: WeightRows
 ) -> dict[tuple[tuple[_Use, Number], ...], list[tuple[_Product, Number]]]:
     """Products that are always used in the same proportions are summed before any contraction."""
     uses: dict[_Product, dict[_Use, Number]] = {}
     for output, polynomial in enumerate(outputs):
-        for (outer, inner), share in by_parts(polynomial).items():
+        for (orders, whole), share in by_parts(polynomial).items():
+            metric, inner = split_metric(whole)
+            outer = weights.numbers(orders, metric)
             for variances, pairs, rest in pairings(inner):
                 used = uses.setdefault(
                     (rest, tuple(sorted(p for p in pairs if any(p[0] + p[1])))), {}

@@ -71,7 +71,7 @@ def test_options_that_miss_the_data(options, pattern):
         {"preset": "pipe"},
         {"dt": 0.0},
         {"dt": float("nan")},
-        {"coords": {"r": "r"}},
+        {"coords": {"s": "s"}},
         {"axes": ("x", "x")},
         {"staggered": "left"},
         {"wall_at": {"floor": 0}},

@@ -240,6 +240,6 @@ def test_a_copy_by_xarray_may_leave_out_chunks_of_holes(store, flow, tmp_path):
 
 def test_a_later_format_is_refused(copy):
     metadata = json.loads((copy / "zarr.json").read_text())
-    metadata["attributes"]["spider_dask_format"] = 3
+    metadata["attributes"]["spider_dask_format"] = 4
     (copy / "zarr.json").write_text(json.dumps(metadata))
-    refused(copy, "format 3.*upgrade")
+    refused(copy, "format 4.*upgrade")

@@ -18,6 +18,7 @@ from spider_dask.data.combine.components import (
     fitted_to_space,
     named_components,
     with_complex_parts,
+    without_swirl,
 )
 from spider_dask.data.combine.corrections import with_corrections
 from spider_dask.data.combine.faces import from_faces, require_at_centres
@@ -33,6 +34,7 @@ from spider_dask.data.options import DataOptions, named_fields
 from spider_dask.data.packing import one_part
 from spider_dask.data.source import Filter, Layout
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import Geometry
 
 
 def assemble(
@@ -40,24 +42,29 @@ def assemble(
 ) -> CombinedSource:
     """`idle` are the files that hold none of the variables that the user named."""
     recorded = merge_attributes(cutout.name, [file.recorded for file in cutout.files])
-    space = "".join(axis for axis in "xyz" if axis in cutout.coords)
+    geometry = _geometry(cutout)
+    space = "".join(geometry.directions or (axis for axis in "xyz" if axis in cutout.coords))
     files = [*cutout.files, *idle]
     masks, about_masks = find_masks(cutout, files, options)
     not_fields = {*masks, *(name for file in cutout.files for name in file.mask_like)}
     variables = {name: each for name, each in cutout.variables.items() if name not in not_fields}
-    found = find_fields(cutout.name, variables, space, recorded, options)
+    found = find_fields(cutout.name, variables, space, recorded, options, geometry)
     if not found:
         raise SpiderError(f"{cutout.name} holds a mask but no field; add the fields' files.")
     found = [with_complex_parts(each, cutout) for each in found]
-    tensors, extras = fitted_to_space(found, space, cutout.name)
-    fields = tuple(named_components(tensors))
+    found, cutout = without_swirl(found, cutout, geometry)
+    tensors, extras = fitted_to_space(found, space, cutout.name, geometry)
+    fields = tuple(named_components(tensors, geometry))
     stored_as = {t.name: tuple(dict.fromkeys(n for n, _ in t.parts.values())) for t in tensors}
     used = list(dict.fromkeys(name for names in stored_as.values() for name in names))
     unused = {*variables, *(name for file in files for name in file.unused)} - {*used}
     left_out = {*cutout.variables, *(name for file in files for name in file.left_out)}
     coords = _respaced(cutout.coords, options)
     inputs = find_inputs(
-        cutout, Layout(coords, fields), sorted(variables.keys() - {*used}), options
+        cutout,
+        Layout(coords, fields, geometry=geometry),
+        sorted(variables.keys() - {*used}),
+        options,
     )
     # Those that lack axes get a sentence of their own, unless a run takes them up.
     lacking = (each for each in inputs.values() if each.layout.fields[0].lacks)
@@ -83,14 +90,15 @@ def assemble(
             *_reported_by_readers(cutout, used),
             *about_leading_components(cutout, guessed),
             *about_doubtful_fields([name for name in scalars.values() if name in guessed], used),
-            *about_spacing(coords),
-            *about_angles(cutout, options.coords),
+            *about_spacing({geometry.name(axis): points for axis, points in coords.items()}),
+            *(() if geometry.is_curved else about_angles(cutout, options.coords)),
             *([f"These variables are not used: {', '.join(sorted(unused))}."] if unused else []),
         ),
         frame_time=recorded.frame_time,
         is_centred=bool(moved) or recorded.is_centred,
         filter=Filter(**recorded.filter) if recorded.filter else None,
         chunk_side=cutout.files[0].contents.chunk_side,
+        geometry=geometry,
     )
     layout = with_corrections(layout, cutout, recorded, scalars, options)
     source = CombinedSource(
@@ -107,6 +115,17 @@ def assemble(
         (tuple(filter(None, cutout.variables[name].axes)) for name in used), key=len
     )
     return source
+
+
+def _geometry(cutout: Cutout) -> Geometry:
+    geometry = cutout.files[0].contents.geometry
+    needed = {axis for axis in geometry.directions if axis not in geometry.absent}
+    if geometry.is_curved and needed != cutout.coords.keys() - {"t"}:
+        raise SpiderError(
+            f"The fields of {cutout.name} do not lie along just the axes of {geometry}; leave the "
+            "others out, or save a slice under the names of its coordinates, without attributes."
+        )
+    return geometry
 
 
 def _reported_by_readers(cutout: Cutout, used: Sequence[str]) -> Iterator[str]:

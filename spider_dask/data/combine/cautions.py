@@ -69,6 +69,6 @@ def about_angles(cutout: Cutout, chosen: Mapping[str, str]) -> Iterator[str]:
     if angles:
         yield (
             f"The coordinates of {' and '.join(angles)} are angles, but are taken for Cartesian "
-            "lengths; on a sphere, terms will be missing and coefficients wrong, so project the "
-            "data onto a plane first."
+            "lengths, so terms will be missing and coefficients wrong; on a sphere, say "
+            "--geometry spherical."
         )

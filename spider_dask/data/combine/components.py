@@ -3,13 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from spider_dask.data.arrays import MemoryArray
 from spider_dask.data.attributes import COMPLEX_PARTS, component_labels
 from spider_dask.data.combine.join import Cutout
-from spider_dask.data.infer.fields import FoundField, unused_name
+from spider_dask.data.combine.placed_array import PlacedArray
+from spider_dask.data.infer.fields import FoundField, StoredComponent, unused_name
+from spider_dask.data.infer.gridded_file import GriddedVariable
 from spider_dask.data.source import Field
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import Geometry
 
 _VELOCITY_COMPONENTS = {"x": "u", "y": "v", "z": "w"}
+ZERO = "0"
 
 
 def with_complex_parts(found: FoundField, cutout: Cutout) -> FoundField:
@@ -25,8 +32,27 @@ def with_complex_parts(found: FoundField, cutout: Cutout) -> FoundField:
     return found
 
 
+def without_swirl(
+    found: Sequence[FoundField], cutout: Cutout, geometry: Geometry
+) -> tuple[list[FoundField], Cutout]:
+    """A vector that was saved without the directions that the grid lacks has ZERO along them."""
+    zeros: dict[str, StoredComponent] = dict.fromkeys(geometry.absent, (ZERO, ()))
+    whole = [replace(e, parts=zeros | dict(e.parts)) if e.rank == 1 else e for e in found]
+    if not any((ZERO, ()) in each.parts.values() for each in whole):
+        return whole, cutout
+    dtype = np.float32  # It never widens the type of the others.
+    variable = GriddedVariable(MemoryArray(np.zeros(1, dtype)), (None,), None, (), None, "")
+    places = tuple(range(len(points)) for points in cutout.coords.values())
+    placed = PlacedArray(ZERO, variable.array, (None,), places, None)
+    return whole, replace(
+        cutout,
+        variables={**cutout.variables, ZERO: variable},
+        arrays={**cutout.arrays, ZERO: [placed]},
+    )
+
+
 def fitted_to_space(
-    found: Sequence[FoundField], space: str, origin: str
+    found: Sequence[FoundField], space: str, origin: str, geometry: Geometry
 ) -> tuple[list[FoundField], list[str]]:
     """Give each tensor exactly the components of the space, and keep the others as scalars."""
     tensors, warnings = [], []
@@ -36,36 +62,43 @@ def fitted_to_space(
         if missing := [label for label in labels if label not in each.parts]:
             have = dict.fromkeys(variable for variable, _ in each.parts.values())
             raise SpiderError(
-                f"The field {each.name} ({', '.join(have)}) in {origin} lacks its {missing[0]} "
-                "component; add it, list the components with --vector or --tensor, or take each "
-                "variable alone with --scalar."
+                f"The field {each.name} ({', '.join(have)}) in {origin} lacks its "
+                f"{_spelt(missing[0], geometry)} component; add it, list the components with "
+                "--vector or --tensor, or take each variable alone with --scalar."
             )
         tensors.append(FoundField(each.name, {label: each.parts[label] for label in labels}))
         for label, part in each.parts.items():
             if label not in labels:
-                name = unused_name(_component_name(each, label), taken)
+                name = unused_name(_component_name(each, label, geometry), taken)
                 taken.append(name)
                 tensors.append(FoundField(name, {"": part}))
                 warnings.append(
-                    f"The {label} component of {each.name} is kept as the scalar {name}, since "
-                    f"the data extend only in {', '.join(space)}; relations that need derivatives "
-                    "across them cannot be found."
+                    f"The {_spelt(label, geometry)} component of {each.name} is kept as the scalar "
+                    f"{name}, since the data extend only in {', '.join(map(geometry.name, space))}"
+                    "; relations that need derivatives across them cannot be found."
                 )
     return sorted(tensors, key=lambda each: (each.rank, each.name)), warnings
 
 
-def _component_name(tensor: FoundField, label: str) -> str:
-    if (tensor.name, tensor.rank) == ("u", 1):
+def _component_name(tensor: FoundField, label: str, geometry: Geometry) -> str:
+    has_letters = not geometry.is_curved or geometry.name(geometry.polar) == "lat"
+    if (tensor.name, tensor.rank) == ("u", 1) and has_letters:
         return _VELOCITY_COMPONENTS[label]
-    return f"{tensor.name}_{label}" if label else tensor.name
+    return f"{tensor.name}_{_spelt(label, geometry)}" if label else tensor.name
 
 
-def named_components(tensors: Sequence[FoundField], others: Sequence[str] = ()) -> list[Field]:
+def _spelt(label: str, geometry: Geometry) -> str:
+    return "".join(map(geometry.name, label))
+
+
+def named_components(
+    tensors: Sequence[FoundField], geometry: Geometry, others: Sequence[str] = ()
+) -> list[Field]:
     """`others` are names that are taken."""
     taken = list(others)
     for each in tensors:
         for label in each.parts:
-            taken.append(unused_name(_component_name(each, label), taken))
+            taken.append(unused_name(_component_name(each, label, geometry), taken))
     names = iter(taken[len(others) :])
     return [
         Field(t.name, t.rank, tuple(next(names) for _ in t.parts), t.is_complex) for t in tensors

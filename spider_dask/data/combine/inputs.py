@@ -33,10 +33,10 @@ def find_inputs(
                 arrays.setdefault(name, []).append(placed_at(places, name, gridded, layout.axes))
     taken = [*layout.components, *(each.name for each in layout.fields)]
     inputs: dict[str, Source] = {}
-    for found in _as_fields(variables, "".join(layout.space)):
+    for found in _as_fields(variables, layout):
         with suppress(SpiderError):  # It is then named among the variables that are not used.
             found = replace(found, name=unused_name(found.name, taken))
-            tensors, _ = fitted_to_space([found], "".join(layout.space), "")
+            tensors, _ = fitted_to_space([found], "".join(layout.directions), "", layout.geometry)
             (own,) = (each for each in tensors if each.name == found.name)
             source = _source(own, arrays, layout, taken)
             source.stated_units = stated_units(cutout, [own], source.layout.fields, options)
@@ -52,10 +52,14 @@ def _is_on(gridded: GriddedVariable, layout: Layout, places: Sequence[range]) ->
     return all(axis is None or lengths.get(axis) == length for axis, length in pairs)
 
 
-def _as_fields(variables: dict[str, GriddedVariable], space: str) -> list[FoundField]:
+def _as_fields(variables: dict[str, GriddedVariable], layout: Layout) -> list[FoundField]:
     """Vectors are recognised as they are among fields, and a scalar keeps its own name."""
     clear = {n: each for n, each in variables.items() if each.is_tensor or not each.components}
-    found = find_fields("", clear, space, StoreAttributes(), DataOptions())
+    space = "".join(layout.directions)
+    try:
+        found = find_fields("", clear, space, StoreAttributes(), DataOptions(), layout.geometry)
+    except SpiderError:  # Components whose directions are in doubt.
+        found = [FoundField(n, {"": (n, ())}) for n, each in clear.items() if not each.components]
     return [
         replace(each, name=name) if (name := each.parts.get("", ("",))[0]).isidentifier() else each
         for each in found
@@ -75,7 +79,7 @@ def _source(
         for number, axis in enumerate(layout.axes)
         if not any(_varies(arrays[name], number) for name in names)
     ]
-    (field,) = named_components([own], taken)
+    (field,) = named_components([own], layout.geometry, taken)
     uses = [
         (placed, {slot: index})
         for slot, (name, index) in enumerate(own.parts.values())

@@ -37,10 +37,12 @@ def read(file: Any, origin: str, options: DataOptions) -> list[Contents]:
         dims = ("t", *(f"component_{at}" for at in range(rank)), *_grid_dims(grid, variables))
         named = {at: each.label for at, each in enumerate(grid) if each.label not in _UNNAMED}
         labels = named | labels
-        axes = _component_axes([labels.get(at, "") for at in range(len(grid))], options)
+        names = [labels.get(at, "") for at in range(len(grid))]
+        axes = _component_axes(names, options)
         if rank and (axes is None or set(task.shape[1 : 1 + rank]) != {len(axes)}):
-            defect = "has components along unknown axes; name Cartesian ones with --coord"
-            variable = replace(variable, defect=defect + " (curvilinear grids cannot be used)")
+            defect = "has components along unknown axes; name the coordinates with --coord"
+            is_whole = set(task.shape[1 : 1 + rank]) == {len(names)}
+            variable = replace(variable, defect=defect, component_names=(names,) * rank * is_whole)
         variables[name] = replace(variable, dims=dims, component_axes=(axes or "",) * rank)
     return [Contents(origin, variables)]
 

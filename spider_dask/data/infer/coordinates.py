@@ -50,7 +50,7 @@ def find_coordinates(
     found, doubtful = {}, {}
     for axis in AXES:
         names = [chosen[axis]] if axis in chosen else [n for n in free if axis_called(n) == axis]
-        candidates = [each for name in names if (each := _as_coordinate(name, contents))]
+        candidates = [each for name in names if (each := as_coordinate(name, contents))]
         if (
             axis not in chosen
             and names == ["T"]
@@ -122,7 +122,7 @@ def _has_restarts(times: Points) -> bool:
     return bool(is_rare or (steps <= SAME_TIME * steps.max()).any())
 
 
-def _as_coordinate(name: str, contents: Contents) -> Coordinate | None:
+def as_coordinate(name: str, contents: Contents) -> Coordinate | None:
     """None if the variable changes along more than one dimension."""
     variable = contents.variables[name]
     require_sound(name, variable, contents.origin)

@@ -173,7 +173,7 @@ class Dimensions:
         return length - self.lengths[axis] in (self.spare if axis != "t" else (0,))
 
 
-def _labels(contents: Contents, dimension: str) -> list[str] | None:
+def labels_of(contents: Contents, dimension: str) -> list[str] | None:
     variable = contents.variables.get(dimension)
     if variable is None or variable.array.dtype.kind not in "SUTO":
         return None
@@ -185,7 +185,7 @@ def _labels(contents: Contents, dimension: str) -> list[str] | None:
 
 def component_axes(contents: Contents, dimension: str) -> str | None:
     """Labels such as x, y or u, v or B_x, B_y, as a string of axes."""
-    labels = _labels(contents, dimension) or []
+    labels = labels_of(contents, dimension) or []
     axes = "".join(label[-1:].lower() for label in labels)
     axes = axes.translate(str.maketrans("uvw", "xyz"))
     stems = {label[:-1] for label in labels}
@@ -239,9 +239,10 @@ def split_labelled(contents: Contents) -> Contents:
     for name, variable in contents.variables.items():
         dims = variable.dims or ()
         for at, dimension in enumerate(dims if len(dims) > 1 else ()):
-            labels = _labels(contents, dimension)
+            labels = labels_of(contents, dimension)
             if (
                 labels
+                and not (variable.component_axes and contents.geometry.is_curved)
                 and not component_axes(contents, dimension)
                 and len({*labels} - {*variables}) == len(labels)
             ):

@@ -11,11 +11,15 @@ from spider_dask.data.attributes import COMPLEX_PARTS, StoreAttributes, componen
 from spider_dask.data.contents import find_name, require_name
 from spider_dask.data.infer.dimensions import by_index
 from spider_dask.data.infer.gridded_file import GriddedVariable
+from spider_dask.data.names import direction_called
 from spider_dask.data.options import RESERVED_NAMES, AsciiNames, DataOptions, named_fields
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import CARTESIAN, Geometry, Role
 
 _OPTION = ("--scalar", "--vector", "--tensor")
 _VELOCITY_NAMES = ("u", "velocity", "vel", "v", "uvw", "uv")
+# What a name holds for the eastward component, and in its place for the northward and upward ones.
+_COMPASS = (("^u", "v", "w"), ("eastward", "northward", "upward"), ("x$", "y", "z"))
 _SCALAR_NAMES = {"p": ("p", "pressure", "pres", "press"), "u": ("u", "usol", "uu")}
 
 # A variable, and an index along its component dimensions.
@@ -47,8 +51,9 @@ def find_fields(
     space: str,
     recorded: StoreAttributes,
     options: DataOptions,
+    geometry: Geometry = CARTESIAN,
 ) -> list[FoundField]:
-    finder = _Finder(origin, variables, space, recorded, isinstance(options, AsciiNames))
+    finder = _Finder(origin, variables, space, recorded, isinstance(options, AsciiNames), geometry)
     return [finder.chosen(*each) for each in named_fields(options)] or finder.recognised()
 
 
@@ -59,6 +64,7 @@ class _Finder:
     space: str
     recorded: StoreAttributes
     is_ascii: bool
+    geometry: Geometry
 
     def chosen(self, name: str, rank: int, wanted: tuple[str, ...]) -> FoundField:
         if len(wanted) == 1:
@@ -71,7 +77,8 @@ class _Finder:
                         return replace(each, name=name)
         names = [require_name(each, self.variables, self.origin) for each in wanted]
         if not any(self.variables[each].components for each in names):
-            for axes in (self.space, "xyz"):
+            on_grid = [axis for axis in self.space if axis not in self.geometry.absent]
+            for axes in (self.space, "xyz", on_grid):
                 labels = component_labels(axes, rank)
                 if len(labels) == len(names):
                     return FoundField(
@@ -79,7 +86,7 @@ class _Finder:
                     )
         raise SpiderError(
             f"{_OPTION[rank]} {name}={','.join(wanted)} does not give the "
-            f"{len(self.space) ** rank} component(s) that it needs in {', '.join(self.space)}; "
+            f"{len(self.space) ** rank} component(s) that it needs in {self._listed}; "
             "list one variable for each, or a single variable that holds them all."
         )
 
@@ -93,7 +100,10 @@ class _Finder:
         rest = [name for name in self.variables if name not in _variables_of(in_store)]
         plain = [name for name in rest if not self.variables[name].components]
         tensors = [self._with_dimensions(name) for name in rest if name not in plain]
-        for grouping in (self._by_suffix, self._by_letter) if len(self.space) > 1 else ():
+        groupings = (self._by_suffix, self._by_letter) if len(self.space) > 1 else ()
+        if self.geometry.is_curved:
+            groupings = (self._by_direction, self._by_compass)
+        for grouping in groupings:
             tensors += list(grouping([n for n in plain if n not in _variables_of(tensors)]))
         grouped = _variables_of(tensors)
         tensors += [FoundField(name, {"": (name, ())}) for name in plain if name not in grouped]
@@ -113,6 +123,12 @@ class _Finder:
 
     def _along_dimensions(self, name: str) -> dict[str, StoredComponent]:
         components = self.variables[name].components
+        if Role.COLATITUDE in self.geometry.roles and not all(label for _, label in components):
+            raise SpiderError(
+                f"Solvers order spherical components in different ways, and {self.origin} does "
+                f"not label those of {name}; list them in the order {self._listed}, as in "
+                f"--vector {name}={','.join(f'{name}:{k}' for k in range(len(self.space)))}."
+            )
         axes = [
             labels or (self.space if length == len(self.space) else "xyz"[:length])
             for length, labels in components
@@ -142,6 +158,45 @@ class _Finder:
                 mirrored = {label[::-1]: part for label, part in parts.items()}
                 yield FoundField(stem, mirrored | parts)
 
+    @property
+    def _listed(self) -> str:
+        return ", ".join(map(self.geometry.name, self.space))
+
+    def _by_direction(self, names: Sequence[str]) -> Iterator[FoundField]:
+        """Names such as u_r, vtheta and S_rphi, on a curved grid."""
+        families: dict[tuple[str, int], dict[str, StoredComponent]] = {}
+        for name in names:
+            for stem, label in _curved_readings(name, self.geometry):
+                if stem not in self.variables:
+                    families.setdefault((stem, len(label)), {})[label] = (name, ())
+        fewest, taken = min(2, len(self.space) - len(self.geometry.absent)), set[StoredComponent]()
+        for (stem, _), parts in sorted(families.items(), key=lambda family: -len(family[1])):
+            # A single name is evidence only with its underscore.
+            is_plain = len(parts) > 1 or all(n.startswith(f"{stem}_") for n, _ in parts.values())
+            if len(parts) >= fewest and is_plain and taken.isdisjoint(parts.values()):
+                taken.update(parts.values())
+                yield FoundField(stem, {label[::-1]: p for label, p in parts.items()} | parts)
+
+    def _by_compass(self, names: Sequence[str]) -> Iterator[FoundField]:
+        """Names such as u and v, u10 and v10, or eastward_wind and northward_wind."""
+        is_map = Role.LATITUDE in self.geometry.roles
+        for name in names:
+            for east, north, up in _COMPASS:
+                own = (re.sub(f"(?i){east}", each, name, count=1) for each in (north, up))
+                found = [name, *(find_name(each, names) for each in own)]
+                if found[1] in (None, name) or not (is_map or len(name) == 1 or east == "x$"):
+                    continue
+                if not is_map or (east == "x$" and found[2]):
+                    raise SpiderError(
+                        f"{name} and {found[1]} in {self.origin} could be Cartesian components, "
+                        f"which cannot be used here; if they lie along {self._listed}, list them "
+                        "in that order with --vector u=..., or else take them with --scalar."
+                    )
+                parts = zip("xyz", found, strict=True)
+                stem = name[:-1].rstrip("_") if east == "x$" else name
+                is_wind = east != "x$" and not ("u" in self.variables and name != "u")
+                yield FoundField("u" if is_wind else stem, {a: (n, ()) for a, n in parts if n})
+
     def _by_letter(self, names: Sequence[str]) -> Iterator[FoundField]:
         found = {axis: find_name(letter, names) for axis, letter in zip("xyz", "uvw", strict=True)}
         parts: dict[str, StoredComponent] = {
@@ -149,6 +204,17 @@ class _Finder:
         }
         if len(parts) > 1:
             yield FoundField("u", parts)
+
+
+def _curved_readings(name: str, geometry: Geometry) -> Iterator[tuple[str, str]]:
+    """Each way to read it as a stem and the slots of one or two directions."""
+    for cut in range(1, len(name)):
+        stem, suffix = name[:cut].rstrip("_.- "), name[cut:]
+        splits = [(suffix,), *((suffix[:k].rstrip("_"), suffix[k:]) for k in range(1, len(suffix)))]
+        for words in splits:
+            slots = [direction_called(geometry, word) for word in words]
+            if stem and all(slots):
+                yield stem, "".join(filter(None, slots))
 
 
 def _variables_of(tensors: Sequence[FoundField]) -> set[str]:

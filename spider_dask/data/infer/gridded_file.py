@@ -14,6 +14,7 @@ from spider_dask.data.cells import interleave
 from spider_dask.data.contents import Contents, Variable, find_name, require_sound
 from spider_dask.data.infer.coordinates import Coordinate, as_points, find_coordinates
 from spider_dask.data.infer.dimensions import Axes, Dimensions, by_index, component_axes
+from spider_dask.data.infer.levels import how_to_select
 from spider_dask.data.infer.rounding import Points
 from spider_dask.data.infer.steps import (
     MOST_COMPONENTS,
@@ -242,12 +243,19 @@ def _placed(name: str, contents: Contents, axes: Axes, options: DataOptions) -> 
     extra = [at for at, axis in enumerate(axes) if axis is None and shape[at] > 1]
     dims = [variable.dims[at] if variable.dims else "" for at in extra]
     for at, dimension in zip(extra, dims, strict=True):
+        is_level = dimension in contents.variables and not variable.component_axes
+        if is_level and contents.geometry.is_curved:
+            raise SpiderError(
+                f"{name} in {contents.origin} has a dimension {dimension} besides the grid's; "
+                f"{how_to_select(contents, dimension)}, or say --runs {dimension} to pool them all "
+                f"or --coord t={dimension} if it is the time."
+            )
         if shape[at] > MOST_COMPONENTS or len(extra) > 2:
             raise SpiderError(
                 f"{name} in {contents.origin} has a dimension {dimension} that is none of x, y, "
                 f"z and t; say --coord AXIS={dimension} if it is a Cartesian axis or --runs "
-                f"{dimension} if it counts runs, or else {by_index(name)} "
-                "(curvilinear grids and spectral coefficients cannot be used)."
+                f"{dimension} if it counts runs, pick one layer with --select, or else "
+                f"{by_index(name)} (spectral coefficients cannot be used)."
             )
     labels = list(variable.component_axes or (component_axes(contents, d) for d in dims))
     is_tensor = all(

@@ -60,7 +60,10 @@ def looks_rounded(points: Points) -> bool:
         return False
     bends = np.diff(points, 2)
     off_line = np.abs(_nearest_line(points) - points).max()
-    return bool(off_line < 0.1 * np.diff(points).mean() and np.abs(bends).max() > 0.5 * off_line)
+    # Gaussian latitudes bend too, but only once at each end.
+    turns = np.count_nonzero(np.diff(np.sign(bends[np.abs(bends) > 0.1 * np.abs(bends).max()])))
+    is_near = off_line < 0.1 * np.diff(points).mean()
+    return bool(is_near and turns > 1 and np.abs(bends).max() > 0.5 * off_line)
 
 
 def matching_greville(points: Points) -> Points | None:

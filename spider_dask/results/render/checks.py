@@ -41,7 +41,9 @@ def sample_text(summary: Json) -> str:
 
 
 def place_text(place: Json) -> str:
-    return ", ".join(f"{axis} = {place[axis]:.6g}" for axis in "xyzt" if axis in place)
+    return ", ".join(
+        f"{axis} = {at:.6g}" for axis, at in place.items() if axis != "relative_residual"
+    )
 
 
 def balances(relation: Json, picture: Json) -> tuple[Integers, list[str]]:

@@ -1,14 +1,18 @@
 """A slice of the data, with its grid and some of the subdomains that cross it."""
 
+from collections.abc import Callable
 from itertools import cycle
 from math import ceil
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch, Polygon, Rectangle
 from matplotlib.patheffects import withStroke
 
+from spider_dask.geometry import Geometry
 from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.qmatrix import RowGeometry, Snapshot
 
@@ -19,38 +23,72 @@ _FEWEST_BOXES, _MOST_BOXES = 3, 12
 _LEAST_SHIFT = 0.2
 # Subdomains overlap, and are told apart by colours that the field does not use.
 _BOX_COLOURS = ("black", "#e08e0b", "#b5179e", "#1b9e4b")
+_POINTS_ON_AN_ARC = 24
+
+# From the two coordinates of points to their places in the picture.
+_Projection = Callable[[Any, Any], Floats]
 
 
 def draw_plane(ax: Axes, snapshot: Snapshot, rows: RowGeometry) -> None:
     across, up = snapshot.across, snapshot.up
-    _draw_values(ax, snapshot)
-    faint = {"colors": "black", "alpha": 0.15, "linewidths": 0.4}
-    ax.vlines(across[_thinned(across, _MOST_GRID_LINES)], up[0], up[-1]).set(**faint)
-    ax.hlines(up[_thinned(up, _MOST_GRID_LINES)], across[0], across[-1]).set(**faint)
-    plane = [AXES.index(snapshot.horizontal), AXES.index(snapshot.vertical)]
+    geometry, axes = rows.geometry, (snapshot.horizontal, snapshot.vertical)
+    is_bent = axes[0] == geometry.radial and geometry.is_angle(axes[1])
+    placed, labels = _true_shape(geometry, *axes) if is_bent else (_as_they_are, axes)
+    _draw_values(ax, snapshot, placed)
+    lines = [placed(each, up) for each in across[_thinned(across, _MOST_GRID_LINES)]]
+    lines = lines if is_bent else [line[:, [0, -1]] for line in lines]
+    lines += [placed(across[[0, -1]], each) for each in up[_thinned(up, _MOST_GRID_LINES)]]
+    faint = LineCollection([line.T for line in lines], colors="black", alpha=0.15, linewidths=0.4)
+    ax.add_collection(faint)
+    plane = [AXES.index(axis) for axis in axes]
     halo = [withStroke(linewidth=3.4, foreground="white")]
     for row, colour in zip(_spread_out(snapshot, rows, plane), cycle(_BOX_COLOURS)):
         (left, bottom), (right, top) = rows.lower[row, plane], rows.upper[row, plane]
-        box = Rectangle((left, bottom), right - left, top - bottom, fill=False, linewidth=1.8)
-        box.set(edgecolor=colour, path_effects=halo, zorder=3)
+        box: Patch = Rectangle((left, bottom), right - left, top - bottom)
+        if is_bent:
+            arc = np.linspace(bottom, top, _POINTS_ON_AN_ARC)
+            box = Polygon(np.hstack([placed(left, arc), placed(right, arc[::-1])]).T)
+        box.set(fill=False, linewidth=1.8, edgecolor=colour, path_effects=halo, zorder=3)
         ax.add_patch(box)
     # A margin, so that the frame hides no subdomain's side.
-    margin = np.array([[1.02, -0.02], [-0.02, 1.02]])
-    ax.set(xlim=margin @ across[[0, -1]], ylim=margin @ up[[0, -1]])
-    ax.set(xlabel=snapshot.horizontal, ylabel=snapshot.vertical)
+    margin, points = np.array([[1.02, -0.02], [-0.02, 1.02]]), np.hstack(lines)
+    ends = np.stack([points.min(axis=1), points.max(axis=1)], axis=1)
+    ax.set(xlim=margin @ ends[0], ylim=margin @ ends[1], aspect="equal" if is_bent else "auto")
+    ax.set(xlabel=geometry.name(labels[0]), ylabel=geometry.name(labels[1]))
 
 
-def _draw_values(ax: Axes, snapshot: Snapshot) -> None:
+def _as_they_are(across: Any, up: Any) -> Floats:
+    return np.array(np.broadcast_arrays(across, up))
+
+
+def _true_shape(geometry: Geometry, radial: str, angle: str) -> tuple[_Projection, tuple[str, ...]]:
+    """For the plane of a radius and an angle, with the labels of the picture's axes."""
+    functions = (np.sin, np.cos) if geometry.polar else (np.cos, np.sin)
+
+    def placed(across: Any, up: Any) -> Floats:
+        radii, angles = geometry.radii({radial: across}), up * geometry.unit(angle)
+        return np.array([radii * each(angles) for each in functions])
+
+    return placed, tuple(f"r {each.__name__}({geometry.name(angle)})" for each in functions)
+
+
+def _draw_values(ax: Axes, snapshot: Snapshot, placed: _Projection) -> None:
     across, up = (_thinned(points, _MOST_CELLS) for points in (snapshot.across, snapshot.up))
     values = np.ma.masked_invalid(snapshot.values[up, across])
     low, high = (values.min(), values.max()) if values.count() else (0, 1)
     signed = low < 0 < high
     if signed:
         low, high = -max(-low, high), max(-low, high)
-    mesh = ax.pcolormesh(snapshot.across[across], snapshot.up[up], values, shading="nearest")
+    corners = placed(_edges(snapshot.across[across]), _edges(snapshot.up[up])[:, None])
+    mesh = ax.pcolormesh(*corners, values)
     colours = colormaps["RdBu_r" if signed else "Blues"].with_extremes(bad="0.6")
     mesh.set(cmap=colours, clim=(low, high), rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, pad=0.02).set_label(snapshot.variable, parse_math=False)
+
+
+def _edges(points: Floats) -> Floats:
+    longer = np.pad(points, 1, "reflect", reflect_type="odd")
+    return np.asarray((longer[1:] + longer[:-1]) / 2)
 
 
 def _thinned(points: Floats, most: int) -> slice:
