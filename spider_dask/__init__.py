@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from spider_dask.api.data import describe, ingest
     from spider_dask.api.discovery import discover, load_result, regress
     from spider_dask.api.filters import filter_fields
+    from spider_dask.api.fits import fit
     from spider_dask.api.matrix import regress_matrix
     from spider_dask.api.predictions import predict
     from spider_dask.api.profiles import profile
@@ -36,6 +37,7 @@ __all__ = [
     "discover",
     "fetch",
     "filter_fields",
+    "fit",
     "ingest",
     "load_result",
     "predict",
@@ -53,6 +55,7 @@ _HOMES = {
     "api.data": ("describe", "ingest"),
     "api.discovery": ("discover", "load_result", "regress"),
     "api.filters": ("filter_fields",),
+    "api.fits": ("fit",),
     "api.matrix": ("regress_matrix",),
     "api.predictions": ("predict",),
     "api.profiles": ("profile",),
