@@ -110,6 +110,10 @@ class Geometry:
             return _SLOTS[self.names.index(name)]
         return (name == "z" and self.polar_axis) or name
 
+    def slots_in(self, indices: str) -> str:
+        """A letter for each index of a suffix such as rtheta or ijz."""
+        return "".join(map(self.axis_called, re.findall("|".join([*self.names, "."]), indices)))
+
     def face(self, wall: Wall) -> str:
         """Such as r-min."""
         return self.name(wall.axis) + wall.value[1:]

@@ -93,18 +93,22 @@ def _named_rivals(rivals: str | Sequence[Typed] | Mapping[str, Typed]) -> dict[s
 
 def _names(source: Source, settings: Settings) -> Names:
     layout = with_inputs(source, given_names(source, settings)).layout
-    ranks = dict.fromkeys(layout.axes, 0)
+    geometry = layout.geometry
+    ranks = dict.fromkeys([*layout.axis_names, *["lat"] * bool(geometry.polar)], 0)
     spellings = {name: field for field, names in source.stored_as.items() for name in names}
     for field in layout.fields:
         if settings.symmetry == "scalars" and field.rank:
             ranks |= dict.fromkeys(field.components, 0)
             continue
         ranks[field.name] = field.rank
-        indices = ["".join(each) for each in product(layout.space, repeat=field.rank)]
+        indices = [
+            "".join(each)
+            for each in product(map(geometry.name, layout.directions), repeat=field.rank)
+        ]
         if field.rank:
             parts = (f"{field.name}_{index}" for index in indices)
             spellings |= dict(zip(field.components, parts, strict=False))
-    return Names(ranks, spellings, any(field.is_complex for field in layout.fields))
+    return Names(ranks, spellings, any(field.is_complex for field in layout.fields), geometry)
 
 
 def _parameters(relations: Sequence[TypedRelation]) -> list[str]:

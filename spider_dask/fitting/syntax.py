@@ -12,6 +12,7 @@ import sympy
 
 from spider_dask.checking.claims import split_off_latent
 from spider_dask.errors import SpiderError
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.grid import AXES
 from spider_dask.terms.parse import MAX_POWER
 
@@ -20,7 +21,11 @@ _WORD = r"[^\W\d_]\w*"
 _TOKEN = re.compile(rf" ?(?:{_NUMBER}|{_WORD}|\S)")
 _DERIVATIVE = "dt|Dt|grad|div|curl|lap|d_?[xyzn]|d_[a-su-z]"
 _OPERATOR = re.compile(rf"{_DERIVATIVE}|skew|sym|dev|tr|tang|conj|e_[xyz]|eps_[i-nxyz]{{2,3}}")
-_LAST_OPERATOR = re.compile(rf"(?:\b(?:{_OPERATOR.pattern}|re|im)|\.grad\)) *$")
+# On a Cartesian grid these are free to be parameters.
+_CURVED_DERIVATIVE = "d_?(?:r|theta|phi|lat|lon)"
+_LAST_OPERATOR = re.compile(
+    rf"(?:\b(?:{_OPERATOR.pattern}|{_CURVED_DERIVATIVE}|re|im)|\.grad\)) *$"
+)
 _FUNCTIONS = {name: getattr(sympy, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")}
 _CLOSING = {"(": ")", "|": "|"}
 
@@ -37,6 +42,7 @@ class Names:
     # For a name that cannot stand in a term, such as that of a component: how to write it.
     spellings: Mapping[str, str] = field(default_factory=dict)
     is_complex: bool = False
+    geometry: Geometry = CARTESIAN
 
 
 @dataclass(frozen=True)
@@ -202,7 +208,9 @@ class _Reader:
         totals: dict[str, sympy.Expr] = {}
         for coefficient, left in parts:
             operator = "".join(_LAST_OPERATOR.findall(left))
-            is_derivative = re.fullmatch(rf"{_DERIVATIVE}|\.grad\)", operator.strip())
+            is_derivative = re.fullmatch(
+                rf"{_DERIVATIVE}|{_CURVED_DERIVATIVE}|\.grad\)", operator.strip()
+            )
             is_call = operator.isalpha() and not bracket.text.startswith(" ")
             for share, right in self.sum(bracket.inner):
                 if share.has(sympy.I) and operator.strip() in ("conj", "re", "im"):
@@ -265,7 +273,9 @@ class _Reader:
 
     def _belongs_to_terms(self, word: str) -> bool:
         ranks, (stem, _, indices) = self.names.ranks, word.rpartition("_")
-        if word in ranks or (ranks.get(stem) == len(indices) and indices.islower()):
+        geometry = self.names.geometry
+        count = len(geometry.slots_in(indices))
+        if word in ranks or (ranks.get(stem) == count and indices.islower()):
             return True
         if word in self.names.spellings:
             raise ValueError(
@@ -279,6 +289,8 @@ class _Reader:
             )
         if word == "delta" or word in ("re", "im"):
             return self.has_identity if word == "delta" else self.names.is_complex
+        if geometry.is_curved and (found := re.fullmatch(r"(d_?|e_|eps_)(\w+)", word)):
+            word = found[1] + geometry.slots_in(found[2]).lower()
         return bool(_OPERATOR.fullmatch(word)) or word in (*AXES, *_FUNCTIONS)
 
 

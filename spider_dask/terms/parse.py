@@ -365,11 +365,10 @@ class _Parser:
         geometry = self.vocabulary.geometry
         if not geometry.is_curved:
             return text
-        words = re.findall("|".join([*geometry.names, "."]), text)
         known = (*geometry.names, geometry.polar_axis.lower())
-        if foreign := [word for word in words if word in "xyz" and word not in known]:
+        if foreign := [letter for letter in "xyz" if letter in text and letter not in known]:
             raise ValueError(f"the directions are {', '.join(geometry.names)}, not {foreign[0]}")
-        return "".join(map(geometry.axis_called, words))
+        return geometry.slots_in(text)
 
     def _typeset(self, letters: str) -> str:
         geometry = self.vocabulary.geometry

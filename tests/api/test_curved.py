@@ -139,6 +139,15 @@ def test_a_pressure_that_nobody_measured_is_recovered(waves):
     assert error.std(["r", "z"]).max() < 0.03 * waves.p.std()
 
 
+def test_fit_tells_curved_words_from_parameters(waves):
+    relations = [
+        "dt u + grad p = 2 Omega eps_ijz u_j + nu lap u + push r e_theta",
+        "dr(r (u_r - u0))/r + a dz u_z = 0",
+    ]
+    found = {name: each.value for name, each in sd.fit(waves, relations).parameters.items()}
+    assert found == pytest.approx({"Omega": 1, "nu": 0.02, "push": 0, "u0": 0, "a": 1}, abs=1e-6)
+
+
 def test_a_profile_along_the_radius(disc):
     found = sd.profile(disc, list(HEAT), "r", bins=3, subdomains=200)
     np.testing.assert_allclose(found.curve.sel(term="lap c"), -0.05, rtol=1e-3)
