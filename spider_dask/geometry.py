@@ -154,8 +154,8 @@ class Geometry:
         """The volume element is a constant times the product of these over the axes."""
         if axis == self.radial:
             return np.asarray(self.radii({axis: points}) ** (len(self.polar) + 1))
-        is_polar = axis == self.polar
-        return np.cos(self.latitudes({axis: points})) if is_polar else np.ones_like(points)
+        latitudes = self.latitudes({axis: points}) if axis == self.polar else 0.0
+        return np.asarray(np.cos(latitudes) * np.ones_like(points))
 
     def clear_span(self, axis: str, points: Floats) -> tuple[int, int]:
         """The first index and the one after the last that keep clear of the axis and the poles."""

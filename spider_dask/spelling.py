@@ -58,6 +58,7 @@ class _Keyword(NamedTuple):
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _NAME = r"[^\s,;=]*[^\s,;=.]"
+_AXIS = "(?:theta|phi|lat|lon|[xyzr])"
 _NO_CONJUNCTION = r"(?!(?:or|if|and)\b)"
 _PAIR = rf"\w+=(?:\.\.\.|{_NAME}(?:,{_NAME})*)"
 
@@ -66,7 +67,7 @@ KEYWORDS = {
     "--cluster": _Keyword("file"),
     "--coord": _Keyword("coords", _PAIR, _named),
     "--damaged": _Keyword("damaged", "stop|skip", _quoted),
-    "--direction": _Keyword("direction", r"[xyzr](?:,[xyzr])*\b", _listed),
+    "--direction": _Keyword("direction", rf"{_AXIS}(?:,{_AXIS})*\b", _listed),
     "--dry-run": _Keyword("spider-dask discover --dry-run"),
     "--every": _Keyword("every", _PAIR, _by_axis),
     "--for": _Keyword("explain"),

@@ -2,7 +2,8 @@
 
 import numpy as np
 import xarray as xr
-from scipy import fft, special
+from numpy.polynomial import chebyshev
+from scipy import fft, linalg, special
 
 from benchmarks.suite.case import Cases, UpTo
 from benchmarks.suite.solver import Box
@@ -166,6 +167,31 @@ def axisymmetric_inertial_waves():
         radial, axial = m * special.j1(k * r) * wave, 1j * k * special.j0(k * r) * wave
         fields += np.real([radial, 2 * radial / (1j * frequency), axial, frequency * axial / m])
     named = zip(("u_r", "u_theta", "u_z", "p"), fields, strict=True)
+    return xr.Dataset({name: (tuple(coords), each) for name, each in named}, coords)
+
+
+@CURVED.add(
+    DIV, {"dt T": 1, "u_r": 2}, {"dt u": 1, "grad p": 1, "r T e_r": -1}, terms=["u_r", "r T e_r"]
+)
+def internal_waves_in_an_annulus():
+    """Under a gravity that grows with the radius. Modes of the stream function, by collocation."""
+    x = chebyshev.chebpts2(41)
+    coords = {"t": np.linspace(0, 6, 48), "theta": circle(96), "r": 1.5 + x / 2}
+    t, theta, r = *np.meshgrid(*coords.values(), indexing="ij", sparse=True)[:2], coords["r"]
+    slopes = chebyshev.chebval(x, chebyshev.chebder(np.eye(41), scl=2)).T
+    d = slopes @ np.linalg.inv(chebyshev.chebvander(x, 40))
+    random, fields = np.random.default_rng(8), 0
+    for m in range(1, 7):
+        laplacian = d @ d + d / r[:, None] - np.diag(m * m / r**2)
+        squares, modes = linalg.eig(np.diag(-2 * m * m / r[1:-1]), laplacian[1:-1, 1:-1])
+        for number in np.argsort(-squares.real)[:3]:
+            frequency = np.sqrt(squares[number].real) * random.choice([-1, 1])
+            stream = np.pad(modes[:, number].real, 1)
+            outward, around = 1j * m * stream / r, -d @ stream
+            shapes = outward, around, 2 * outward / (1j * frequency), frequency * around * r / m
+            wave = np.exp(1j * (m * theta - frequency * t + random.uniform(0, TWO_PI)))
+            fields += np.real([each * wave for each in shapes])
+    named = zip(("u_r", "u_theta", "T", "p"), fields, strict=True)
     return xr.Dataset({name: (tuple(coords), each) for name, each in named}, coords)
 
 

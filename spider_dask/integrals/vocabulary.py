@@ -78,6 +78,12 @@ def vocabulary_of(layout: Layout, settings: Settings, given: Sequence[str]) -> V
     if all(symbol.is_given for symbol in symbols):
         raise SpiderError("Every field is --given, so none needs an equation; leave one out of it.")
     isotropic = settings.symmetry != "none"
+    if not isotropic and layout.geometry.is_curved:
+        raise SpiderError(
+            "--symmetry none would leave out the terms that curved coordinates add to each "
+            "component; name the directions that matter instead, as in --direction "
+            f"{','.join(layout.geometry.names)}."
+        )
     plain = Vocabulary(
         tuple(symbols),
         layout.directions,

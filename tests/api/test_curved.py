@@ -71,6 +71,21 @@ def test_growth_finds_the_axis_of_rotation_in_an_axisymmetric_flow(waves):
     assert result.to_sympy()[1].keys() == {"r", "theta", "z"}
 
 
+def test_growth_finds_a_radial_force():
+    assert laws(sd.discover(curved.internal_waves_in_an_annulus(), walls=[])) == {
+        "div u": {"div u": 1},
+        "dt T": pytest.approx({"dt T": 1, "u_r": 2}, rel=1e-4),
+        "dt u": pytest.approx({"dt u": 1, "grad p": 1, "r T e_r": -1}, rel=1e-4),
+    }
+
+
+def test_a_field_that_depends_on_the_radius_alone():
+    t, r = mesh(grid := {"t": np.linspace(0, 1, 80), "r": np.linspace(0, 3, 100)})
+    c = sum(np.exp(-0.05 * k * k * t) * np.sinc(k * r / np.pi) * np.cos(k) for k in range(1, 9))
+    result = sd.discover(dataset(grid, c=c), geometry="spherical")
+    assert laws(result) == {"dt c": pytest.approx(HEAT, rel=1e-6)}
+
+
 def test_subdomains_cross_the_seam_and_keep_clear_of_the_axis(client, disc):
     settings = {"library": "none", "terms": ["c"], "size": 20, "subdomains": 300}
     q = measured(client, disc, **settings)
@@ -165,6 +180,7 @@ def test_a_pipe_may_omit_its_mean_pressure_gradient(waves):
     [
         ({"walls": "r-min"}, "at the axis or a pole"),
         ({"walls": "lat-min"}, "no face lat-min.*t, theta, r"),
+        ({"symmetry": "none"}, r'direction=\["r", "theta"\]'),
         ({"direction": "x"}, "use r, theta"),
         ({"region": {"lat": (0, 9)}}, "use t, theta, r"),
         ({"size": {"r": 99}}, "38 along r"),

@@ -81,6 +81,7 @@ def test_fields_with_the_names_of_coordinates_leave_a_box_as_it_is():
             {},
             '"colat": "theta".* around the axis, or .*"colat": "phi',
         ),
+        ([data(theta=CIRCLE, r=R), data(y=CIRCLE, x=R)], {}, "lies on a Cartesian grid, and"),
         (data(r=R), {}, "from an axis or from a point"),
         (data(theta=CIRCLE, r=R - 1.5), {}, "negative in places"),
         (data(lat=2 * LAT, lon=LON), {}, "past a pole"),

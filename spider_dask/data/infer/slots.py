@@ -43,6 +43,15 @@ def _renamed(
 ) -> Contents:
     geometry = reading.geometry
     dims = {line.dimension: slot for slot, line in reading.lines.items() if line.dimension}
+    if (
+        dims
+        and any("y" in (each.dims or ()) for each in contents.variables.values())
+        and "y" not in dims
+    ):
+        raise SpiderError(
+            f"{contents.origin} lies on a Cartesian grid, and other files have {geometry}; use "
+            "them in separate runs."
+        )
     names = {**names, **_time_name(contents, options)}
     variables = {}
     for name, variable in contents.variables.items():
