@@ -9,7 +9,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from spider_dask.errors import SpiderError
-from spider_dask.grid import Region, Wall
+from spider_dask.geometry import is_face
+from spider_dask.grid import Region
 from spider_dask.regression.paper import GAMMA
 from spider_dask.spelling import flag_of
 from spider_dask.terms.claims import term_names, typed_claim
@@ -167,7 +168,7 @@ class Settings:
                 self._refuse(name, "text, such as 'lap u'")
         if self.insisted_terms and self.method == "paper":
             raise SpiderError("--require and --known need --method auto; drop them, or use that.")
-        if not all(wall in tuple(Wall) for wall in self.walls or ()):
+        if not all(map(is_face, self.walls or ())):
             self._refuse("walls", "a face such as y-min or x-max")
         if not (isinstance(self.noise, Real) and 0 <= self.noise <= _MOST_NOISE):
             self._refuse(

@@ -58,12 +58,12 @@ class ReducedLibrary:
         return tuple(axis for axis in self.vocabulary.axes if axis != normal)
 
     def products(self, term: int) -> dict[tuple[str, Monomial], float]:
-        """Those of a term's column, with their shares, in the components that have rows."""
+        """Those of a term's column in the grid's own derivatives, in components that have rows."""
         others = self.known.others if self.known and term == self.known.lead else {}
         products: dict[tuple[str, Monomial], float] = {}
         for number, factor in {term: 1.0, **others}.items():
             factor *= self.scales[term] / self.scales[number]
-            for key, share in self.library.terms[number].vector.items():
+            for key, share in self.library.terms[number].on_grid.vector.items():
                 if key[0] in self.library.indices:
                     products[key] = products.get(key, 0) + factor * float(share)
         return products
