@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spider_dask.api.averages import average
     from spider_dask.api.checks import check
     from spider_dask.api.data import describe, ingest
     from spider_dask.api.discovery import discover, load_result, regress
@@ -30,6 +31,7 @@ __all__ = [
     "Relation",
     "Result",
     "SpiderError",
+    "average",
     "check",
     "connect",
     "describe",
@@ -49,6 +51,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` and workers do not wait for all of them.
 _HOMES = {
+    "api.averages": ("average",),
     "api.checks": ("check",),
     "api.data": ("describe", "ingest"),
     "api.discovery": ("discover", "load_result", "regress"),

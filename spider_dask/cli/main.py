@@ -27,6 +27,7 @@ COMMANDS: tuple[str, ...] = (
     "regress",
     "profile",
     "sweep",
+    "average",
     "check",
     "predict",
     "cluster",
