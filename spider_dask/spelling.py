@@ -74,6 +74,7 @@ KEYWORDS = {
     "--method": _Keyword("method", "auto|paper", _quoted),
     "--no-grow": _Keyword("grow=False"),
     "--no-phase": _Keyword("phase=False"),
+    "--over": _Keyword("over", r"\w+(?:,\w+)+", _listed),
     "--periodic": _Keyword("periodic"),
     "--preset": _Keyword("preset", r"\w+-\w+", _quoted),
     "--region": _Keyword("region", rf"(?:[xyzt]=\d+:\d+,)*{_PAIR}", _by_axis),
@@ -102,7 +103,7 @@ KEYWORDS = {
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
         *("draws", "frames", "start"),
-        *("model", "tolerance", "wall_fields", "wall_order", "workers"),
+        *("model", "tolerance", "viscosity", "wall_fields", "wall_order", "workers"),
     )
 }
 

@@ -123,7 +123,7 @@ def predict(
     parts = list(model) if isinstance(model, Sequence) and not isinstance(model, str) else [model]
     if not parts:
         raise SpiderError("The model has no relation; type one with --relation.")
-    whole_model = joined([_runnable(each, source) for each in parts])
+    whole_model = joined([runnable_of(each, source) for each in parts])
     source, problem, runnable = whole_model.posed(source, periodic, cut)
     problem = replace(problem, tolerance=tolerance)
     if draws is None:
@@ -230,7 +230,7 @@ def _region_of(
     return source, {a: int(np.searchsorted(whole.coords[a], at)) for a, at in firsts.items()}, cut
 
 
-def _runnable(part: Part, source: Source) -> Runnable:
+def runnable_of(part: Part, source: Source) -> Runnable:
     if isinstance(part, os.PathLike) or (isinstance(part, str) and os.path.isdir(part)):  # noqa: PTH112
         part = load_result(part)
     if isinstance(part, Result):
