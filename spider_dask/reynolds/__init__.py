@@ -1,0 +1,1 @@
+"""Reynolds averages: means, stresses, and the budgets that follow from a model."""
