@@ -136,14 +136,14 @@ def average(
             )
             if folder:
                 folder.keep_record()
-            extremes, damage = run_average(client, problem.sources, work, output, path)
+            sizes, damage = run_average(client, problem.sources, work, output, path)
             seconds = time.perf_counter() - started
         found = output.dataset()
         found = found.load() if found.nbytes <= _MOST_LOADED else found
         warnings = [each for layout in problem.layouts for each in layout.warnings]
         summary = {
             "format": FORMAT,
-            **summary_of(problem, work.plan, found, extremes, viscosity and float(viscosity)),
+            **summary_of(problem, work.plan, found, sizes, viscosity and float(viscosity)),
             "relations": [each.text for each in equations],
             "damage": damage,
             "warnings": list(dict.fromkeys([*warnings, *runnable.warnings, *problem.warnings])),

@@ -45,7 +45,7 @@ def beyond_transport(component: int, summand: Polynomial) -> Polynomial | None:
 
 
 def _flux_of(summand: Polynomial) -> Flux | None:
-    """A flux is unique only up to a curl, so the one in which the term was written is tried first."""
+    """A flux is unique only up to a curl, so the way that it was written is tried first."""
     if any(split_metric(monomial)[0] for monomial in summand):
         return None
     factors = sorted({jet.component for jet in jets_of(summand)}, reverse=True)

@@ -9,7 +9,7 @@ from spider_dask.reynolds.moments import Moment, Moments, Variable
 from spider_dask.weak.block import padded_length
 from spider_dask.weak.compiling import compiled, inner
 from spider_dask.weak.lanes import LANES, filled, first_of, if_finite, item, load, store, summed
-from spider_dask.weak.stencils import HALO
+from spider_dask.weak.stencils import HALO, WIDTH
 
 
 class Tables(NamedTuple):
@@ -39,7 +39,7 @@ class Axis(NamedTuple):
 class Rows(NamedTuple):
     """Working space. Rows are padded, and what the padding holds never reaches a result."""
 
-    plain: Floats  # (x,), with room on both sides
+    plain: Floats  # (x,), after HALO more
     jets: Floats  # (jet, x)
     # The rest start with the first point that is summed.
     centred: Floats  # (variable, x)
@@ -75,17 +75,16 @@ def tables_of(moments: Moments) -> Tables:
     )
 
 
-def rows_for(tables: Tables, axes: tuple[Axis, Axis, Axis, Axis]) -> Rows:
-    x = axes[3]
+def rows_for(tables: Tables, x: Axis) -> Rows:
     orders, count, taps = x.factors.shape
     length = padded_length(count)
     band = np.zeros((orders, taps, length))
     band[..., :count] = x.factors.swapaxes(1, 2)
-    most = int(np.prod([each.factors.shape[2] for each in axes[:3]]))
     heights = len(tables.jets), len(tables.variables), max(tables.products[:, 2].max() + 1, 2)
     jets, centred_rows, products = (np.zeros((height, length)) for height in heights)
-    plain = np.zeros(length + 2 * taps)
-    return Rows(plain, jets, centred_rows, products, np.zeros(most, np.int64), np.zeros(most), band)
+    plain = np.zeros(length + WIDTH)
+    stencil = np.zeros(WIDTH**3, np.int64), np.zeros(WIDTH**3)
+    return Rows(plain, jets, centred_rows, products, *stencil, band)
 
 
 @compiled
@@ -137,7 +136,6 @@ def _fill_jet(
                 offsets[count] = start + (first + c) * width
                 shares[count] = share * item(y.factors, (in_y, row, c))
                 count += 1
-    room = rows.band.shape[1]
     low, high = x.first, x.last
     if order:
         low, high = x.firsts[order, low], x.firsts[order, high - 1] + x.counts[order, high - 1]
@@ -146,7 +144,7 @@ def _fill_jet(
         for tap in range(count):
             total += load(slab, (0, 0, 0, 0, item(offsets, (tap,)) + i)) * item(shares, (tap,))
         if order:
-            store(rows.plain, (room + i,), total)
+            store(rows.plain, (HALO + i,), total)
         else:
             store(rows.jets, (jet, i), total)
     if order:
@@ -155,18 +153,17 @@ def _fill_jet(
 
 @inner
 def _along_x(x: Axis, order: int, jet: int, rows: Rows) -> None:
-    plain, band, room = rows.plain, rows.band, rows.band.shape[1]
-    taps = 2 * HALO * order + 1
+    plain, band = rows.plain, rows.band
     for i in range(x.first, x.last, LANES):
-        total, start = filled(0.0), room + i - HALO * order
-        for tap in range(taps):
-            total += load(plain, (start + tap,)) * load(band, (order, tap, i))
+        total = filled(0.0)
+        for tap in range(WIDTH):
+            total += load(plain, (i + tap,)) * load(band, (order, tap, i))
         store(rows.jets, (jet, i), total)
     # The stencils near the ends are one-sided.
-    end, near = x.firsts.shape[1], HALO * order
-    for low, high in ((x.first, min(near, x.last)), (max(end - near, x.first), x.last)):
+    end = x.firsts.shape[1]
+    for low, high in ((x.first, min(HALO, x.last)), (max(end - HALO, x.first), x.last)):
         for i in range(low, high):
-            value, start = 0.0, room + x.firsts[order, i]
+            value, start = 0.0, HALO + x.firsts[order, i]
             for tap in range(x.counts[order, i]):
                 value += item(plain, (start + tap,)) * item(x.factors, (order, i, tap))
             rows.jets[jet, i] = value
@@ -183,7 +180,7 @@ def _centre(
     origins: Floats,
     totals: Floats,
 ) -> None:
-    """Count a sample's variables from their origins, which are the first values that a cell gets."""
+    """Count a sample's variables from their origins: the first values that a cell gets."""
     jets, centred, products, variables = rows.jets, rows.centred, rows.products, tables.variables
     first, last = tables.samples[sample, 0], tables.samples[sample + 1, 0]
     moment, count, is_kept = tables.samples[sample, 1], x.last - x.first, totals.shape[2] > 1

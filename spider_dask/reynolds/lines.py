@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from spider_dask.data.cells import faces_around
 from spider_dask.data.source import Layout
@@ -15,6 +14,9 @@ from spider_dask.weak import stencils
 
 # Steps that differ by less than this share are even, but for the rounding of the coordinates.
 _EVEN = 1e-2
+# Where the data is cut off, stencils narrow to this order of accuracy. A wide one-sided stencil
+# amplifies the eddies of a few cells that a simulation has everywhere but at a wall.
+_LEAST_ACCURACY = 4
 
 
 class Stencils(NamedTuple):
@@ -35,6 +37,8 @@ class Line:
     # The highest derivative, and how far beyond a point its stencils and functions reach.
     order: int = 0
     reach: int = 0
+    # Whether the lower and the upper end are walls.
+    walls: tuple[bool, ...] = (False, False)
 
     def with_halo(self, first: int, last: int) -> tuple[int, int]:
         """Return the points that first:last need. On a periodic axis they may pass its ends."""
@@ -59,27 +63,19 @@ class Line:
         return np.asarray(self.points[0] + step * np.arange(start, stop))
 
     def stencils(self, start: int, stop: int) -> Stencils:
-        """Return those of the points start:stop, counted from `start`.
-
-        A higher derivative repeats the first. Only then does the product rule hold on average, so
-        that dissipation which the grid cannot resolve does not pass for viscous transport.
-        """
-        count = stop - start
-        taps = stencils.neighbours(count)
-        firsts = np.tile(np.arange(count), (self.order + 1, 1))
-        counts = np.ones_like(firsts)
-        factors = np.zeros((*firsts.shape, 2 * stencils.HALO * self.order + 1))
-        factors[0, :, 0] = 1
-        rows = np.repeat(firsts[0], stencils.WIDTH)
-        slopes = stencils.derivatives(self.coordinates(start, stop), 1)[1]
-        first = sparse.csr_array((slopes.ravel(), (rows, taps.ravel())), (count, count))
-        power = sparse.eye_array(count, format="csr")
+        """Return those of the points start:stop, counted from `start`."""
+        points = self.coordinates(start, stop)
+        factors, own = stencils.derivatives(points, self.order), np.arange(len(points))
+        lower, upper = (np.full_like(own, stencils.HALO) if w else own for w in self.walls)
+        symmetric = 2 * np.minimum(lower, upper[::-1]) + 1
         for order in range(1, self.order + 1):
-            firsts[order] = firsts[order - 1, taps[:, 0]]
-            counts[order] = (firsts + counts)[order - 1, taps[:, -1]] - firsts[order]
-            power = first @ power
-            each = power.tocoo()
-            factors[order, each.row, each.col - firsts[order, each.row]] = each.data
+            widths = np.maximum(symmetric, order + _LEAST_ACCURACY)
+            for width in np.unique(widths[widths < stencils.WIDTH]):
+                narrow = stencils.derivatives(points, order, width=width)[order]
+                factors[order, widths == width] = narrow[widths == width]
+        firsts = np.tile(stencils.neighbours(len(points))[:, 0], (self.order + 1, 1))
+        counts = np.full_like(firsts, min(len(points), stencils.WIDTH))
+        firsts[0], counts[0], factors[0] = own, 1, 1
         return Stencils(firsts, counts, factors)
 
 

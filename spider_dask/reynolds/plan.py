@@ -12,13 +12,14 @@ import numpy as np
 
 from spider_dask.data.source import Layout, Source
 from spider_dask.errors import SpiderError
-from spider_dask.grid import AXES, Integers
+from spider_dask.grid import AXES, Integers, Wall
 from spider_dask.integrals.blockwise import Index, Span, block_shape
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.reading import Access, cut
 from spider_dask.reynolds.lines import Line, is_even, weights_along
 from spider_dask.reynolds.moments import Moments
 from spider_dask.reynolds.quantities import geometry_of
+from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Vocabulary
 from spider_dask.weak.stencils import HALO
 
@@ -113,16 +114,22 @@ def lines_of(
     layout: Layout, periods: Mapping[str, int], moments: Moments, vocabulary: Vocabulary | None
 ) -> tuple[Line, ...]:
     jets = {each.jet for each in moments.variables}
-    behind = jets.union(*map(vocabulary.jets_behind, jets)) if vocabulary else jets
+    # The derivatives inside a function reach further.
+    behind = {jet: vocabulary.jets_behind(Jet(jet.component)) if vocabulary else () for jet in jets}
     lines = []
     for k, axis in enumerate(AXES):
         if axis not in layout.axes:
             lines.append(Line(np.zeros(1), np.ones(1)))
             continue
-        order, reach = (max(jet.orders[k] for jet in each) for each in (jets, behind))
+        order = max(jet.orders[k] for jet in jets)
+        reach = HALO * max(
+            bool(jet.orders[k]) + max((each.orders[k] for each in inner), default=0)
+            for jet, inner in behind.items()
+        )
+        walls = tuple(wall in layout.walls for wall in Wall if wall.axis == axis) or (False, False)
         period = periods.get(axis, 0)
         weights = weights_along(layout, axis, period)
-        lines.append(Line(layout.coords[axis], weights, period, order, HALO * reach))
+        lines.append(Line(layout.coords[axis], weights, period, order, reach, walls))
     return tuple(lines)
 
 

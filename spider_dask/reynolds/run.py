@@ -23,28 +23,30 @@ _MOST_DAMAGE_NAMED = 20
 _MOST_SAVED = 2**24
 
 
-class Extremes(NamedTuple):
+class Sizes(NamedTuple):
     """By quantity, over all points of the result. NaN where there is no value."""
 
     largest: Floats
     largest_error: Floats
-    # The sum of the coverage over those points.
+    # Sums over the points that have a value: of its square, of 1, and of the coverage.
+    squares: Floats
+    count: Floats
     covered: Floats
 
     @classmethod
-    def of(cls, patch: Finished) -> "Extremes":
+    def of(cls, patch: Finished) -> "Sizes":
         values, errors, coverage = (each.reshape(len(each), -1) for each in patch)
-        return cls(np.fmax.reduce(abs(values), 1), np.fmax.reduce(errors, 1), coverage.sum(axis=1))
+        sums = (np.nansum(each, axis=1) for each in (values**2, np.isfinite(values), coverage))
+        return cls(np.fmax.reduce(abs(values), 1), np.fmax.reduce(errors, 1), *sums)
 
-    def joined(self, other: "Extremes") -> "Extremes":
-        largest, largest_error = np.fmax(self[:2], other[:2])
-        return Extremes(largest, largest_error, self.covered + other.covered)
+    def joined(self, other: "Sizes") -> "Sizes":
+        return Sizes(*np.fmax(self[:2], other[:2]), *np.add(self[2:], other[2:]))
 
 
 def run_average(
     client: Runner, sources: Sequence[Source], work: Work, output: Output, folder: Path | None
-) -> tuple[Extremes, list[str]]:
-    """Fill the output. Return its extremes, and sentences about any damage that was skipped."""
+) -> tuple[Sizes, list[str]]:
+    """Fill the output. Return its sizes, and sentences about any damage that was skipped."""
     plan, saved = work.plan, _Saved(folder, work)
     if not (saved.has_begun and output.reopen()):
         saved.clear()
@@ -53,8 +55,8 @@ def run_average(
     for patch in plan.patches():
         blocks = plan.blocks(patch)
         total += len(blocks)
-        if extremes := saved.patch(patch):
-            tally.note(extremes)
+        if sizes := saved.patch(patch):
+            tally.note(sizes)
             continue
         for block in blocks:
             if sums := saved.block(block):
@@ -67,12 +69,12 @@ def run_average(
     ):
         saved.keep_block(outcome)
         tally.add(outcome)
-    assert tally.extremes
-    return tally.extremes, tally.damage
+    assert tally.sizes
+    return tally.sizes, tally.damage
 
 
 class _Saved:
-    """What a folder keeps of finished blocks and patches. Damage may be repaired, so is not kept."""
+    """The finished blocks and patches in a folder. Those with damage are done again."""
 
     def __init__(self, folder: Path | None, work: Work) -> None:
         self._blocks = folder and folder / BLOCKS
@@ -91,13 +93,13 @@ class _Saved:
                 shutil.rmtree(self._blocks, ignore_errors=True)
                 self._files.folder.mkdir(parents=True)
 
-    def patch(self, patch: Index) -> Extremes | None:
+    def patch(self, patch: Index) -> Sizes | None:
         arrays = self._load(patch)
-        return Extremes(**arrays) if arrays else None
+        return Sizes(**arrays) if arrays else None
 
-    def keep_patch(self, patch: Index, extremes: Extremes) -> None:
+    def keep_patch(self, patch: Index, sizes: Sizes) -> None:
         if self._files:
-            self._files.save(patch, extremes._asdict())
+            self._files.save(patch, sizes._asdict())
 
     def block(self, block: Index) -> dict[int, Sums]:
         if not (arrays := self._load(block)):
@@ -125,7 +127,7 @@ class _Tally:
         self._sums: dict[Index, dict[int, Sums]] = {}
         self._missing: dict[Index, int] = {}
         self._damaged: set[Index] = set()
-        self.extremes: Extremes | None = None
+        self.sizes: Sizes | None = None
         self.damage: list[str] = []
 
     def add(self, outcome: Outcome) -> None:
@@ -144,12 +146,12 @@ class _Tally:
         if not self._missing[patch]:
             self._write(patch, self._work.finished(patch, self._sums.pop(patch)))
 
-    def note(self, extremes: Extremes) -> None:
-        self.extremes = self.extremes.joined(extremes) if self.extremes else extremes
+    def note(self, sizes: Sizes) -> None:
+        self.sizes = self.sizes.joined(sizes) if self.sizes else sizes
 
     def _write(self, patch: Index, finished: Finished) -> None:
         self._output.write(self._work.plan.place(patch), finished)
-        extremes = Extremes.of(finished)
-        self.note(extremes)
+        sizes = Sizes.of(finished)
+        self.note(sizes)
         if patch not in self._damaged:
-            self._saved.keep_patch(patch, extremes)
+            self._saved.keep_patch(patch, sizes)

@@ -94,7 +94,7 @@ class _Summing:
         if (k := plan.batched_axis) is not None:
             self.in_space = np.unique(self._batches_along(k)).tolist()
         t, z, y, x = map(self._axis, range(len(AXES)))
-        self._axes, self._rows = (t, z, y, x), kernel.rows_for(work.tables, (t, z, y, x))
+        self._axes, self._rows = (t, z, y, x), kernel.rows_for(work.tables, x)
 
     def _batches_along(self, k: int) -> Integers:
         return np.arange(*self._owned[k]) * BATCHES // len(self._cutout.lines[k].points)

@@ -83,7 +83,13 @@ def verdict(budget: Json) -> str:
     )
     if is_closed(budget):
         return f"{start} closes to {percent(share)} of the largest term{of_all}."
-    return f"{start} has an imbalance of up to {percent(share)} of the largest term{of_all}."
+    text = f"{start} has an imbalance of up to {percent(share)} of the largest term{of_all}"
+    if worst := budget["worst"]:
+        text += f", at {worst['axis']} = {worst['at']:.4g}"
+        text += ", where differences are one-sided" * worst["is_end"]
+    if budget["rms_imbalance"] < share:
+        text += f". Its r.m.s. is {percent(budget['rms_imbalance'])}"
+    return f"{text}."
 
 
 def number(value: float | None, digits: int = 4) -> str:
