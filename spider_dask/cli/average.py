@@ -3,6 +3,7 @@
 import argparse
 import logging
 from pathlib import Path
+from typing import Any
 
 from spider_dask.cli import settings
 from spider_dask.cli.cluster_options import add_cluster_options, cluster_options
@@ -14,7 +15,8 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, names = parser.add_argument, {"type": settings.comma_separated, "action": "extend"}
+    names: dict[str, Any] = {"type": settings.comma_separated, "action": "extend"}
+    add = parser.add_argument
     add("data", nargs="+", metavar="DATA", help="stores or files; several cutouts are pooled")
     add("--over", required=True, metavar="x,z,t", help="the axes to average over", **names)
     add("--out", required=True, metavar="DIR", help="for the results; the same command resumes")

@@ -85,10 +85,10 @@ def with_walls(layout: Layout, names: Names | None) -> Layout:
 
 
 def periods_of(
-    source: Source, periodic: Names, cut: Sequence[str]
+    source: Source, layout: Layout, periodic: Names, cut: Sequence[str]
 ) -> tuple[dict[str, int], list[str]]:
     """Return the points in a period of each axis that has one, and any doubts about them."""
-    layout, geometry = source.layout, geometry_of(source.layout)
+    geometry = geometry_of(layout)
     periods = {axis: geometry.period(axis, layout.coords[axis]) for axis in layout.space}
     doubts = []
     for axis in _axes_called(layout, "--periodic", periodic, layout.space):

@@ -75,7 +75,7 @@ def balances_of(equations: Sequence[Equation], vocabulary: Vocabulary) -> Balanc
     solenoidal, notes = [], []
     for equation in equations:
         totals = equation.components(vocabulary)
-        if len(totals) == 1 and (vector := divergence_free(*totals.values(), vocabulary.space)):
+        if vector := divergence_free(totals.get("", {}), vocabulary.space):
             solenoidal.append(tuple(vector[axis] for axis in vocabulary.space))
             continue
         own = list(_balances(equation, vocabulary, found))

@@ -107,7 +107,7 @@ def _filled(
         terms["imbalance"] = combine(signed)
     quantities = []
     for title, polynomial in terms.items():
-        name = "_".join([budget.name, *re.findall(r"\w+", title.replace("Reynolds", "reynolds"))])
+        name = "_".join([budget.name, *re.findall(r"\w+", title[0].lower() + title[1:])])
         kind = title if title in (CHANGE, "imbalance") else "term"
         quantities.append(Quantity(name, title, kind, polynomial, unit, budget.name, SAMPLE))
     return budget._replace(quantities=tuple(quantities))
@@ -222,7 +222,14 @@ class _Derivation:
         stretch = {n: tuple(sorted((Jet(q), slope(n, a)))) for a, n in self._speeds.items()}
         # Where q is itself a speed, one product belongs to both forms.
         shares = [total.get(monomial, 0) for n, monomial in stretch.items() if n != q]
-        expansion = combine([(min(shares, key=abs, default=0), dict.fromkeys(stretch.values(), 1))])
+        expansion = combine(
+            [
+                (
+                    min(shares, key=lambda share: share**2, default=0),
+                    dict.fromkeys(stretch.values(), 1),
+                )
+            ]
+        )
         rest = combine([(1, total), (-1, expansion)])
         along = {tuple(sorted((Jet(n), slope(q, a)))) for a, n in self._speeds.items()}
         advection = {m: c for m, c in rest.items() if m in along}
@@ -237,7 +244,7 @@ class _Derivation:
         """div u, times the coefficient of advection. On a line, u dx u needs none."""
         if not self._advection or [*self._speeds.values()] == [self.balance.component]:
             return {}
-        share = sum(self._advection.values(), Fraction()) / len(self._advection)
+        share = Fraction(sum(self._advection.values()), len(self._advection))
         return {(slope(number, axis),): share for axis, number in self._speeds.items()}
 
     @property
@@ -262,6 +269,7 @@ class _Derivation:
         symbols = [each for each in vocabulary.symbols if held.intersection(each.components)]
         orders = {sum(total_orders(monomial)) for monomial in polynomial}
         is_linear = all(len(split_metric(monomial)[1]) == 1 for monomial in polynomial)
+        is_magnetic = [(each.name.lower(), each.rank) for each in symbols] == [("b", 1)]
         if is_linear_in(polynomial, own):
             return self._names_of_derivative(orders)
         if self._is_velocity and is_linear and symbols == [vocabulary.pressure] and orders == {1}:
@@ -269,6 +277,8 @@ class _Derivation:
         if is_linear and {each.name for each in symbols} <= {*subgrid_fields(self.layout)}:
             in_mean = "subgrid stress" if self._is_velocity else "subgrid flux"
             return Names(in_mean, "subgrid transport", "subgrid dissipation")
+        if self._is_velocity and orders == {1} and is_magnetic:
+            return Names("Lorentz force", "", "Lorentz force")
         if all(each.is_given for each in symbols):
             word = "forcing" if self._is_velocity else "source"
             return Names(word, "", word)

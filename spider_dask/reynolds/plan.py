@@ -162,7 +162,7 @@ def plan_of(
     in_time = int(batches[-1][-1]) + 1
     point_bytes = 8 * sizes[1] * (in_time + 1 + 2 * BATCHES * (batched is not None))
     patch = _patch(accesses[0], lines[0], is_kept, _FOR_SUMS * memory / point_bytes)
-    cutouts = []
+    cutouts: list[Cutout] = []
     for access, own, numbers in zip(accesses, lines, batches, strict=True):
         room = _FOR_VALUES * memory / (sizes[0] * np.dtype(access.dtype).itemsize)
         sides, frames = _block(access, own, patch, room)
@@ -186,8 +186,8 @@ def _batches_in_time(frames: Sequence[int], is_kept: bool) -> list[Integers]:
     ]
 
 
-def _span(line: Line, chunk: int, longest: float = np.inf) -> Span:
-    return Span(len(line.points), len(line.points), 2 * line.reach + chunk - 1, longest)
+def _span(line: Line, chunk: int, longest: int = 0) -> Span:
+    return Span(len(line.points), len(line.points), 2 * line.reach + chunk - 1, longest or np.inf)
 
 
 def _patch(access: Access, lines: Sequence[Line], is_kept: Sequence[bool], most: float) -> Index:
@@ -207,7 +207,7 @@ def _block(access: Access, lines: Sequence[Line], patch: Index, room: float) -> 
     frames = chunks[0] * ceil(least / chunks[0])
     if slabs * frames * prod(chunks[1:]) > room or frames > _MOST_FRAMES:
         frames = _FEWEST_FRAMES
-    spans = [_span(*each, side or np.inf) for *each, side in zip(lines, chunks, patch, strict=True)]  # type: ignore[arg-type]
+    spans = list(map(_span, lines, chunks, patch))
     most = plane = room / slabs / min(frames, access.shape[0])
     while _with_halos(sides := block_shape(spans[1:], most), lines[1:]) > plane:
         if (most := 0.9 * most) < 1:

@@ -62,7 +62,7 @@ class Problem:
     def work(self, memory: int, skip_damaged: bool) -> Work:
         """Return the tasks' plan, for workers that can each allocate so many bytes."""
         estimator = Estimator.of(self.quantities, Averaging(self.layout, self.over))
-        moments, vocabulary = estimator.moments, self.model and self.model.vocabulary
+        moments, vocabulary = estimator.moments, self.model.vocabulary if self.model else None
         functions = self._functions()
         pairs = zip(self.layouts, self.periods, strict=True)
         lines = [lines_of(layout, periods, moments, vocabulary) for layout, periods in pairs]
@@ -94,9 +94,7 @@ def problem_of(
 ) -> Problem:
     """`cut` are the axes of which a region has taken only a part."""
     fields, axes = sources[0].layout.fields, averaged_axes(sources, over)
-    found = [periods_of(source, periodic, cut) for source in sources]
-    warnings = [each for _, doubts in found for each in doubts]
-    model, budgets = None, list[Budget]()
+    model, budgets, warnings = None, list[Budget](), list[str]()
     if equations:
         _require_budgets_exist(sources[0].layout, axes)
         sources, vocabulary = with_vocabulary(sources, equations, given)
@@ -104,6 +102,8 @@ def problem_of(
         budgets, notes = budgets_of(model, Averaging(sources[0].layout, axes), fields)
         warnings += [*model.notes, *notes]
     layouts = [with_walls(each.layout, walls) for each in sources]
+    found = [periods_of(*pair, periodic, cut) for pair in zip(sources, layouts, strict=True)]
+    warnings += [each for _, doubts in found for each in doubts]
     warnings += _about_time(layouts[0], axes, bool(budgets))
     periods = [own for own, _ in found]
     return Problem(

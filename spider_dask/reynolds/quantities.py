@@ -6,9 +6,12 @@ from fractions import Fraction
 from itertools import combinations_with_replacement
 
 from spider_dask.data.source import Field, Layout
+from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.reynolds.decomposition import mean_of
 from spider_dask.terms.polynomial import Jet, Polynomial
 from spider_dask.units.algebra import product
+
+_VELOCITIES = ("u", "v", "vel", "velocity")
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,11 @@ class Quantity:
 
 
 def directions_of(layout: Layout) -> tuple[str, ...]:
-    return layout.space
+    return getattr(layout, "directions", layout.space)
 
 
-def geometry_of(layout: Layout):  # type: ignore[no-untyped-def]
-    from spider_dask.geometry import CARTESIAN
-
-    return CARTESIAN
+def geometry_of(layout: Layout) -> Geometry:
+    return getattr(layout, "geometry", CARTESIAN)
 
 
 def numbers_of(field: Field, layout: Layout) -> tuple[int, ...]:
@@ -42,10 +43,11 @@ def numbers_of(field: Field, layout: Layout) -> tuple[int, ...]:
 
 
 def velocity_of(layout: Layout, fields: Sequence[Field]) -> Field | None:
-    """Return the field called u, or else the first vector."""
-    rank = (1,) if len(directions_of(layout)) > 1 else (0, 1)
-    named = (each for each in fields if each.name == "u" and each.rank in rank)
-    found = next(named, None) or next((each for each in fields if each.rank == 1), None)
+    """Return the field called u, or else a vector with another usual name for a velocity."""
+    ranks = (1,) if len(directions_of(layout)) > 1 else (0, 1)
+    named = (each for each in fields if each.name == "u" and each.rank in ranks)
+    others = (each for each in fields if each.name.lower() in _VELOCITIES and each.rank == 1)
+    found = next(named, None) or next(others, None)
     return None if found and found.is_complex else found
 
 
@@ -77,7 +79,7 @@ def statistics(layout: Layout, fields: Sequence[Field]) -> Iterator[Quantity]:
         if field.rank or field == velocity:
             yield from _stresses(layout, field, field == velocity)
         name, title, factor = second_moment(field, field == velocity)
-        squares = {(Jet(n), Jet(n)): factor for n in numbers_of(field, layout)}
+        squares: Polynomial = {(Jet(n), Jet(n)): factor for n in numbers_of(field, layout)}
         kind = "variance" if factor == 1 else "energy"
         unit = unit_of(layout, (field.components[0], 2))
         yield Quantity(name, title, kind, squares, unit, field.name, field.name)

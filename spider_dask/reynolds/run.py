@@ -30,7 +30,7 @@ class Sizes(NamedTuple):
     largest_error: Floats
     # Sums over the points that have a value: of its square, of 1, and of the coverage.
     squares: Floats
-    count: Floats
+    points: Floats
     covered: Floats
 
     @classmethod

@@ -55,7 +55,9 @@ def summary_of(
     }
 
 
-def _budgets(budgets: Sequence[Budget], entries: Sequence[Json], found: xr.Dataset) -> Iterator[Json]:
+def _budgets(
+    budgets: Sequence[Budget], entries: Sequence[Json], found: xr.Dataset
+) -> Iterator[Json]:
     """The mean of one component of a vector is judged by the largest term of any."""
     rest = iter(entries)
     tables = [[next(rest) for _ in budget.quantities] for budget in budgets]

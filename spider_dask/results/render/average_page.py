@@ -108,7 +108,7 @@ def _plots(summary: Json, found: xr.Dataset, title: str, entries: Sequence[Json]
 
 
 def _label(values: xr.DataArray) -> str:
-    unit = values.attrs.get("units", "1")
+    unit = str(values.attrs.get("units", "1"))
     return str(values.name) + f" ({unit})" * (unit != "1")
 
 
@@ -165,7 +165,7 @@ def _draw_curves(ax: Axes, view: _View, entries: Sequence[Json], unit: str) -> N
 def _draw_law_of_the_wall(ax: Axes, view: _View, wall: Json) -> None:
     """The velocity relative to the wall, along its shear."""
     shares, is_inside = wall["direction"].items(), view.places > 0
-    speed = sum(c * (view.found[name].to_numpy() - wall["velocity"][name]) for name, c in shares)
+    speed = np.sum([c * (view.found[n].to_numpy() - wall["velocity"][n]) for n, c in shares], 0)
     error = np.sqrt(sum((c * view.found[error_name(name)].to_numpy()) ** 2 for name, c in shares))
     speed, error = (each[is_inside] / wall["friction_velocity"] for each in (speed, error))
     places = view.places[is_inside]
