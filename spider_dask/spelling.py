@@ -102,6 +102,7 @@ KEYWORDS = {
         *("beta", "bins", "complexity", "degree", "dt", "exclude", "gamma"),
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
+        *("known", "require"),
         *("closure", "draws", "frames", "start"),
         *("model", "tolerance", "viscosity", "wall_fields", "wall_order", "workers"),
     )
