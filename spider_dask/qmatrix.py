@@ -81,6 +81,10 @@ class FurtherColumns:
     # None once the data is out of reach.
     integrate: Callable[[Sequence[Part]], Table | None] | None = None
 
+    def offers(self, part: Part) -> bool:
+        """False if the data is out of reach, and the column was not saved."""
+        return bool(self.integrate) or part in self.known
+
     def of(self, parts: Sequence[Part]) -> Table | None:
         """The (row, part) table, or None if some of it is unknown and cannot be integrated."""
         if missing := sorted(set(parts) - self.known.keys()):

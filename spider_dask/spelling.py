@@ -84,6 +84,7 @@ KEYWORDS = {
     "--method": _Keyword("method", "auto|paper", _quoted),
     "--no-grow": _Keyword("grow=False"),
     "--no-phase": _Keyword("phase=False"),
+    "--over": _Keyword("over", r"\w+(?:,\w+)+", _listed),
     "--periodic": _Keyword("periodic"),
     "--preset": _Keyword("preset", r"\w+-\w+", _quoted),
     "--region": _Keyword("region", rf"(?:[xyzt]=\d+:\d+,)*{_PAIR}", _by_axis),
@@ -114,7 +115,7 @@ KEYWORDS = {
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
         *("known", "require"),
         *("closure", "draws", "frames", "radius", "start"),
-        *("model", "tolerance", "wall_fields", "wall_order", "workers"),
+        *("model", "tolerance", "viscosity", "wall_fields", "wall_order", "workers"),
     )
 }
 

@@ -108,7 +108,7 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     for number in terms:
         for (index, monomial), share in reduced.products(number).items():
             for each in truncations(monomial, q.vocabulary.axes, reduced.turning):
-                if reduced.can_integrate(each.part):
+                if reduced.can_integrate(each.part) and q.further.offers(each.part):
                     key = library.indices.index(index), each
                     own = shares.setdefault(key, np.zeros(len(library.terms)))
                     own[number] += float(share) / reduced.scales[number]
