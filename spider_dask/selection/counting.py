@@ -47,7 +47,7 @@ def equation_count(law: Law) -> int:
         return 0
     written = replace(law, terms=tuple(term.written for term in law.terms))
     # In a plane, eps_ij u_j = 0 up to a gradient only says that div u = 0.
-    forms = [written] if _evolving(law) else [written, law]
+    forms = [written] if evolving_in(law.terms) else [written, law]
     return min(sum(map(Span[Monomial]().add, each.components)) for each in forms)
 
 
