@@ -165,12 +165,14 @@ def _pieces(
         windows = tuple(len(set(column)) for column in corners.T.tolist())
         lengths, slab, need = fitted(source, shape, windows, len(corners))
         if lengths == shape:
-            piece = Piece(source, tile, tile, slab, corners.tobytes(), job.halos)
+            piece = Piece(source, tile, tile, slab, corners.tobytes(), job.halos, job.further_halos)
             yield piece, numbers[inside], need
             continue
         parts = list(map(_parts, tile, lengths, grain.shifts))
         for owned, touched in _touched(parts, corners.T, job.size, np.arange(len(corners))):
-            piece = Piece(source, tile, owned, slab, corners[touched].tobytes(), job.halos)
+            piece = Piece(
+                source, tile, owned, slab, corners[touched].tobytes(), job.halos, job.further_halos
+            )
             yield piece, numbers[inside][touched], need
 
 
@@ -260,8 +262,9 @@ def _memory(
     windows: Sequence[int],
     rows: int,
 ) -> int:
-    sides = zip(lengths, job.halos, shape, strict=True)
-    read = [min(n + 2 * HALO * has_halo, whole) for n, has_halo, whole in sides]
+    halos = [job.halos[0], *(has_halo + job.further_halos for has_halo in job.halos[1:])]
+    sides = zip(lengths, halos, shape, strict=True)
+    read = [min(n + 2 * HALO * count, whole) for n, count, whole in sides]
     # A reader may hold a second copy of what it returns, and a chunk in two forms.
     frames = 2 * min(slab, read[0]) + min(WIDTH + HALO, read[0]) * job.halos[0]
     values = (frames * prod(read[1:]) + 2 * prod(access.chunks)) * _point_bytes(access)

@@ -17,6 +17,7 @@ from spider_dask.integrals.axis_cache import AxisCache
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.reading import Access
+from spider_dask.noise.functions import nested_derivatives
 from spider_dask.noise.twin import alternating
 from spider_dask.weak import weights
 from spider_dask.weak.block import Block, Partial, block_axis, load_kernel, stencil_table, with_halo
@@ -86,6 +87,11 @@ class Job:
         """(variant, axis): which factor each weight has along each axis."""
         return np.array(list(product(*(range(len(each)) for each in self.factors))))
 
+    @cached_property
+    def further_halos(self) -> int:
+        """Those in space that functions of derivatives need, to be the same in every piece."""
+        return nested_derivatives(self.sources[0].functions, len(self.sources[0].components))
+
     def digest(self) -> str:
         """Names checkpoints that users have stored, so the text that it hashes must not change."""
         tables = [table.tolist() for table in self.program.tables]
@@ -114,16 +120,28 @@ class Piece(NamedTuple):
     # Of the subdomains that it touches, as int32 (subdomain, axis); bytes pickle smallest.
     corners: bytes
     halos: tuple[bool, ...] = _ALL_HALOS
+    # `Job.further_halos`
+    further_halos: int = 0
 
     @property
     def read(self) -> Bounds:
+        frames, *space = self.used
+        for _ in range(self.further_halos):
+            space = list(map(_with_halo_in, self.tile[1:], space))
+        return (frames, *space)
+
+    @property
+    def used(self) -> Bounds:
+        """The points that the kernel gets."""
         if self.owned == self.tile:
             return self.tile
-        spans = []
-        for (low, high), own, has_halo in zip(self.tile, self.owned, self.halos, strict=True):
-            start, stop = with_halo(own[0] - low, own[1] - low, high - low)
-            spans.append((low + start, low + stop) if has_halo else own)
-        return tuple(spans)
+        spans = zip(self.tile, self.owned, self.halos, strict=True)
+        return tuple(_with_halo_in(tile, own) if has_halo else own for tile, own, has_halo in spans)
+
+
+def _with_halo_in(tile: tuple[int, int], span: tuple[int, int]) -> tuple[int, int]:
+    start, stop = with_halo(span[0] - tile[0], span[1] - tile[0], tile[1] - tile[0])
+    return tile[0] + start, tile[0] + stop
 
 
 class Outcome(NamedTuple):
@@ -179,12 +197,14 @@ def _integrate(
         line[slice(*span)] for line, span in zip(job.coords[piece.source], piece.read, strict=True)
     ]
     strides = [_stride(job, axis) for axis in range(len(lines))]
+    spans = zip(piece.used[1:], piece.read[1:], strict=True)
+    used = [slice(low - first, high - first) for (low, high), (first, _) in spans]
     for slab in access.slabs(reader, piece.read, piece.slab, damage):
         if access.mender:
             box = ((start, start + slab.shape[1]), *piece.read[1:])
             counts.update(_mend(access.mender, slab, box, piece, job.coords[piece.source]))
         start += slab.shape[1]
-        block.feed(access.with_functions(slab, lines, strides))
+        block.feed(access.with_functions(slab, lines, strides)[..., *used])
         del slab  # Before the next is read.
     return block.result()
 

@@ -99,6 +99,15 @@ def append_functions(
     return whole
 
 
+def nested_derivatives(functions: Sequence[Function], components: int) -> int:
+    """How often, at most, a stencil must follow another to form the functions."""
+    depths: dict[int, int] = {}
+    for number, each in enumerate(functions, components):
+        jets = each.formula.jets if each.formula else ()
+        depths[number] = max((depths.get(c, 0) + any(orders) for c, orders in jets), default=0)
+    return max(depths.values(), default=0)
+
+
 def working_room(functions: Sequence[Function], components: int, frame: int) -> int:
     """The bytes that `append_functions` needs beside its result, for frames of so many points."""
     formulas = [each.formula for each in functions if each.formula and each.slope is None]

@@ -23,6 +23,8 @@ from spider_dask.terms.polynomial import (
 )
 
 RADIUS, COSINE, SECANT, SINE = Jet(-2), Jet(-3), Jet(-4), Jet(-5)
+# The cosine of a right angle in single precision is below this.
+_AT_A_POLE = 1e-6
 METRIC_NAMES = {
     RADIUS: "r",
     INVERSE_RADIUS: "(1/r)",
@@ -47,9 +49,13 @@ def axis_of(factor: Jet, geometry: Geometry) -> str:
 
 
 def metric_value(factor: Jet, geometry: Geometry, coords: Mapping[str, Any]) -> Any:
-    """At the coordinates `coords`, which are numbers or arrays by axis."""
+    """At the coordinates `coords`, which are numbers or arrays by axis.
+
+    An inverse is NaN on the axis and at the poles, where the cosine is zero but for rounding.
+    """
     if factor in (INVERSE_RADIUS, SECANT):
-        return 1 / metric_value(INVERSES[factor], geometry, coords)
+        value = metric_value(INVERSES[factor], geometry, coords)
+        return 1 / np.where(value > _AT_A_POLE * (factor == SECANT), value, np.nan)
     if factor == RADIUS:
         return geometry.radii(coords)
     return (np.sin if factor == SINE else np.cos)(geometry.latitudes(coords))
@@ -58,8 +64,7 @@ def metric_value(factor: Jet, geometry: Geometry, coords: Mapping[str, Any]) -> 
 def typical_metric(geometry: Geometry, coords: Mapping[str, Floats]) -> dict[int, float]:
     """By component, the size of each factor on the grid whose lines are `coords`."""
     factors = [each for each in METRIC_NAMES if axis_of(each, geometry)]
-    with np.errstate(divide="ignore"):
-        sizes = [np.median(np.abs(metric_value(each, geometry, coords))) for each in factors]
+    sizes = [np.nanmedian(np.abs(metric_value(each, geometry, coords))) for each in factors]
     return {each.component: float(size) or 1.0 for each, size in zip(factors, sizes, strict=True)}
 
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +104,7 @@ def test_subdomains_cross_the_seam_and_keep_clear_of_the_axis(client, disc):
 def test_q_does_not_depend_on_chunks_pieces_or_a_repeated_end(client, disc, tmp_path, monkeypatch):
     settings = {"terms": "(grad c)^2", "complexity": 2, "noise": 0.1, "size": 24, "subdomains": 99}
     whole = measured(client, disc, **settings)
-    monkeypatch.setattr(plan, "_PLANE_POINTS", 2**8)
+    monkeypatch.setattr(plan, "_Grain", partial(plan._Grain, plane_points=2**8))
     assert_same_q(whole, measured(client, sd.ingest(disc, tmp_path / "disc.zarr"), **settings))
     closed = xr.concat([disc, disc.isel(theta=[0]).assign_coords(theta=[2 * np.pi])], "theta")
     clean = settings | {"noise": 0}
@@ -161,6 +162,12 @@ def test_fit_tells_curved_words_from_parameters(waves):
     ]
     found = {name: each.value for name, each in sd.fit(waves, relations).parameters.items()}
     assert found == pytest.approx({"Omega": 1, "nu": 0.02, "push": 0, "u0": 0, "a": 1}, abs=1e-6)
+
+
+def test_a_budget_closes_everywhere_but_on_the_axis(disc):
+    found = sd.average(disc, ["theta", "t"], model="dt c = 0.05 lap c")
+    assert np.isnan(found.c_variance_imbalance[0])
+    assert abs(found.c_variance_imbalance).max() < 0.01 * abs(found.c_variance_change).max()
 
 
 def test_a_profile_along_the_radius(disc):

@@ -1,15 +1,18 @@
 """Real powers, lengths of derivatives and other functions of expressions."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import sympy
 
 import spider_dask as sd
 from spider_dask.api.discovery import setup_of
+from spider_dask.integrals import plan
 from spider_dask.terms.parse import parse_term
 from spider_dask.weak.pointwise import Pointwise, term_values
 from tests.manufactured import dataset, with_noise
-from tests.support import measured, physical
+from tests.support import assert_same_q, measured, physical
 
 pytestmark = pytest.mark.usefixtures("client")
 
@@ -92,6 +95,14 @@ def test_the_bias_is_removed(client, text, level):
 
     # The paper's method removes no bias.
     assert abs(bias("auto")) < abs(bias("paper")) / 4
+
+
+def test_q_does_not_depend_on_where_the_data_is_cut(client, monkeypatch):
+    data = with_noise(dataset(GRID, c=C), 0.002)
+    settings = {"library": "none", "terms": ["|grad c| lap c", "(dx |grad(|grad c|^3)|) dy c"]}
+    whole = measured(client, data, **settings)
+    monkeypatch.setattr(plan, "_Grain", partial(plan._Grain, plane_points=2**10))
+    assert_same_q(whole, measured(client, data, **settings))
 
 
 def test_a_function_of_noisy_derivatives_is_warned_of_or_refused():
