@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spider_dask.api.checks import check
+    from spider_dask.api.closures import closures
     from spider_dask.api.data import describe, ingest
     from spider_dask.api.discovery import discover, load_result, regress
     from spider_dask.api.filters import filter_fields
@@ -31,6 +32,7 @@ __all__ = [
     "Result",
     "SpiderError",
     "check",
+    "closures",
     "connect",
     "describe",
     "discover",
@@ -50,6 +52,7 @@ __all__ = [
 # Imported on first use, so that `--help` and workers do not wait for all of them.
 _HOMES = {
     "api.checks": ("check",),
+    "api.closures": ("closures",),
     "api.data": ("describe", "ingest"),
     "api.discovery": ("discover", "load_result", "regress"),
     "api.filters": ("filter_fields",),

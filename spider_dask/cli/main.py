@@ -29,6 +29,7 @@ COMMANDS: tuple[str, ...] = (
     "sweep",
     "check",
     "predict",
+    "closures",
     "cluster",
 )
 
