@@ -1,8 +1,9 @@
 """The search of `--method auto`: accept the best relation of any library, prune, and go on."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from spider_dask.selection.runs import run_by_run
 from spider_dask.selection.solver_error import with_solver_error
 from spider_dask.selection.starts import Kind
 from spider_dask.selection.verdict import confirmed, supported_part
+from spider_dask.selection.waves import diffusing_wave_speeds
 from spider_dask.terms.deduce import Combination, implied
 from spider_dask.terms.term import Library
 
@@ -122,11 +124,17 @@ def _entries(findings: Findings, libraries: Sequence[Library], kind: Kind) -> It
             by_fields.setdefault(each.evolving, []).append(each)
         if kind is Kind.EVOLUTION and (separate := run_by_run(findings, library)):
             yield _Entry(_unless_surplus(findings, separate[0]), separate[1])
+    tried = sorted(chain(*by_fields.values()), key=lambda each: each.rank, reverse=True)
+    equations = [*(Finding(each.fit, each.reduced) for each in tried), *findings.found]
+    speeds = diffusing_wave_speeds(equations, findings.q)
     for rivals in by_fields.values():
-        yield from (_Entry(_unless_surplus(findings, e)) for e in _examined(findings, rivals))
+        for each in _examined(findings, rivals, speeds):
+            yield _Entry(_unless_surplus(findings, each))
 
 
-def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate]:
+def _examined(
+    findings: Findings, rivals: Sequence[Candidate], wave_speeds: Mapping[str, float]
+) -> list[Candidate]:
     """The most promising of the candidates for the same fields, until one of them is exact."""
 
     def is_promising(each: Candidate) -> bool:
@@ -141,16 +149,19 @@ def _examined(findings: Findings, rivals: Sequence[Candidate]) -> list[Candidate
     waiting = sorted(filter(is_promising, rivals), key=lambda each: each.rank)
     found: list[Candidate] = []
     while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.is_exact for e in found):
-        # However well a consequence fits, what it follows from goes first.
-        place = next((k for k, each in enumerate(waiting) if _implies(each, waiting[0])), 0)
-        found.append(examined(waiting.pop(place)))
+        # However well a consequence fits, what it may follow from goes first.
+        place = next((k for k, each in enumerate(waiting) if _may_imply(each, waiting[0])), 0)
+        found.append(examined(waiting.pop(place), wave_speeds))
     return found + [each for each in rivals if not each.fit.status]
 
 
-def _implies(simpler: Candidate, other: Candidate) -> bool:
-    """Whether the terms of `other` are those of a derivative, multiple or rotation of `simpler`."""
+def _may_imply(simpler: Candidate, other: Candidate) -> bool:
+    """Whether `other` is of higher order in time, or a derivative, multiple or rotation of it."""
     if not simpler.fit.status or simpler.simplicity >= other.simplicity:
         return False
+    # Eliminating a field between two equations raises the order.
+    if max(each.time_order for each in simpler.terms) < max(e.time_order for e in other.terms):
+        return True
     own = replace(other.reduced.library, terms=tuple(other.terms))
     zeros = implied(own, [Finding(simpler.fit, simpler.reduced).law], keep_first)
     return len({term for zero in zeros.values() for term in zero}) == len(own.terms)
