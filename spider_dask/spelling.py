@@ -101,7 +101,7 @@ KEYWORDS = {
         *("beta", "bins", "complexity", "degree", "dt", "exclude", "gamma"),
         *("legendre", "max_points", "memory_limit", "missing", "noise", "out", "pseudo"),
         *("quadrature", "rank", "sampling", "scheduler", "seed", "size", "subdomains"),
-        *("draws", "frames", "start"),
+        *("closure", "draws", "frames", "start"),
         *("model", "tolerance", "wall_fields", "wall_order", "workers"),
     )
 }

@@ -20,6 +20,9 @@ def with_inputs(source: Source, names: Sequence[str]) -> Source:
     layout, inputs = source.layout, []
     fields = [each.name for each in layout.fields]
     for name in (name for name in dict.fromkeys(names) if name not in fields):
+        if name in layout.width_symbols:
+            inputs.append(_filter_width(layout, name))
+            continue
         if name not in (*layout.axes, *source.inputs):
             raise SpiderError(
                 f"--given names {name}, which is no variable on the grid of {source.name}; use "
@@ -66,6 +69,15 @@ def _coordinate(layout: Layout, axis: str) -> Source:
     values = MemoryArray(layout.coords[axis])
     placed = PlacedArray(axis, values, (layout.axes.index(axis),), places, None)
     return CombinedSource(axis, Layout(layout.coords, (field,)), [(placed, {0: ()})], [], {})
+
+
+def _filter_width(layout: Layout, name: str) -> Source:
+    field = Field(name, 0, (name,), lacks="".join(layout.axes))
+    values = MemoryArray(np.array(layout.width_symbols[name]))
+    placed = PlacedArray(name, values, (), tuple(map(range, layout.shape)), None)
+    unit = layout.units.get(name.partition("_")[2] or layout.axes[-1])
+    own = Layout(layout.coords, (field,), units={name: unit} if unit else {})
+    return CombinedSource(name, own, [(placed, {0: ()})], [], {})
 
 
 class _Together(Source):

@@ -129,7 +129,7 @@ def _with_filters_compared(sources: tuple[Source, ...]) -> tuple[Source, ...]:
         if str(source.layout.filter) != str(sources[0].layout.filter):
             warning = (
                 f"{source.name} was not filtered as {sources[0].name} was, whose filter is the one "
-                "that the result states; a closure cannot hold for both."
+                "that the result states; a closure can hold for both only with the width Delta."
             )
             source.layout = replace(source.layout, warnings=(*source.layout.warnings, warning))
     return sources

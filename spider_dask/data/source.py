@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from spider_dask.data.cells import box_around
 from spider_dask.errors import SpiderError
-from spider_dask.grid import Wall
+from spider_dask.grid import AXES, Wall
 
 Box = tuple[slice, ...]
 
@@ -41,6 +42,13 @@ class Filter:
     def __str__(self) -> str:
         widths = ", ".join(f"{width:.6g} in {axis}" for axis, width in self.widths.items())
         return f"{self.kind}, of width {widths}"
+
+    @property
+    def symbols(self) -> dict[str, float]:
+        """The widths as terms name them: by axis, and as `Delta` their geometric mean in space."""
+        in_space = [width for axis, width in self.widths.items() if axis != "t"]
+        by_axis = {f"Delta_{axis}": self.widths.get(axis, 0.0) for axis in AXES}
+        return {"Delta": geometric_mean(in_space) if in_space else 0.0, **by_axis}
 
 
 def corrections_in_words(
@@ -126,6 +134,13 @@ class Layout:
     def corrections(self) -> list[str]:
         """In words."""
         return corrections_in_words(self.grid_velocity, self.mean_gradients)
+
+    @property
+    def width_symbols(self) -> dict[str, float]:
+        """Those of the filter, if there is one, unless a field has the name."""
+        symbols = self.filter.symbols if self.filter else {}
+        taken = {*self.components, *(each.name for each in self.fields)}
+        return {name: width for name, width in symbols.items() if name not in taken}
 
     @property
     def axes(self) -> tuple[str, ...]:

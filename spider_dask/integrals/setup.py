@@ -14,7 +14,7 @@ from spider_dask.integrals.vocabulary import (
     added_terms,
     closure_libraries,
     functions_of,
-    given_names,
+    given_to_all,
     vocabulary_of,
 )
 from spider_dask.noise.functions import Function
@@ -61,7 +61,7 @@ class Setup:
         """The same libraries, on a part of the same data."""
         if tuple(opened) == self.opened and tuple(regions) == self.regions:
             return self
-        given = given_names(opened[0], self.asked)
+        given = given_to_all(opened, self.asked)
         sources = tuple(with_inputs(source, given) for source in opened)
         return replace(self, opened=tuple(opened), sources=sources, regions=tuple(regions))
 
@@ -94,7 +94,7 @@ class Setup:
 
 
 def prepare(opened: Sequence[Source], asked: Settings, most_terms: int = MAX_TERMS) -> Setup:
-    given = given_names(opened[0], asked)
+    given = given_to_all(opened, asked)
     sources = [with_inputs(source, given) for source in opened]
     layout = _common_layout(sources)
     _require_same_corrections(sources)

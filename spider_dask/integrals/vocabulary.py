@@ -22,7 +22,18 @@ def given_names(source: Source, settings: Settings) -> list[str]:
     # A vector may be written with indices, as in f_i.
     stems = [stem for word in words for stem in (word, word.rpartition("_")[0])]
     typed = [stem for stem in stems if stem in (*source.inputs, *source.layout.axes)]
+    typed += [word for word in words if word in source.layout.width_symbols]
     return list(dict.fromkeys([*settings.given, *typed, *subgrid_fields(source.layout)]))
+
+
+def given_to_all(sources: Sequence[Source], settings: Settings) -> list[str]:
+    """With the filter's widths, if one closure is sought for data with several filters."""
+    first, names = sources[0].layout, given_names(sources[0], settings)
+    filters = [each.layout.filter for each in sources]
+    if settings.explain not in subgrid_fields(first) or len(set(map(str, filters))) == 1:
+        return names
+    axes = [axis for axis in first.axes if any(own and axis in own.widths for own in filters)]
+    return list(dict.fromkeys([*names, "Delta", *(f"Delta_{axis}" for axis in axes)]))
 
 
 def subgrid_fields(layout: Layout) -> dict[str, str]:

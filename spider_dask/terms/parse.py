@@ -433,6 +433,8 @@ def _of_number(kind: str, number: Fraction, exponent: Fraction) -> Fraction:
 def _symbol_latex(name: str, bold: bool) -> str:
     if _GREEK.fullmatch(name):
         return rf"\boldsymbol{{\{name}}}" if bold else rf"{{\{name}}}"
+    if re.fullmatch("Delta(_[txyz])?", name) and not bold:
+        return rf"{{\{name}}}"
     if len(name) == 1 and name.isascii() and not bold:
         return name
     spelt = "".join(map(_letter_latex, name))
