@@ -1,7 +1,7 @@
 """The filtered fields of a source, computed box by box from that box and its halo."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, product
 from math import inf, prod
@@ -97,7 +97,7 @@ class _FilteredReader(DerivedReader):
 
     def parts(self, box: Box, size: Shape) -> Iterator[tuple[Box, NDArray[np.floating[Any]]]]:
         spans = [(start, stop) for _, start, stop in self._kernels_of(box)]
-        values = self._wrapped(spans)
+        values = read_wrapped(self.fine.read, spans, self.fine_shape)
         for _, part in cells(box, size):
             kernels = self._kernels_of(part)
             pairs = zip(kernels, spans, strict=True)
@@ -126,20 +126,29 @@ class _FilteredReader(DerivedReader):
                 np.subtract(product_mean, means[a] * means[b], out=out[slot, layers])
         return out
 
-    def _wrapped(self, spans: Sequence[tuple[int, int]]) -> NDArray[np.floating[Any]]:
-        """The values in a box that may reach past the ends of periodic axes."""
-        stretches = [list(_stretches(*s, n)) for s, n in zip(spans, self.fine_shape, strict=True)]
-        values = None
-        for part in product(*stretches):
-            inside, source = zip(*part, strict=True)
-            read = self.fine.read(source)
-            if all(len(each) == 1 for each in stretches):
-                return read
-            if values is None:
-                values = np.empty((len(read), *(b - a for a, b in spans)), read.dtype)
-            values[:, *inside] = read
-        assert values is not None
-        return values
+
+def read_wrapped(
+    read: Callable[[Box], Values], spans: Sequence[tuple[int, int]], shape: Shape
+) -> Values:
+    """The values in a box that may reach past the ends of periodic axes."""
+    (_, first), *others = parts = list(wrapped_parts(spans, shape))
+    if not others:
+        return read(first)
+    values = None
+    for inside, source in parts:
+        own = read(source)
+        if values is None:
+            values = np.empty((len(own), *(b - a for a, b in spans)), own.dtype)
+        values[:, *inside] = own
+    assert values is not None
+    return values
+
+
+def wrapped_parts(spans: Sequence[tuple[int, int]], shape: Shape) -> Iterator[tuple[Box, Box]]:
+    """Each part of such a box that lies within one period: its place in the box, and on the grid."""
+    for part in product(*(_stretches(*span, n) for span, n in zip(spans, shape, strict=True))):
+        inside, source = zip(*part, strict=True)
+        yield inside, source
 
 
 def _stretches(start: int, stop: int, count: int) -> Iterator[tuple[slice, slice]]:

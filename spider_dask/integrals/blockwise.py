@@ -60,7 +60,7 @@ def block_shape(spans: Sequence[Span], most_items: float = inf) -> tuple[int, ..
 
 def over_blocks(
     client: Runner,
-    source: Source,
+    source: Source | Callable[[Index], Source],
     function: Callable[[Shared, Index, Reader], Reduced],
     shared: Shared,
     blocks: Iterable[tuple[Index, Bounds]],
@@ -72,7 +72,13 @@ def over_blocks(
     """`function(shared, index, reader)` of each block, on the workers, in the order they finish.
 
     The reader is good within the block's bounds. `total` includes the blocks that are `done`.
+    Blocks of several sources need a function that gives the source of an index.
     """
+
+    def reader(index: Index, bounds: Bounds) -> Reader:
+        own = source(index) if callable(source) else source
+        return own.reader(as_box(bounds, own.layout.axes))
+
     run, task = uuid.uuid4().hex, delayed(function, pure=False)
     # One copy a worker, which the scheduler can rebuild if that worker dies.
     copy = client.submit(load_job, pickle.dumps(shared), key=f"load_job-{run}")
@@ -80,7 +86,7 @@ def over_blocks(
         task(
             copy,
             index,
-            source.reader(as_box(bounds, source.layout.axes)),
+            reader(index, bounds),
             dask_key_name=(f"{function.__name__}-{run[:8]}", *index),
         )
         for index, bounds in blocks

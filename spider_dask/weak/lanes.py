@@ -130,6 +130,17 @@ def if_finite(typing: Any, tested: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def if_negative(typing: Any, tested: Any, lanes: Any) -> Any:
+    """`lanes` where `tested` is below 0, and else 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        zeros = values[0].type(None)
+        return builder.select(builder.fcmp_ordered("<", values[0], zeros), values[1], zeros)
+
+    return lanes(tested, lanes), emit
+
+
+@_intrinsic
 def root(typing: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(values[0].type, [values[0].type])

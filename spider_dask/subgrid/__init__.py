@@ -1,0 +1,1 @@
+"""Subgrid models, held point by point against the true stress and fluxes of filtered data."""

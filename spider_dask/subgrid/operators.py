@@ -1,0 +1,88 @@
+"""Derivatives and test filters along one axis, as weights for each of its points."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spider_dask.errors import SpiderError
+from spider_dask.filtering.kernels import kernel
+from spider_dask.grid import Floats, Integers
+from spider_dask.weak import stencils
+
+
+class Smoothing(NamedTuple):
+    kind: str
+    width: float
+
+
+# The order of a derivative, or a filter.
+Operator = int | Smoothing
+
+
+class Taps(NamedTuple):
+    """Point k sums `counts[k]` values from k + `offsets[k]` on. A NaN weight leaves it undefined."""
+
+    offsets: Integers
+    counts: Integers
+    weights: Floats  # (point, tap)
+    # How many points it reads to either side, away from the ends.
+    reach: int
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One axis of the grid."""
+
+    name: str
+    points: Floats
+    is_periodic: bool = False
+    # What each point adds to a mean; None if all count alike.
+    lengths: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def weights(self) -> Floats:
+        if self.lengths is not None:
+            return self.lengths
+        return np.full(len(self), np.ptp(self.points) / max(len(self) - 1, 1) or 1.0)
+
+    def widened(self, span: tuple[int, int], margin: int) -> tuple[int, int]:
+        """The points that operators of this reach read for `span`, one-sided ones included."""
+        start, stop = span[0] - margin, span[1] + margin
+        if self.is_periodic:
+            return start, stop
+        count, least = len(self), 2 * margin + 1
+        return max(min(start, count - least), 0), min(max(stop, least), count)
+
+    def taps(self, operator: Operator) -> Taps:
+        if isinstance(operator, Smoothing):
+            return self._filter(operator)
+        return self._derivative(operator)
+
+    def _derivative(self, order: int) -> Taps:
+        count = len(self)
+        width = stencils.WIDTH if self.is_periodic else min(count, stencils.WIDTH)
+        if order >= width:
+            raise SpiderError(
+                f"A model needs {order} derivatives along {self.name}, and {width} points give up "
+                f"to {width - 1}; give more points, or a model with fewer derivatives."
+            )
+        if self.is_periodic:
+            even = self.weights[0] * np.arange(float(width))
+            weights = np.tile(stencils.derivatives(even, order)[-1, stencils.HALO], (count, 1))
+            offsets = np.full(count, -stencils.HALO)
+        else:
+            weights = stencils.derivatives(self.points, order)[-1]
+            offsets = stencils.neighbours(count)[:, 0] - np.arange(count)
+        return Taps(offsets, np.full(count, width), weights, stencils.HALO)
+
+    def _filter(self, smoothing: Smoothing) -> Taps:
+        own = kernel(self.points, *smoothing, every=1, is_periodic=self.is_periodic)
+        offsets, counts = np.zeros(len(self), np.int64), np.ones(len(self), np.int64)
+        weights = np.full((len(self), own.weights.shape[1]), np.nan)
+        offsets[own.centres], counts[own.centres] = own.firsts - own.centres, own.counts
+        weights[own.centres] = own.weights
+        return Taps(offsets, counts, weights, int(max(-offsets.min(), (offsets + counts).max() - 1)))

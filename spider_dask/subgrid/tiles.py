@@ -1,0 +1,151 @@
+"""A block of data in bounded memory: read in slabs with their halos, and worked in small tiles."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import ceil, prod
+
+import numpy as np
+
+from spider_dask.data.source import Box, Reader
+from spider_dask.errors import SpiderError
+from spider_dask.filtering.source import read_wrapped
+from spider_dask.grid import Values
+from spider_dask.integrals.bounds import Bounds, extents
+from spider_dask.integrals.reading import Access, cut
+from spider_dask.subgrid.program import Program
+from spider_dask.subgrid.workspace import Workspace, tile_shape, workspace_bytes
+
+# More memory than this is no faster.
+_MOST_BYTES = 450_000_000
+# Slabs are at least so thick, and a column has at least so many points in each of them.
+_THINNEST, _FEWEST_POINTS = 32, 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """A block is cut into columns, which are read slab by slab along the first axis of space."""
+
+    program: Program
+    access: Access
+    # Bytes that a task may take.
+    memory: int
+
+    def reach(self, bounds: Bounds) -> Bounds:
+        """What is read for these points. Where it wraps round, that is all of the axis."""
+        spans = zip(self._widened(bounds), self.access.shape, strict=True)
+        return tuple((a, b) if a >= 0 and b <= count else (0, count) for (a, b), count in spans)
+
+    def needs(self, bounds: Bounds) -> int:
+        """The most bytes that a task on these points takes."""
+        return self._bytes(self._slab(bounds))
+
+    def computed(
+        self, reader: Reader, bounds: Bounds, damage: list[str]
+    ) -> tuple[Workspace, Iterator[Bounds]]:
+        """A workspace, and the tiles. As each one is yielded, the workspace holds its results."""
+        slab = self._slab(bounds)
+        shape = tile_shape(slab, self.program.halo)
+        workspace = Workspace(self.program, shape)
+        cuts = [
+            [span] if axis == self._along or span[1] - span[0] <= side else cut(span, side)
+            for axis, (span, side) in enumerate(zip(bounds, slab, strict=True))
+        ]
+
+        def tiles() -> Iterator[Bounds]:
+            for column in product(*cuts):
+                for box, held, corner in self._slabs(reader, column, slab, damage):
+                    for tile in product(*map(_divided, box, shape)):
+                        workspace.compute(tile, held, corner)
+                        yield tile
+
+        return workspace, tiles()
+
+    @property
+    def _along(self) -> int:
+        return next(axis for axis, count in enumerate(self.access.shape) if axis and count > 1)
+
+    def _widened(self, bounds: Bounds) -> list[tuple[int, int]]:
+        spans = zip(self.program.lines, bounds, self.program.halo, strict=True)
+        return [line.widened(span, margin) for line, span, margin in spans]
+
+    def _slabs(
+        self, reader: Reader, column: Bounds, slab: Sequence[int], damage: list[str]
+    ) -> Iterator[tuple[Bounds, Values, list[int]]]:
+        """Boxes that make up the column, each with the values around it and where those begin."""
+        axis, widened = self._along, self._widened(column)
+        line, margin = self.program.lines[axis], self.program.halo[axis]
+        # An axis that is needed whole is read once, and not again where it wraps round.
+        spans = [
+            (0, count) if b - a >= count and k != axis else (a, b)
+            for k, ((a, b), count) in enumerate(zip(widened, self.access.shape, strict=True))
+        ]
+
+        def read(box: Box) -> Values:
+            return self.access.read(reader, tuple((s.start, s.stop) for s in box), damage)
+
+        def replaced(box: Sequence[tuple[int, int]], span: tuple[int, int]) -> Bounds:
+            return (*box[:axis], span, *box[axis + 1 :])
+
+        shape = extents(replaced(spans, (0, slab[axis] + 2 * margin)))
+        room = np.empty((len(self.access.components), *shape), self.access.dtype)
+        layers = np.moveaxis(room, 1 + axis, 0)
+        (first, last), (done, end) = widened[axis], column[axis]
+        for start, stop in cut((first, last), slab[axis]):
+            fresh = read_wrapped(read, replaced(spans, (start, stop)), self.access.shape)
+            layers[start - first : stop - first] = np.moveaxis(fresh, 1 + axis, 0)
+            del fresh
+            ready = end if stop == last else min(stop - margin, end)
+            if ready > done and line.widened((done, ready), margin)[1] <= stop:
+                corner = [low for low, _ in replaced(spans, (first, stop))]
+                yield replaced(column, (done, ready)), room, corner
+                done = ready
+                kept = max(stop - 2 * margin, first)
+                layers[: stop - kept] = layers[kept - first : stop - first]
+                first = kept
+
+    def _slab(self, bounds: Bounds) -> list[int]:
+        """The shape of what is read at once, without its halo: whole chunks, if those fit."""
+        sides, units = extents(bounds), list(self.access.chunks)
+        halo, along = self.program.halo, self._along
+        slab = list(sides)
+        across = prod(sides[along + 1 :])
+        for axis, least in ((along, _THINNEST), (0, 1)):
+            least = max(least, 4 * halo[axis], _FEWEST_POINTS // across // (axis and units[0] or 1))
+            slab[axis] = min(units[axis] * ceil(least / units[axis]), sides[axis])
+            across *= slab[axis]
+        while self._bytes(slab) > min(self.memory, _MOST_BYTES):
+            axis = max(range(len(slab)), key=lambda k: (slab[k] > units[k], slab[k] / (halo[k] + 4)))
+            if slab[axis] > units[axis]:
+                slab[axis] = units[axis] * min(
+                    ceil(slab[axis] / units[axis] / 2), (slab[axis] - 1) // units[axis]
+                )
+            elif slab[axis] > 1:
+                slab[axis] = ceil(slab[axis] / 2)
+            elif self._bytes(slab) <= self.memory:
+                break
+            else:
+                raise SpiderError(
+                    f"The models need {self._bytes(slab) / 1e6:.0f} MB a task for this filter, and "
+                    f"the workers allow {self.memory / 1e6:.0f} MB; raise --memory-limit."
+                )
+        return slab
+
+    def _bytes(self, slab: Sequence[int]) -> int:
+        """A slab as it is read and as it is held, and the workspace."""
+        held = [side + 2 * margin for side, margin in zip(slab, self.program.halo, strict=True)]
+        read = prod(held) // held[self._along] * slab[self._along]
+        item = np.dtype(self.access.dtype).itemsize
+        # Parts that wrap round are read by themselves, and then joined.
+        spans = zip(self.program.lines, slab, held, strict=True)
+        is_joined = any(
+            line.is_periodic and wide < len(line) and axis != self._along
+            for axis, (line, _, wide) in enumerate(spans)
+        )
+        values = len(self.access.components) * (prod(held) + read * (1 + is_joined))
+        tile = tile_shape(slab, self.program.halo)
+        return item * (values + 2 * prod(self.access.chunks)) + workspace_bytes(self.program, tile)
+
+
+def _divided(span: tuple[int, int], side: int) -> list[tuple[int, int]]:
+    return [(start, min(start + side, span[1])) for start in range(span[0], span[1], side)]
