@@ -60,7 +60,7 @@ def block_shape(spans: Sequence[Span], most_items: float = inf) -> tuple[int, ..
 
 def over_blocks(
     client: Runner,
-    source: Source | Callable[[Index], Source],
+    source: Source | Sequence[Source],
     function: Callable[[Shared, Index, Reader], Reduced],
     shared: Shared,
     blocks: Iterable[tuple[Index, Bounds]],
@@ -72,16 +72,16 @@ def over_blocks(
     """`function(shared, index, reader)` of each block, on the workers, in the order they finish.
 
     The reader is good within the block's bounds. `total` includes the blocks that are `done`.
-    Blocks of several sources need a function that gives the source of an index.
+    Where there are several sources, an index begins with the number of its own.
     """
-
-    def reader(index: Index, bounds: Bounds) -> Reader:
-        own = source(index) if callable(source) else source
-        return own.reader(as_box(bounds, own.layout.axes))
-
     run, task = uuid.uuid4().hex, delayed(function, pure=False)
     # One copy a worker, which the scheduler can rebuild if that worker dies.
     copy = client.submit(load_job, pickle.dumps(shared), key=f"load_job-{run}")
+
+    def reader(index: Index, bounds: Bounds) -> Reader:
+        own = source if isinstance(source, Source) else source[index[0]]
+        return own.reader(as_box(bounds, own.layout.axes))
+
     tasks = (
         task(
             copy,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import xarray as xr
 
@@ -25,6 +25,9 @@ class PredictionFolder:
     path: Path
     # All that decides the forecast.
     asked: Mapping[str, Any]
+    # Another command that keeps such a folder has its own.
+    record_name: ClassVar[str] = RECORD
+    content: ClassVar[str] = "a forecast"
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -38,7 +41,7 @@ class PredictionFolder:
 
     def keep_fields(self, name: str, fields: xr.Dataset) -> None:
         """The store appears whole or not at all."""
-        self._keep_record()
+        self.keep_record()
         draft, store = self.path / f".{name}.tmp", self.path / name
         with writing_to(self.path):
             fields.to_zarr(draft, mode="w", consolidated=False)
@@ -46,13 +49,13 @@ class PredictionFolder:
             draft.rename(store)
 
     def keep_result(self, result: str, report: str) -> None:
-        self._keep_record()
+        self.keep_record()
         write_atomically(self.path / "result.json", result)
         write_atomically(self.path / "report.html", report)
 
-    def _keep_record(self) -> None:
+    def keep_record(self) -> None:
         """Only with the first output, so that a refused forecast leaves the folder free."""
-        write_atomically(self.path / RECORD, self._record)
+        write_atomically(self.path / self.record_name, self._record)
 
     @property
     def _record(self) -> str:
@@ -62,11 +65,11 @@ class PredictionFolder:
         if self.path.is_file():
             raise SpiderError(f"{self.path} is a file; choose another --out.")
         names = [each.name for each in self.path.glob("*")]
-        if RECORD in names:
-            if (self.path / RECORD).read_bytes() != self._record.encode():
+        if self.record_name in names:
+            if (self.path / self.record_name).read_bytes() != self._record.encode():
                 raise SpiderError(
-                    f"{self.path} holds a forecast with other data, relations or options; choose "
-                    "another --out."
+                    f"{self.path} holds {self.content} with other data, relations or options; "
+                    "choose another --out."
                 )
-        elif any(not name.startswith((LOCK_NAME, f".{RECORD}.")) for name in names):
+        elif any(not name.startswith((LOCK_NAME, f".{self.record_name}.")) for name in names):
             raise SpiderError(f"{self.path} holds other files; choose another --out.")

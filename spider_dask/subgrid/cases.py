@@ -11,11 +11,10 @@ import numpy as np
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Filter, Layout, Source
 from spider_dask.errors import SpiderError
-from spider_dask.forecast.edges import _is_seamless as is_seamless
-from spider_dask.grid import AXES
+from spider_dask.grid import AXES, Floats
 from spider_dask.integrals.blockwise import Index, Span, block_shape
-from spider_dask.integrals.bounds import Bounds, extents, padded, padded_coords
-from spider_dask.integrals.reading import cut
+from spider_dask.integrals.bounds import Bounds, as_box, extents, padded, padded_coords
+from spider_dask.integrals.reading import Access, cut
 from spider_dask.integrals.vocabulary import subgrid_fields
 from spider_dask.subgrid.operators import Line
 
@@ -167,18 +166,25 @@ def _periodic_axes(source: Source, asked: Sequence[str] | None) -> tuple[str, ..
 def _wraps_round(source: Source, axis: str) -> bool:
     """Whether the fields go on smoothly across the ends, on a bundle of lines in one frame."""
     layout = source.layout
-    box = tuple(
-        slice(*_middle((0, n), n if name == axis else 1 if name == "t" else _PROBE_SIDE))
-        for name, n in zip(layout.axes, layout.shape, strict=True)
+    bounds = tuple(
+        _middle((0, n), n if name == axis else 1 if name == "t" else _PROBE_SIDE)
+        for name, n in zip(AXES, padded(layout.shape, layout), strict=True)
     )
-    values = np.moveaxis(source.reader(box).read(box), 1 + layout.axes.index(axis), 1)
+    reader = source.reader(as_box(bounds, layout.axes))
+    values = Access.to(source, skip_damaged=True).read(reader, bounds, [])
     resolved = {"u", *subgrid_fields(layout).values()}
     names = [name for each in layout.fields if each.name in resolved for name in each.components]
-    fields = values[list(map(layout.components.index, names))].astype(float)
-    whole = (each[:, np.isfinite(each).all(axis=0)] for each in fields)
+    fields = np.moveaxis(values[list(map(layout.components.index, names))], 1 + AXES.index(axis), 1)
+    whole = (each[:, np.isfinite(each).all(axis=0)].astype(float) for each in fields)
     return len(fields[0]) >= _FEWEST_PERIODIC and all(
-        each.size and is_seamless(each) for each in whole
+        each.size and _is_seamless(each) for each in whole
     )
+
+
+def _is_seamless(values: Floats) -> bool:
+    steps = np.diff(np.pad(values, [(0, 4), (0, 0)], "wrap"), 4, axis=0)
+    sizes = np.sqrt(np.mean(steps**2, axis=1))
+    return bool(sizes[-4:].max() <= 1.5 * sizes[:-4].max() + 1e-6 * np.ptp(values))
 
 
 def _middle(span: tuple[int, int], most: int) -> tuple[int, int]:

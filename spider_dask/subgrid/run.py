@@ -1,16 +1,13 @@
 """A study from start to end: fit on a sample, and then score every point."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from dask.utils import format_bytes
 
 from spider_dask.cluster.runner import Runner, task_memory
-from spider_dask.data.source import Source
-from spider_dask.data.store.draft import writing_to
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Floats
 from spider_dask.integrals.blockwise import BlockFiles, Index, over_blocks
@@ -23,6 +20,9 @@ from spider_dask.subgrid.study import Study
 from spider_dask.subgrid.tasks import Summed, Work, picture_block, sum_block
 
 _MOST_DAMAGE_NAMED = 20
+
+# Gives the files of the pass with that name.
+Files = Callable[[str], BlockFiles]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,9 @@ class Measured:
     damage: Sequence[str]
 
 
-def run_study(client: Runner, study: Study, folder: Path | None) -> Measured:
-    """With a `folder`, it keeps the sums of each block there, and goes on from them."""
-    memory, passes = task_memory(client), _Passes(client, folder)
+def run_study(client: Runner, study: Study, files: Files | None) -> Measured:
+    """With `files`, it keeps the sums of each block there, and goes on from them."""
+    memory, passes = task_memory(client), _Passes(client, files)
     samples = [
         passes.sample(number, case, study.fitting(case, memory))
         for number, case in enumerate(study.cases)
@@ -80,8 +80,8 @@ def outline(study: Study, memory: int) -> str:
 
 
 class _Passes:
-    def __init__(self, client: Runner, folder: Path | None) -> None:
-        self._client, self._folder = client, folder
+    def __init__(self, client: Runner, files: Files | None) -> None:
+        self._client, self._files = client, files
         self.damage: list[str] = []
 
     def sample(self, number: int, case: Case, work: Work) -> dict[str, Floats]:
@@ -96,7 +96,7 @@ class _Passes:
         work = replace(work, blocks=dict([case.pictured()]))
         (fields,) = over_blocks(
             self._client,
-            case.sources[-1],
+            case.sources,
             picture_block,
             work,
             _reaches(work, list(work.blocks)),
@@ -107,33 +107,22 @@ class _Passes:
 
     def _blocks(self, name: str, label: str, case: Case, work: Work) -> Iterator[Summed]:
         """Those that an earlier run kept, and then the others."""
-        files, left = self._files(name), dict.fromkeys(work.blocks)
+        files, left = self._files(name) if self._files else None, dict.fromkeys(work.blocks)
         for index in files.saved(work.blocks) if files else ():
             saved = files and files.load(index)
             if saved and saved.pop("digest", "") == _digest(work, index):
                 del left[index]
                 yield Summed(index, saved, [])
-
-        def source(index: Index) -> Source:
-            return case.sources[index[0]]
-
         counts = {"total": len(work.blocks), "done": len(work.blocks) - len(left)}
         blocks = _reaches(work, list(left))
         for block in over_blocks(
-            self._client, source, sum_block, work, blocks, label=label, **counts
+            self._client, case.sources, sum_block, work, blocks, label=label, **counts
         ):
             self.damage = sorted({*self.damage, *block.damage})[:_MOST_DAMAGE_NAMED]
             # Damage may be repaired, so such a block is done again.
             if files and not block.damage:
                 files.save(block.index, {**block.sums, "digest": _digest(work, block.index)})
             yield block
-
-    def _files(self, name: str) -> BlockFiles | None:
-        if not self._folder:
-            return None
-        with writing_to(self._folder):
-            (path := self._folder / "blocks" / name).mkdir(parents=True, exist_ok=True)
-        return BlockFiles(path)
 
 
 def _reaches(work: Work, indices: Sequence[Index]) -> Iterator[tuple[Index, Bounds]]:

@@ -11,6 +11,7 @@ from spider_dask.filtering.source import wrapped_parts
 from spider_dask.grid import Floats, Integers, Values
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.subgrid import kernels
+from spider_dask.subgrid.operators import Line
 from spider_dask.subgrid.program import Program
 from spider_dask.subgrid.recipe import Along, Function, Node, Step, Stored, Sum
 from spider_dask.terms.polynomial import Jet
@@ -77,7 +78,7 @@ class Workspace:
     def compute(self, tile: Bounds, held: Values, corner: Sequence[int]) -> None:
         """Run the program on a tile. `held` begins at `corner`, and wraps round where it is short."""
         lines = self._program.lines
-        spans = [list(map(type(lines[0]).widened, lines, tile, each)) for each in self._margins]
+        spans = [list(map(Line.widened, lines, tile, each)) for each in self._margins]
         origin = np.min(spans, axis=0)[:, 0]
         origin[-1] -= (origin[-1] - tile[-1][0]) % _LINE
         self._boxes[:] = np.subtract(spans, origin[:, None])
