@@ -11,7 +11,7 @@ import numpy as np
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Filter, Layout, Source
 from spider_dask.errors import SpiderError
-from spider_dask.grid import AXES, Floats
+from spider_dask.grid import AXES, Floats, Wall
 from spider_dask.integrals.blockwise import Index, Span, block_shape
 from spider_dask.integrals.bounds import Bounds, as_box, extents, padded, padded_coords
 from spider_dask.integrals.reading import Access, cut
@@ -74,11 +74,12 @@ class Case:
 
     def lines(self, source: Source) -> list[Line]:
         """Even axes weigh their points alike, and others by the trapezoid rule."""
-        lines = []
+        lines, ends = [], {*source.layout.walls, *source.layout.stated_ends}
         for axis, points in zip(AXES, padded_coords(source.layout), strict=True):
             is_even = len(points) < 3 or is_uniform(points)
             lengths = None if is_even else np.convolve(np.diff(points), [0.5, 0.5])
-            lines.append(Line(axis, points, axis in self.periodic, lengths))
+            walls = tuple(wall in ends for wall in Wall if wall.axis == axis) or (False, False)
+            lines.append(Line(axis, points, axis in self.periodic, walls, lengths))
         return lines
 
     def half(self, source: Source, which: int) -> Bounds:

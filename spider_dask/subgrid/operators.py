@@ -10,6 +10,10 @@ from spider_dask.filtering.kernels import kernel
 from spider_dask.grid import Floats, Integers
 from spider_dask.weak import stencils
 
+# So many points at a cut face have no derivative. One-sided differences amplify short waves up to
+# fifty times there, and a flux holds their cube. A grid is made to resolve a wall.
+EDGE = 2
+
 
 class Smoothing(NamedTuple):
     kind: str
@@ -37,6 +41,8 @@ class Line:
     name: str
     points: Floats
     is_periodic: bool = False
+    # Whether a wall lies at its start, and at its end.
+    walls: tuple[bool, ...] = (False, False)
     # What each point adds to a mean; None if all count alike.
     lengths: Floats | None = None
 
@@ -77,6 +83,8 @@ class Line:
         else:
             weights = stencils.derivatives(self.points, order)[-1]
             offsets = stencils.neighbours(count)[:, 0] - np.arange(count)
+            for edge, is_wall in zip((weights[:EDGE], weights[-EDGE:]), self.walls, strict=True):
+                edge += 0 if is_wall else np.nan
         return Taps(offsets, np.full(count, width), weights, stencils.HALO)
 
     def _filter(self, smoothing: Smoothing) -> Taps:

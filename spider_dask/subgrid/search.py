@@ -1,63 +1,62 @@
-"""The best model of each length, by its error in the stress and in the flux together."""
+"""The best model of each length, judged by the stress and by the flux together."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
-from spider_dask.grid import Floats
+from spider_dask.grid import Floats, Integers
 
 LONGEST = 4
 # A term is left out if the earlier ones explain all but this share of its square.
 _REDUNDANT = 1e-4
 # A term with a dimensionless coefficient vanishes if its square is below this share of the truth's.
 _VANISHING = 1e-4
-# The chosen model is the shortest whose misfit is within this of the least.
-_CLOSE_ENOUGH = 0.02
-# A further term must lower the misfit by more than this.
+# The chosen model is the shortest whose mean correlation is within this of the highest.
+_CLOSE_ENOUGH = 0.01
+# The maximum in the correlation is rounded off over this share of the truth's square. Matching sizes
+# more closely would distort the coefficients for a gain that other data does not keep.
+_SIZE_MATTERS = 0.05
+# A further term must raise that correlation by more than this.
 _ROUNDING = 1e-9
 
 
 class Found(NamedTuple):
     # By number of the term.
     coefficients: dict[int, float]
-    misfit: float
+    # The mean of those of the stress and of the flux.
+    correlation: float
 
 
 def best_models(products: Sequence[Floats], is_scaled: Sequence[bool]) -> list[Found]:
     """Return the best of each length.
 
     For each case, `products` holds the sums of products of the truth and the terms, in the stress
-    and in the flux. The misfit is the squared error over the truth's square, added for those two,
-    and averaged over the cases.
+    and in the flux. Each is taken over the truth's square, so that every case counts alike.
     """
-    shares = np.array([[each / (each[0, 0] or np.inf) for each in case] for case in products])
-    stress, both = shares[:, 0].mean(axis=0), shares.sum(axis=1).mean(axis=0)
-    usable = list(_independent(stress, is_scaled))
-    sizes = np.sqrt(np.diag(both))
+    shares = np.mean([[each / (each[0, 0] or np.inf) for each in case] for case in products], axis=0)
+    usable = list(_independent(shares[0], is_scaled))
+    # In units of each term's size, and without a flux that is zero.
+    sizes = np.sqrt(np.diag(shares.sum(axis=0)))
+    sizes[0], sizes[sizes == 0] = 1, 1
+    shares = np.array([each / np.outer(sizes, sizes) for each in shares if each[0, 0]])
     found: list[Found] = []
     for length in range(1, min(LONGEST, len(usable)) + 1):
-        best, subsets = None, combinations(usable, length)
-        while (sets := np.array(list(islice(subsets, 10_000)))).size:
-            scales = sizes[sets]
-            left = both[sets[:, :, None], sets[:, None]] / scales[:, :, None] / scales[:, None]
-            right = both[sets, 0] / scales
-            solved = np.linalg.solve(left, right[..., None])[..., 0]
-            misfits = both[0, 0] - (solved * right).sum(axis=1)
-            k = int(misfits.argmin())
-            if best is None or misfits[k] < best.misfit:
-                pairs = zip(sets[k].tolist(), (solved[k] / scales[k]).tolist(), strict=True)
-                best = Found({n - 1: float(f"{c:.6g}") for n, c in pairs}, float(misfits[k]))
-        if best is None or (found and best.misfit > found[-1].misfit - _ROUNDING):
-            break
-        found.append(best)
+        terms, start = _least_squares(shares.sum(axis=0), usable, length)
+        coefficients, correlation = _most_correlated(shares, terms, start)
+        if found and correlation < found[-1].correlation + _ROUNDING:
+            continue
+        pairs = zip(terms.tolist(), coefficients / sizes[terms], strict=True)
+        found.append(Found({term - 1: float(f"{c:.5g}") for term, c in pairs}, correlation))
     return found
 
 
 def chosen(found: Sequence[Found]) -> int:
     """Return the place of the shortest model that is about as good as any."""
-    return next(k for k, each in enumerate(found) if each.misfit <= found[-1].misfit + _CLOSE_ENOUGH)
+    least = found[-1].correlation - _CLOSE_ENOUGH
+    return next(place for place, each in enumerate(found) if each.correlation >= least)
 
 
 def _independent(products: Floats, is_scaled: Sequence[bool]) -> Iterator[int]:
@@ -67,3 +66,33 @@ def _independent(products: Floats, is_scaled: Sequence[bool]) -> Iterator[int]:
         if products[k, k] > _VANISHING * has_size and rest[k, k] > _REDUNDANT * products[k, k]:
             rest -= np.outer(rest[k], rest[k]) / rest[k, k]
             yield k
+
+
+def _least_squares(products: Floats, usable: Sequence[int], length: int) -> tuple[Integers, Floats]:
+    """Of all sets of so many terms, the one that explains most, and its coefficients."""
+    best, subsets = [], combinations(usable, length)
+    while (sets := np.array(list(islice(subsets, 10_000)))).size:
+        right = products[sets, 0]
+        solved = np.linalg.solve(products[sets[:, :, None], sets[:, None]], right[..., None])[..., 0]
+        explained = (solved * right).sum(axis=1)
+        k = explained.argmax()
+        best.append((explained[k], sets[k], solved[k]))
+    return max(best, key=lambda each: each[0])[1:]
+
+
+def _most_correlated(shares: Floats, terms: Integers, start: Floats) -> tuple[Floats, float]:
+    """The coefficients with the highest mean of <A B> / max(<A A>, <B B>), and that mean.
+
+    Least squares leaves a model too small, and that correlation charges for it.
+    """
+    with_truth, squares = shares[:, 0, terms], shares[:, terms[:, None], terms]
+
+    def loss(c: Floats) -> tuple[float, Floats]:
+        excess = squares @ c @ c - 1
+        corner = np.hypot(excess, _SIZE_MATTERS)
+        larger = 1 + (excess + corner - _SIZE_MATTERS) / 2
+        each, growth = with_truth @ c / larger, (1 + excess / corner) / larger
+        return -each.sum(), (each * growth) @ (squares @ c) - (1 / larger) @ with_truth
+
+    best = minimize(loss, start, jac=True, tol=1e-10).x
+    return best, float(np.mean(with_truth @ best / np.maximum(squares @ best @ best, 1)))
