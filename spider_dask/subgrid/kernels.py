@@ -5,7 +5,7 @@ the place where that begins. Rows are worked in whole lanes, so the values just 
 meaningless.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from spider_dask.weak.lanes import (
     root,
     store,
 )
+from spider_dask.weak.stencils import WIDTH
 
 # The kinds of step. 0 to 3 apply an operator along that axis.
 ALONG_X, SUM, LENGTH = 3, 4, 5
@@ -33,15 +34,19 @@ SUMS = ("volume", "AA", "AB", "BB", "P", "Q", "PP", "PQ", "QQ", "P<0", "Q<0")
 
 class Tables(NamedTuple):
     # (step, [kind, output, box, first, second]). Those two are an operator's source and the place of
-    # its first point in the next three tables, or the first and the last product of a sum.
+    # its first point in the next four tables, or the first and the last product of a sum.
     steps: Integers
     offsets: Integers
     counts: Integers
-    weights: Floats  # (tap, point)
+    weights: Floats  # (point, tap)
+    # Points that have the same stencil have the same number here.
+    kinds: Integers
     # (product, [number of factors, *factors])
     factors: Integers
     coefficients: Floats
     strides: Integers
+    # Room for the list of a box's rows.
+    rows: Integers
 
 
 @compiled
@@ -52,45 +57,70 @@ def run_steps(
     for step in range(first, last):
         kind, out, box = tables.steps[step, 0], tables.steps[step, 1], boxes[tables.steps[step, 2]]
         a, b = tables.steps[step, 3], tables.steps[step, 4]
+        rows = tables.rows[: _list_rows(box, tables.strides, min(kind, 2), tables.rows)]
         left, right = box[3, 0], box[3, 1]
-        for t in range(box[0, 0], box[0, 1]):
-            for z in range(box[1, 0], box[1, 1]):
-                for y in range(box[2, 0], box[2, 1]):
-                    row = t * tables.strides[0] + z * tables.strides[1] + y * tables.strides[2]
-                    if kind == SUM:
-                        _sum(memory, tables, a, b, row + left, row + right, out)
-                    elif kind == LENGTH:
-                        for at in range(row + left, row + right, LANES):
-                            square = load(memory, (a + at,))
-                            store(memory, (out + at,), root(square - if_negative(square, square)))
-                    elif kind == ALONG_X:
-                        _along_row(memory, tables, a + row, b + origin[3], left, right, out + row)
-                    else:
-                        point = b + origin[kind] + (t if kind == 0 else z if kind == 1 else y)
-                        stride = tables.strides[kind]
-                        _across_rows(memory, tables, a + row, point, stride, left, right, out + row)
-        if kind == ALONG_X:
-            _mend_rows(memory, tables, a, b + origin[3], box, out)
+        if kind == SUM:
+            _sum(memory, tables.factors[a:b], tables.coefficients[a:b], rows, left, right, out)
+        elif kind == LENGTH:
+            _length(memory, a, rows, left, right, out)
+        elif kind == ALONG_X:
+            _along_rows(memory, tables, a, b + origin[kind], rows, left, right, out)
+        else:
+            stride = tables.strides[kind]
+            _across_rows(memory, tables, a, b + origin[kind], stride, rows, left, right, out)
+
+
+@inner
+def _list_rows(box: Integers, strides: Integers, axis: int, rows: Integers) -> int:
+    """Write where each row begins and its index along `axis`, and return their number."""
+    count = 0
+    for t in range(box[0, 0], box[0, 1]):
+        for z in range(box[1, 0], box[1, 1]):
+            for y in range(box[2, 0], box[2, 1]):
+                rows[count, 0] = t * strides[0] + z * strides[1] + y * strides[2]
+                rows[count, 1] = t if axis == 0 else z if axis == 1 else y
+                count += 1
+    return count
 
 
 @inner
 def _sum(
-    memory: Floats, tables: Tables, first: int, last: int, start: int, stop: int, out: int
+    memory: Floats,
+    factors: Integers,
+    coefficients: Floats,
+    rows: Integers,
+    left: int,
+    right: int,
+    out: int,
 ) -> None:
-    factors = tables.factors
-    for at in range(start, stop, LANES):
-        total = filled(0.0)
-        for k in range(first, last):
-            count, value = item(factors, (k, 0)), filled(item(tables.coefficients, (k,)))
-            # Nearly every product has one or two factors.
-            if count == 2:
-                value *= load(memory, (item(factors, (k, 1)) + at,))
-                total += value * load(memory, (item(factors, (k, 2)) + at,))
-                continue
-            for factor in range(1, count + 1):
-                value *= load(memory, (item(factors, (k, factor)) + at,))
-            total += value
-        store(memory, (out + at,), total)
+    """Here and below, two rows go together, which halves the work on indices."""
+    for pair in range(0, len(rows), 2):
+        row = item(rows, (pair, 0))
+        other = item(rows, (min(pair + 1, len(rows) - 1), 0)) - row
+        for at in range(row + left, row + right, LANES):
+            total = second = filled(0.0)
+            for k in range(len(factors)):
+                count, value = item(factors, (k, 0)), filled(item(coefficients, (k,)))
+                if count == 2:
+                    i, j = item(factors, (k, 1)) + at, item(factors, (k, 2)) + at
+                    total += value * load(memory, (i,)) * load(memory, (j,))
+                    second += value * load(memory, (i + other,)) * load(memory, (j + other,))
+                    continue
+                beside = value
+                for factor in range(1, count + 1):
+                    i = item(factors, (k, factor)) + at
+                    value, beside = value * load(memory, (i,)), beside * load(memory, (i + other,))
+                total, second = total + value, second + beside
+            store(memory, (out + at,), total)
+            store(memory, (out + at + other,), second)
+
+
+@inner
+def _length(memory: Floats, source: int, rows: Integers, left: int, right: int, out: int) -> None:
+    for row in rows[:, 0]:
+        for at in range(row + left, row + right, LANES):
+            square = load(memory, (source + at,))
+            store(memory, (out + at,), root(square - if_negative(square, square)))
 
 
 @inner
@@ -98,53 +128,69 @@ def _across_rows(
     memory: Floats,
     tables: Tables,
     source: int,
-    point: int,
+    zero: int,
     stride: int,
+    rows: Integers,
     left: int,
     right: int,
     out: int,
 ) -> None:
-    first, count = source + tables.offsets[point] * stride, tables.counts[point]
-    for x in range(left, right, LANES):
-        total = filled(0.0)
-        for tap in range(count):
-            total += load(memory, (first + tap * stride + x,)) * item(tables.weights, (tap, point))
-        store(memory, (out + x,), total)
+    for k in range(len(rows)):
+        row, point = item(rows, (k, 0)), zero + item(rows, (k, 1))
+        first = source + row + item(tables.offsets, (point,)) * stride
+        weights, count = tables.weights[point], item(tables.counts, (point,))
+        _stencil(memory, first, stride, weights, count, left, right, out + row)
 
 
 @inner
-def _along_row(
-    memory: Floats, tables: Tables, source: int, zero: int, left: int, right: int, out: int
+def _along_rows(
+    memory: Floats,
+    tables: Tables,
+    source: int,
+    zero: int,
+    rows: Integers,
+    left: int,
+    right: int,
+    out: int,
 ) -> None:
-    """As if every point read as many values, as far away, as the middle one does."""
+    """All points get the stencil of the middle one, and then those that have another get theirs."""
     middle = zero + (left + right) // 2
     first, count = source + tables.offsets[middle], tables.counts[middle]
-    for x in range(left, right, LANES):
-        total = filled(0.0)
-        for tap in range(count):
-            total += load(memory, (first + tap + x,)) * load(tables.weights, (tap, zero + x))
-        store(memory, (out + x,), total)
+    for row in rows[:, 0]:
+        _stencil(memory, first + row, 1, tables.weights[middle], count, left, right, out + row)
+    for x in range(left, right):
+        point = zero + x
+        for row in rows[: len(rows) * (tables.kinds[point] != tables.kinds[middle]), 0]:
+            total, start = 0.0, source + row + x + tables.offsets[point]
+            for tap in range(tables.counts[point]):
+                total += item(memory, (start + tap,)) * item(tables.weights, (point, tap))
+            memory[out + row + x] = total
 
 
 @inner
-def _mend_rows(
-    memory: Floats, tables: Tables, source: int, zero: int, box: Integers, out: int
+def _stencil(
+    memory: Floats,
+    first: int,
+    stride: int,
+    weights: Floats,
+    count: int,
+    left: int,
+    right: int,
+    out: int,
 ) -> None:
-    """Work out again the points for which `_along_row` is wrong."""
-    middle = zero + (box[3, 0] + box[3, 1]) // 2
-    for x in range(box[3, 0], box[3, 1]):
-        offset, count = tables.offsets[zero + x], tables.counts[zero + x]
-        if offset == tables.offsets[middle] and count == tables.counts[middle]:
-            continue
-        for t in range(box[0, 0], box[0, 1]):
-            for z in range(box[1, 0], box[1, 1]):
-                for y in range(box[2, 0], box[2, 1]):
-                    at = t * tables.strides[0] + z * tables.strides[1] + y * tables.strides[2] + x
-                    total = 0.0
-                    for tap in range(count):
-                        value = item(memory, (source + at + offset + tap,))
-                        total += value * item(tables.weights, (tap, zero + x))
-                    memory[out + at] = total
+    """One row. Derivatives, whose number of taps is fixed, are twice as fast as filters."""
+    if count == WIDTH:
+        for x in range(left, right, LANES):
+            total = filled(0.0)
+            for tap in range(WIDTH):
+                total += load(memory, (first + tap * stride + x,)) * item(weights, (tap,))
+            store(memory, (out + x,), total)
+        return
+    for x in range(left, right, LANES):
+        total = filled(0.0)
+        for tap in range(count):
+            total += load(memory, (first + tap * stride + x,)) * item(weights, (tap,))
+        store(memory, (out + x,), total)
 
 
 class Comparison(NamedTuple):
@@ -179,47 +225,51 @@ def add_sums(
                 row = t * strides[0] + z * strides[1] + y * strides[2]
                 weight = weights[0, t] * weights[1, z] * weights[2, y]
                 level = z - box[1, 0] if height == 1 else y - box[2, 0] if height == 2 else 0
-                for model in range(len(compared.lengths)):
-                    _add_row(memory, compared, model, row, box, weights, weight, sums[level, model])
+                _add_row(memory, compared, row, box, weights[3], weight, sums[level])
 
 
 @inner
 def _add_row(
     memory: Floats,
     compared: Comparison,
-    model: int,
     row: int,
     box: Integers,
     weights: Floats,
     weight: float,
     sums: Floats,
 ) -> None:
-    length = compared.lengths[model]
     for x in range(box[3, 0], box[3, 1], LANES):
-        at = row + x
-        aa = ab = bb = p = q = filled(0.0)
+        at, volume = row + x, load(weights, (x,)) * weight
+        aa = p = filled(0.0)
         for k in range(len(compared.truth)):
-            b = filled(0.0)
-            for term in range(length):
-                values = load(memory, (item(compared.terms, (model, term, k)) + at,))
-                b += values * item(compared.coefficients, (model, term))
             a = load(memory, (item(compared.truth, (k,)) + at,))
-            slope = load(memory, (item(compared.slope, (k,)) + at,))
-            aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
-            p, q = p + a * slope, q + b * slope
-        # Holes, and points at which this model is undefined, count for nothing.
-        known = first_of(p + q, box[3, 1] - x, np.nan)
-        w = if_finite(known, load(weights, (3, x)) * weight)
-        aa, ab, bb = if_finite(known, aa), if_finite(known, ab), if_finite(known, bb)
-        p, q = if_finite(known, p), if_finite(known, q)
-        store(sums, (0, 0), load(sums, (0, 0)) + w)
-        store(sums, (1, 0), load(sums, (1, 0)) + w * aa)
-        store(sums, (2, 0), load(sums, (2, 0)) + w * ab)
-        store(sums, (3, 0), load(sums, (3, 0)) + w * bb)
-        store(sums, (4, 0), load(sums, (4, 0)) + w * p)
-        store(sums, (5, 0), load(sums, (5, 0)) + w * q)
-        store(sums, (6, 0), load(sums, (6, 0)) + w * p * p)
-        store(sums, (7, 0), load(sums, (7, 0)) + w * p * q)
-        store(sums, (8, 0), load(sums, (8, 0)) + w * q * q)
-        store(sums, (9, 0), load(sums, (9, 0)) + if_negative(p, w))
-        store(sums, (10, 0), load(sums, (10, 0)) + if_negative(q, w))
+            aa, p = aa + a * a, p + a * load(memory, (item(compared.slope, (k,)) + at,))
+        p = first_of(p, box[3, 1] - x, np.nan)
+        for model in range(len(compared.lengths)):
+            ab = bb = q = filled(0.0)
+            for k in range(len(compared.truth)):
+                b = filled(0.0)
+                for term in range(item(compared.lengths, (model,))):
+                    values = load(memory, (item(compared.terms, (model, term, k)) + at,))
+                    b += values * item(compared.coefficients, (model, term))
+                ab += b * load(memory, (item(compared.truth, (k,)) + at,))
+                q += b * load(memory, (item(compared.slope, (k,)) + at,))
+                bb += b * b
+            # Holes, and points at which this model is undefined, count for nothing.
+            known, vp, vq = p + q, volume * p, volume * q
+            _add(sums, model, 0, known, volume)
+            _add(sums, model, 1, known, volume * aa)
+            _add(sums, model, 2, known, volume * ab)
+            _add(sums, model, 3, known, volume * bb)
+            _add(sums, model, 4, known, vp)
+            _add(sums, model, 5, known, vq)
+            _add(sums, model, 6, known, vp * p)
+            _add(sums, model, 7, known, vp * q)
+            _add(sums, model, 8, known, vq * q)
+            _add(sums, model, 9, known, if_negative(p, volume))
+            _add(sums, model, 10, known, if_negative(q, volume))
+
+
+@inner
+def _add(sums: Floats, model: int, which: int, known: Any, values: Any) -> None:
+    store(sums, (model, which, 0), load(sums, (model, which, 0)) + if_finite(known, values))

@@ -9,6 +9,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.filtering.kernels import kernel
 from spider_dask.grid import Floats, Integers
 from spider_dask.weak import stencils
+from spider_dask.weak.stencils import HALO
 
 # So many points at a cut face have no derivative. One-sided differences amplify short waves up to
 # fifty times there, and a flux holds their cube. A grid is made to resolve a wall.
@@ -43,7 +44,7 @@ class Line:
     is_periodic: bool = False
     # Whether a wall lies at its start, and at its end.
     walls: tuple[bool, ...] = (False, False)
-    # What each point adds to a mean; None if all count alike.
+    # What each point adds to a mean; None on an even axis.
     lengths: Floats | None = None
 
     def __len__(self) -> int:
@@ -77,20 +78,27 @@ class Line:
                 f"to {width - 1}; give more points, or a model with fewer derivatives."
             )
         if self.is_periodic:
-            even = self.weights[0] * np.arange(float(width))
-            weights = np.tile(stencils.derivatives(even, order)[-1, stencils.HALO], (count, 1))
-            offsets = np.full(count, -stencils.HALO)
+            weights = np.tile(stencils.derivatives(self._even(width), order)[-1, HALO], (count, 1))
+            return Taps(np.full(count, -HALO), np.full(count, width), weights, HALO)
+        taps = stencils.neighbours(count)
+        if self.lengths is None:
+            places = np.arange(count) - taps[:, 0]
+            weights = stencils.derivatives(self._even(width), order)[-1, places]
         else:
             weights = stencils.derivatives(self.points, order)[-1]
-            offsets = stencils.neighbours(count)[:, 0] - np.arange(count)
-            for edge, is_wall in zip((weights[:EDGE], weights[-EDGE:]), self.walls, strict=True):
-                edge += 0 if is_wall else np.nan
-        return Taps(offsets, np.full(count, width), weights, stencils.HALO)
+        for edge, is_wall in zip((weights[:EDGE], weights[-EDGE:]), self.walls, strict=True):
+            edge += 0 if is_wall else np.nan
+        return Taps(taps[:, 0] - np.arange(count), np.full(count, width), weights, HALO)
+
+    def _even(self, count: int) -> Floats:
+        """Points without the rounding of the stored ones, so that all get the same weights."""
+        return np.asarray(self.weights[0] * np.arange(count))
 
     def _filter(self, smoothing: Smoothing) -> Taps:
-        own = kernel(self.points, *smoothing, every=1, is_periodic=self.is_periodic)
+        points = self._even(len(self)) if self.lengths is None else self.points
+        own = kernel(points, *smoothing, every=1, is_periodic=self.is_periodic)
         offsets, counts = np.zeros(len(self), np.int64), np.ones(len(self), np.int64)
         weights = np.full((len(self), own.weights.shape[1]), np.nan)
         offsets[own.centres], counts[own.centres] = own.firsts - own.centres, own.counts
-        weights[own.centres] = own.weights
+        weights[own.centres] = own.weights[:1] if self.lengths is None else own.weights
         return Taps(offsets, counts, weights, int(max(-offsets.min(), (offsets + counts).max() - 1)))

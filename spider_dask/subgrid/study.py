@@ -89,7 +89,9 @@ def _work(
         # Snapshots share one program.
         if (times := lines[0].points.tobytes()) not in programs:
             programs[times] = Program.of(recipe.steps, outputs, lines)
-        tilings.append(Tiling(programs[times], Access.to(source, skip_damaged=True), memory))
+        # A filter has smeared whatever spikes and lost blocks the screen could find.
+        access = replace(Access.to(source, skip_damaged=True), is_screened=False)
+        tilings.append(Tiling(programs[times], access, memory))
     placed = dict(blocks(tilings[0].program.halo))
     return Work(tilings, placed, case.height_axis, by_height, in_pairs)
 

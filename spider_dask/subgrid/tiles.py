@@ -7,9 +7,10 @@ from math import ceil, prod
 
 import numpy as np
 
-from spider_dask.data.source import Box, Reader
+from spider_dask.data.source import Reader
+from spider_dask.data.store.geometry import cells, grow
 from spider_dask.errors import SpiderError
-from spider_dask.filtering.source import read_wrapped
+from spider_dask.filtering.source import wrapped_parts
 from spider_dask.grid import Values
 from spider_dask.integrals.bounds import Bounds, extents
 from spider_dask.integrals.reading import Access, cut
@@ -17,9 +18,10 @@ from spider_dask.subgrid.program import Program
 from spider_dask.subgrid.workspace import Workspace, tile_shape, workspace_bytes
 
 # More memory than this is no faster.
-_MOST_BYTES = 450_000_000
+_MOST_BYTES = 320_000_000
 # Slabs are at least so thick, and a column has at least so many points in each of them.
 _THINNEST, _FEWEST_POINTS = 32, 2**18
+_PART_POINTS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +83,6 @@ class Tiling:
             for k, ((a, b), count) in enumerate(zip(widened, self.access.shape, strict=True))
         ]
 
-        def read(box: Box) -> Values:
-            return self.access.read(reader, tuple((s.start, s.stop) for s in box), damage)
-
         def replaced(box: Sequence[tuple[int, int]], span: tuple[int, int]) -> Bounds:
             return (*box[:axis], span, *box[axis + 1 :])
 
@@ -92,9 +91,8 @@ class Tiling:
         layers = np.moveaxis(room, 1 + axis, 0)
         (first, last), (done, end) = widened[axis], column[axis]
         for start, stop in cut((first, last), slab[axis]):
-            fresh = read_wrapped(read, replaced(spans, (start, stop)), self.access.shape)
-            layers[start - first : stop - first] = np.moveaxis(fresh, 1 + axis, 0)
-            del fresh
+            target = np.moveaxis(layers[start - first : stop - first], 0, 1 + axis)
+            self._read(reader, replaced(spans, (start, stop)), target, damage)
             ready = end if stop == last else min(stop - margin, end)
             if ready > done and line.widened((done, ready), margin)[1] <= stop:
                 corner = [low for low, _ in replaced(spans, (first, stop))]
@@ -103,6 +101,19 @@ class Tiling:
                 kept = max(stop - 2 * margin, first)
                 layers[: stop - kept] = layers[kept - first : stop - first]
                 first = kept
+
+    def _read(self, reader: Reader, spans: Bounds, target: Values, damage: list[str]) -> None:
+        """In small parts, since the memory of a large array would be mapped afresh each time."""
+        for inside, box in wrapped_parts(spans, self.access.shape):
+            for _, part in cells(box, self._part):
+                pairs = zip(part, box, strict=True)
+                place = (slice(own.start - all_.start, own.stop - all_.start) for own, all_ in pairs)
+                bounds = tuple((each.start, each.stop) for each in part)
+                target[:, *inside][:, *place] = self.access.read(reader, bounds, damage)
+
+    @property
+    def _part(self) -> tuple[int, ...]:
+        return grow(self.access.chunks, self.access.shape, _PART_POINTS)
 
     def _slab(self, bounds: Bounds) -> list[int]:
         """The shape of what is read at once, without its halo: whole chunks, if those fit."""
@@ -132,19 +143,14 @@ class Tiling:
         return slab
 
     def _bytes(self, slab: Sequence[int]) -> int:
-        """A slab as it is read and as it is held, and the workspace."""
-        held = [side + 2 * margin for side, margin in zip(slab, self.program.halo, strict=True)]
-        read = prod(held) // held[self._along] * slab[self._along]
-        item = np.dtype(self.access.dtype).itemsize
-        # Parts that wrap round are read by themselves, and then joined.
-        spans = zip(self.program.lines, slab, held, strict=True)
-        is_joined = any(
-            line.is_periodic and wide < len(line) and axis != self._along
-            for axis, (line, _, wide) in enumerate(spans)
-        )
-        values = len(self.access.components) * (prod(held) + read * (1 + is_joined))
-        tile = tile_shape(slab, self.program.halo)
-        return item * (values + 2 * prod(self.access.chunks)) + workspace_bytes(self.program, tile)
+        """The slab with its halo, a part as it is decoded and read, and the workspace."""
+        sides = np.add(slab, np.multiply(2, self.program.halo))
+        is_along = np.arange(len(slab)) == self._along
+        held = int(np.where(is_along, sides, np.minimum(sides, self.access.shape)).prod())
+        part = min(prod(self._part), held)
+        values = len(self.access.components) * (held + 2 * part) + 2 * prod(self.access.chunks)
+        workspace = workspace_bytes(self.program, tile_shape(slab, self.program.halo))
+        return np.dtype(self.access.dtype).itemsize * values + workspace
 
 
 def _divided(span: tuple[int, int], side: int) -> list[tuple[int, int]]:

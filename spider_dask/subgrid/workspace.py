@@ -21,7 +21,7 @@ from spider_dask.weak.pointwise import Pointwise
 # Values in a cache line. Rows begin on one.
 _LINE = 8
 # In a tile: few enough for its arrays to stay in cache, and enough to repay the calls from Python.
-_POINTS, _LONGEST_ROW = 2**14, 160
+_POINTS, _LONGEST_ROW = 2**13, 160
 
 # For each model, the components of each term, with its coefficient.
 Models = Sequence[Sequence[tuple[Sequence[Node], float]]]
@@ -154,14 +154,12 @@ class Workspace:
     def _tabulated(self, strides: Integers) -> kernels.Tables:
         program, reach = self._program, self._overhang
         widest = max((each.weights.shape[1] for each in program.taps.values()), default=1)
-        zeros, offsets, counts, weights = {}, [], [], []
+        zeros, parts = {}, list[Floats]()
         for key, taps in program.taps.items():
-            points = np.arange(-reach, len(taps.counts) + reach) % len(taps.counts)
-            zeros[key] = sum(map(len, offsets)) + reach
-            offsets.append(taps.offsets[points])
-            counts.append(taps.counts[points])
-            missing = widest - taps.weights.shape[1]
-            weights.append(np.pad(taps.weights[points], [(0, 0), (0, missing)]))
+            zeros[key], missing = sum(map(len, parts)) + reach, widest - taps.weights.shape[1]
+            stencils = np.column_stack([taps.offsets, taps.counts, taps.weights])
+            parts.append(np.pad(np.pad(stencils, [(reach, reach), (0, 0)], "wrap"), [(0, 0), (0, missing)]))
+        stencils = np.concatenate(parts)
         products: list[tuple[tuple[Node, ...], float]] = []
         rows = [self._row(node, zeros, products) for node in self._computed]
         factors = np.zeros((len(products), 1 + max(len(each) for each, _ in products)), np.int64)
@@ -169,12 +167,14 @@ class Workspace:
             row[: 1 + len(nodes)] = len(nodes), *self._places(nodes)
         return kernels.Tables(
             np.array(rows, np.int64),
-            np.concatenate(offsets),
-            np.concatenate(counts),
-            np.ascontiguousarray(np.concatenate(weights).T),
+            stencils[:, 0].astype(np.int64),
+            stencils[:, 1].astype(np.int64),
+            stencils[:, 2:].copy(),
+            np.cumsum((stencils != np.roll(stencils, 1, axis=0)).any(axis=1)),
             factors,
             np.array([coefficient for _, coefficient in products], float),
             strides,
+            np.zeros((prod(self._arrays.shape[1:-1]), 2), np.int64),
         )
 
     def _row(self, node: Node, zeros: dict[Any, int], products: list[Any]) -> tuple[int, ...]:
