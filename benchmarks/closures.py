@@ -26,8 +26,8 @@ _READ_AT_ONCE = (16, 64, 64, 64)
 
 def show_memory(client: Client, when: str) -> None:
     print(
-        f"{when}, the workers peak at {max(map(peak_bytes, worker_pids(client))) / 1e6:.0f} MB, and "
-        f"the driver holds {resident_bytes(os.getpid()) / 1e6:.0f} MB.",
+        f"{when}, the workers peak at {max(map(peak_bytes, worker_pids(client))) / 1e6:.0f} MB, "
+        f"and the driver holds {resident_bytes(os.getpid()) / 1e6:.0f} MB.",
         flush=True,
     )
 

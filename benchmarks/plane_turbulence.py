@@ -6,16 +6,12 @@ The flow is that of Jakhar et al. (arXiv 2306.05014) at a lower Reynolds number:
 a steady force at the wavenumber 4, and drag. It is kept in $SPIDER_SUITE_CACHE if that is set.
 """
 
-import argparse
 import os
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import xarray as xr
 from scipy import fft
-
-import spider_dask as sd
 
 POINTS, VISCOSITY, DRAG, WAVENUMBER = 256, 1e-3, 0.1, 4
 STEP, SPIN_UP, FRAME_TIME, FRAMES = 0.002, 8.0, 0.25, 33

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spider_dask.api.averages import average
     from spider_dask.api.checks import check
     from spider_dask.api.closures import closures
     from spider_dask.api.data import describe, ingest
@@ -32,6 +33,7 @@ __all__ = [
     "Relation",
     "Result",
     "SpiderError",
+    "average",
     "check",
     "closures",
     "connect",
@@ -53,6 +55,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` and workers do not wait for all of them.
 _HOMES = {
+    "api.averages": ("average",),
     "api.checks": ("check",),
     "api.closures": ("closures",),
     "api.data": ("describe", "ingest"),

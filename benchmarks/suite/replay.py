@@ -15,6 +15,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from benchmarks.suite.case import Case
+from benchmarks.suite.curved import CURVED, CURVED_TRAPS
 from benchmarks.suite.schemes import SCHEMES
 from benchmarks.suite.score import Score, score
 from benchmarks.suite.sparse import SPARSE
@@ -29,6 +30,8 @@ GROUPS = {
     "systems": SYSTEMS,
     "traps": TRAPS,
     "sparse": SPARSE,
+    "curved": CURVED,
+    "curved-traps": CURVED_TRAPS,
 }
 CASES = {case.name: case for cases in GROUPS.values() for case in cases}
 
@@ -90,8 +93,11 @@ def replay(run: Run, cached: bool = True) -> Outcome:
     (folder / "trials.json").unlink(missing_ok=True)
     started = time.process_time()
     setup = discovery.setup_of(data, None, options)
-    q, selection = discovery._found(setup, None, folder if cached else None)
-    result = discovery._result_from(q, selection, {"data": [run.name]})
+
+    def selected(client, setup, outlook, _):
+        return discovery._selected(client, setup, outlook, folder if cached else None)
+
+    result = discovery.carried_out(setup, None, None, selected, discovery._result_from)
     seconds = time.process_time() - started
     scored = score(result, case.laws, case.also, case.setup(clean))
     return Outcome(run, scored, seconds, str(result))

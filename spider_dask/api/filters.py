@@ -39,13 +39,14 @@ def filter_fields(
     Parameters
     ----------
     data : path, xarray.Dataset, or a list of them
-        The parts of one cutout.
+        The parts of one cutout. If it is filtered already, the result is that of both filters.
     store : path
         The folder to create. Nothing is ever overwritten.
     width : dict
         By axis, the filter's width D in grid steps; on an uneven axis, in mean steps.
-    kind : {"gaussian", "box"}, default "gaussian"
-        The Gaussian has the standard deviation D / sqrt(12), as the box has.
+    kind : {"gaussian", "box", "sharp"}, default "gaussian"
+        The Gaussian has the standard deviation D / sqrt(12), as the box has. The sharp filter
+        keeps wavenumbers up to pi / D, and needs periodic axes.
     every : dict, optional
         By axis, keep only every so many points.
     periodic : sequence of str, optional
@@ -97,6 +98,7 @@ def filtered_source(
         return any(filtered.fingerprint(former) in begun for former in (False, True))
 
     sources = open_sources(data, options, is_begun if begun else None)
+    sources[0].layout.require_cartesian("filter", "its kernel has one width at every point")
     fine, whole = only_source(sources, region), sources[0].layout.coords
     for axis, points in fine.layout.coords.items():
         if axis in choice.periodic and len(points) < len(whole[axis]):

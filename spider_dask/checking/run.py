@@ -1,6 +1,6 @@
 """A check from start to end: look at the noise, run the blocks, and tally them as they come."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -10,17 +10,16 @@ from pathlib import Path
 import numpy as np
 from dask.utils import format_bytes
 
-from spider_dask.checking.block import Columns, Outcome, Work, check_block
-from spider_dask.checking.claims import Claim, typed_claim, written
+from spider_dask.checking.block import Columns, Judged, Outcome, Work, check_block
 from spider_dask.checking.lattice import Lattice
 from spider_dask.checking.output import Output
-from spider_dask.checking.tally import Rule, Tally
+from spider_dask.checking.tally import Rule, Sampled, Tally
 from spider_dask.checking.task import Assignment, Reduced, check_and_store, restore_block
 from spider_dask.cluster.runner import Runner, task_memory
 from spider_dask.data.source import Source
 from spider_dask.grid import AXES, Floats, Integers
 from spider_dask.integrals.blockwise import Index, over_blocks
-from spider_dask.integrals.bounds import Bounds, extents, padded_coords
+from spider_dask.integrals.bounds import Bounds, extents, padded_coords, unrolled_coords
 from spider_dask.integrals.mending import Mender
 from spider_dask.integrals.outlook import Outlook, look_ahead, plain_outlook
 from spider_dask.integrals.passes import as_stored, job_for
@@ -29,7 +28,9 @@ from spider_dask.integrals.setup import Setup
 from spider_dask.integrals.vocabulary import about_noisy_functions
 from spider_dask.noise.detect import DetectedNoise
 from spider_dask.regression import limits
+from spider_dask.terms.claims import Claim, typed_claim, written
 from spider_dask.terms.deduce import in_conservation_form
+from spider_dask.terms.metric import typical_metric
 from spider_dask.terms.polynomial import Polynomial, total_orders
 
 # Small, so that a fault can be placed.
@@ -37,6 +38,8 @@ SIZE = 16
 # A blunt weight sees nearer to the faces. Beyond the highest derivative, this keeps it smooth.
 _LEAST_BETA, _SPARE_BETA = 4, 2
 _FITTED_BLOCKS = 8
+# A solver's error gathers where the fields are steep, up to so many times its root mean square.
+_SOLVER_PEAKS = 10
 _MOST_DAMAGE_NAMED = 20
 # In a block. More memory does not raise it, so that it changes no result.
 _MOST_SUBDOMAINS = 2**18
@@ -49,6 +52,7 @@ _LEAST_ROUNDING = 1e-12
 @dataclass(frozen=True, eq=False)
 class Checked:
     tallies: Sequence[Tally]
+    sampled: Sequence[Sampled]
     output: Output
     lattice: Lattice
     noise: DetectedNoise
@@ -70,6 +74,7 @@ def run_check(
     tolerance: float,
     fit: bool,
     folder: Path | None,
+    on_a_sample: Callable[[Sequence[Claim]], Sequence[Sampled]],
 ) -> Checked:
     outlook = _outlook(client, setup)
     setup, budget = setup.on(outlook.opened, outlook.regions), task_memory(client)
@@ -85,8 +90,12 @@ def run_check(
                 trial.add(trial.reducer.share(work.lattice.places(outcome.block), judged))
         claims = [_fitted(each) for each in trials]
         work = _work(setup, outlook, claims, budget, zeros)
-    tallies, damage = [Tally(claim, centres, rule) for claim in claims], list[str]()
-    output = Output(folder, claims, work.lattice, centres, rule)
+    sampled = on_a_sample(claims)
+    rules = _allowing_for_solvers(client, setup, work, rule, sampled)
+    names = tuple(map(setup.layout.geometry.name, AXES))
+    tallies = [Tally(claim, centres, own, names) for claim, own in zip(claims, rules, strict=True)]
+    damage: list[str] = []
+    output = Output(folder, claims, work.lattice, centres, rule, names)
     assignment = Assignment(replace(work, lattice=output.lattice), [t.reducer for t in tallies])
     for reduced in _all_blocks(client, setup.sources[0], assignment, output):
         for tally, share in zip(tallies, reduced.shares, strict=True):
@@ -94,7 +103,33 @@ def run_check(
         damage = sorted({*damage, *reduced.damage})[:_MOST_DAMAGE_NAMED]
     warnings = [*setup.layout.warnings, *outlook.warnings]
     warnings += about_noisy_functions(setup.vocabulary, outlook.noise)
-    return Checked(tallies, output, output.lattice, outlook.noise, damage, warnings)
+    return Checked(tallies, sampled, output, output.lattice, outlook.noise, damage, warnings)
+
+
+def _allowing_for_solvers(
+    client: Runner, setup: Setup, work: Work, rule: Rule, sampled: Sequence[Sampled]
+) -> list[Rule]:
+    """Each relation's rule. A solver's error is sized in the median of a few blocks."""
+    if not any(each.is_a_solvers for each in sampled):
+        return [rule] * len(sampled)
+    some = _some_blocks(work.lattice, _FITTED_BLOCKS)
+    shares = [
+        [_mean_share(judged) for judged in outcome.relations]
+        for outcome in _outcomes(client, setup, work, some, "Sizing the solver's error")
+    ]
+    measured = ([each for each in own if each is not None] for own in zip(*shares, strict=True))
+    # Rounded, so that a resumed check allows the same.
+    typical = [float(f"{np.median(own or 0):.2g}") for own in measured]
+    return [
+        replace(rule, of_solver=_SOLVER_PEAKS * share * each.is_a_solvers)
+        for share, each in zip(typical, sampled, strict=True)
+    ]
+
+
+def _mean_share(judged: Judged) -> float | None:
+    """A block's residual beyond noise over its largest term; None if it is all holes."""
+    beyond, scale = np.nansum(judged.residual**2 - judged.noise**2), np.nansum(judged.scale**2)
+    return float(np.sqrt(max(beyond, 0) / scale)) if scale else None
 
 
 def _all_blocks(
@@ -212,11 +247,11 @@ def _divergences(setup: Setup) -> list[Claim]:
 def _lattice(setup: Setup) -> Lattice:
     rooms = zip(AXES, extents(setup.regions[0]), strict=True)
     size = tuple(min(setup.given_size.get(axis, SIZE), room) for axis, room in rooms)
-    return Lattice(setup.regions[0], size)
+    return Lattice(setup.sampled(size)[0], size)
 
 
 def _centres(setup: Setup, lattice: Lattice) -> list[Floats]:
-    lines = zip(padded_coords(setup.layout), lattice.corners, lattice.size, strict=True)
+    lines = zip(unrolled_coords(setup.layout), lattice.corners, lattice.size, strict=True)
     return [(points[corners] + points[corners + side - 1]) / 2 for points, corners, side in lines]
 
 
@@ -260,11 +295,13 @@ def _floors(
     """The least size to judge a relation by, since all of it may vanish; and its rounding."""
     lines = zip(padded_coords(setup.layout), lattice.size, strict=True)
     lengths = np.array([side * np.ptp(points) / len(points) or 1.0 for points, side in lines])
+    geometry, coords = setup.layout.geometry, setup.layout.coords
+    lengths *= [geometry.typical_scale(axis, coords) for axis in AXES]
     products = [each for row in parts for part in row for each in part.items()]
 
     def largest(sizes: Iterable[float], unknown: float) -> float:
         """Of the products, if each field changed by its size across a subdomain."""
-        known = dict(enumerate(sizes))
+        known = dict(enumerate(sizes)) | typical_metric(geometry, coords)
         return max(
             abs(float(coefficient))
             * prod(

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from spider_dask.checking.block import Judged
-from spider_dask.checking.claims import Claim
 from spider_dask.grid import AXES, Floats
 from spider_dask.regression import limits
 from spider_dask.regression.estimate import threshold
+from spider_dask.terms.claims import Claim
 
 _WORST_PLACES = 10
 # Along each axis of a profile or a map, which is more than a figure shows.
@@ -25,12 +25,28 @@ _OVERLAP = 1.3
 _Place = tuple[float, float, tuple[int, ...]]
 
 
+class Sampled(NamedTuple):
+    """What the test of `discover` says of a relation, on a sample of the data."""
+
+    # None if it is no relation, or could not be tested.
+    status: str | None
+    verdict: str
+    # Whether a solver's error explains what it leaves.
+    is_a_solvers: bool = False
+
+
 @dataclass(frozen=True)
 class Rule:
     """What a relation may leave beyond noise and the error of integration."""
 
     tolerance: float
     subdomains: int
+    # The share of the largest term that is put down to a solver's error, beside the tolerance.
+    of_solver: float = 0.0
+
+    @property
+    def allowed(self) -> float:
+        return self.tolerance + self.of_solver
 
     def beyond_noise(self, judged: Judged) -> Floats:
         """By subdomain, over the largest term thereabouts."""
@@ -78,7 +94,7 @@ class Reducer:
         excess = np.nan_to_num(self._rule.beyond_noise(judged))
         # What the errors of fitted coefficients could leave, and that of integration.
         leeway = np.tensordot(self.relative_errors, judged.sizes, 1) + judged.integration
-        allowed = self._rule.tolerance + limits.MARGIN * leeway / judged.scale
+        allowed = self._rule.allowed + limits.MARGIN * leeway / judged.scale
         return Share(
             spans,
             profiles=[_summed(squares, [axis]) for axis in range(len(spans))],
@@ -104,8 +120,11 @@ def _worst_places(
 
 
 class Tally:
-    def __init__(self, claim: Claim, centres: Sequence[Floats], rule: Rule) -> None:
-        """`centres` are the coordinates of the subdomains along each of AXES."""
+    def __init__(
+        self, claim: Claim, centres: Sequence[Floats], rule: Rule, names: Sequence[str] = AXES
+    ) -> None:
+        """`centres` are the coordinates of the subdomains along AXES, which have these `names`."""
+        self._names = names
         self.claim, self._centres, self._rule = claim, centres, rule
         self.reducer = Reducer(claim, centres, rule)
         self._positions = [
@@ -169,11 +188,11 @@ class Tally:
                 for each, size in zip(self.claim.summands, sizes, strict=True)
             ],
             "worst": [
-                {axis: float(self._centres[k][at[k]]) for k, axis in _numbered(axes)}
+                {self._names[k]: float(self._centres[k][at[k]]) for k in _numbered(axes)}
                 | {"relative_residual": excess}
                 for _, excess, at in self._worst
             ],
-            "profiles": {axis: self._profile(k) for k, axis in _numbered(axes)},
+            "profiles": {self._names[k]: self._profile(k) for k in _numbered(axes)},
         }
 
     def picture(self) -> Mapping[str, Any]:
@@ -182,7 +201,7 @@ class Tally:
         sums = self._map if up < across else self._map.swapaxes(1, 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             return {
-                "axes": (AXES[across], AXES[up]),
+                "axes": (self._names[across], self._names[up]),
                 "centres": (self._positions[across], self._positions[up]),
                 "relative_residual": np.sqrt(sums[1] / sums[3]),
                 "sizes": np.sqrt(sums[4:] / sums[0]),
@@ -200,19 +219,19 @@ class Tally:
     def _verdict(self, count: int) -> str:
         where = "everywhere"
         if count < self._rule.subdomains:
-            share = 100 * count // self._rule.subdomains or "under 1"
-            where = f"in the {share} % of the subdomains that touch no hole"
-        return (
-            f"holds {where}, to {100 * self._rule.tolerance:g} % beyond noise and the error of "
-            "integration"
-        )
+            covered = 100 * count // self._rule.subdomains or "under 1"
+            where = f"in the {covered} % of the subdomains that touch no hole"
+        beyond = f"holds {where}, to {100 * self._rule.tolerance:g} % beyond noise"
+        if share := 100 * self._rule.of_solver:
+            return f"{beyond} and a solver's error, which may reach {share:.3g} %"
+        return f"{beyond} and the error of integration"
 
     def _faults(self, count: int) -> list[str]:
         if not count:
             return ["every subdomain touches a hole"]
         faults = [f"{self._failing} of {count} subdomains leave too much"] if self._failing else []
         changes, errors = self.corrections()
-        allowed = self._rule.tolerance + errors + limits.MARGIN * self.reducer.relative_errors
+        allowed = self._rule.allowed + errors + limits.MARGIN * self.reducer.relative_errors
         if (abs(changes) > allowed).any():
             k = int((abs(changes) / allowed).argmax())
             faults.append(
@@ -226,5 +245,5 @@ def _summed(values: Floats, kept: Sequence[int]) -> Floats:
     return np.asarray(values.sum(axis=tuple(1 + k for k in range(len(AXES)) if k not in kept)))
 
 
-def _numbered(axes: Sequence[str]) -> list[tuple[int, str]]:
-    return [(AXES.index(axis), axis) for axis in "xyzt" if axis in axes]
+def _numbered(axes: Sequence[str]) -> list[int]:
+    return [AXES.index(axis) for axis in "xyzt" if axis in axes]

@@ -1,4 +1,4 @@
-"""Score subgrid models at every point of filtered data, by their stress and their flux of energy."""
+"""Score subgrid models at every point of filtered data, by their stress and flux of energy."""
 
 import argparse
 import logging

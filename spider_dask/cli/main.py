@@ -28,6 +28,7 @@ COMMANDS: tuple[str, ...] = (
     "fit",
     "profile",
     "sweep",
+    "average",
     "check",
     "predict",
     "closures",

@@ -9,7 +9,7 @@ from spider_dask.grid import Floats, Integers
 from spider_dask.weak.compiling import compiled
 from spider_dask.weak.lanes import LANES, filled, item, load, store
 
-KINDS = ("gaussian", "box")
+KINDS = ("gaussian", "box", "sharp")
 # A Gaussian is cut off at this many standard deviations, to the nearest cell.
 _REACH = 4
 
@@ -42,6 +42,8 @@ def identity(count: int, every: int) -> Kernel:
 
 def kernel(points: Floats, kind: str, width: float, every: int, is_periodic: bool) -> Kernel:
     """One of the same `width` everywhere, since only that commutes with derivatives."""
+    if kind == "sharp":
+        return _sharp(points, width, every)
     count, reach = len(points), width * (_REACH / sqrt(12) if kind == "gaussian" else 0.5)
     step = float(np.ptp(points)) / (count - 1)
     margin = int(reach / step) + 2 if is_periodic else 0
@@ -63,6 +65,14 @@ def kernel(points: Floats, kind: str, width: float, every: int, is_periodic: boo
     return Kernel(centres, firsts - margin, counts, _centred(weights, line[taps] - at))
 
 
+def _sharp(points: Floats, width: float, every: int) -> Kernel:
+    """On a periodic axis, it keeps wavenumbers up to pi / width. Each output reads all of it."""
+    count, centres = len(points), np.arange(0, len(points), every)
+    is_kept = np.fft.rfftfreq(count, np.ptp(points) / (count - 1)) * 2 * width <= 1 + 1e-9
+    weights = np.fft.irfft(is_kept, count)[np.arange(count) - centres[:, None]]
+    return Kernel(centres, np.zeros_like(centres), np.full_like(centres, count), weights)
+
+
 def _centred(weights: Floats, offsets: Floats) -> Floats:
     """Scaled and tilted so that a linear field passes unchanged, also on an uneven grid."""
     weights = weights / weights.sum(axis=1, keepdims=True)
@@ -75,7 +85,9 @@ def applied(own: Kernel, values: Floats, axis: int) -> Floats:
     before, after = values.shape[:axis], values.shape[axis + 1 :]
     out = np.empty((prod(before), len(own.firsts), prod(after)))
     lines = np.ascontiguousarray(values).reshape(len(out), -1, prod(after))
-    if out.shape[2] >= LANES:
+    if own.counts.min() == lines.shape[1] == own.weights.shape[1]:
+        out = lines[..., 0] @ own.weights.T if out.shape[2] == 1 else own.weights @ lines
+    elif out.shape[2] >= LANES:
         _across_rows(lines, own.firsts, own.counts, own.weights, out)
     elif out.shape[2] == 1 and out.shape[1] >= LANES and _slides(own):
         weights = np.ascontiguousarray(own.weights[:, : own.counts[0]].T)

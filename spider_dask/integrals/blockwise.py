@@ -17,7 +17,7 @@ from dask.delayed import delayed
 from spider_dask.cluster.runner import Runner, run_tasks
 from spider_dask.data.source import Reader, Source
 from spider_dask.files import write_atomically
-from spider_dask.integrals.bounds import Bounds, as_box
+from spider_dask.integrals.bounds import Bounds, reader_for
 from spider_dask.integrals.task import load_job
 
 Index = tuple[int, ...]
@@ -79,8 +79,7 @@ def over_blocks(
     copy = client.submit(load_job, pickle.dumps(shared), key=f"load_job-{run}")
 
     def reader(index: Index, bounds: Bounds) -> Reader:
-        own = source if isinstance(source, Source) else source[index[0]]
-        return own.reader(as_box(bounds, own.layout.axes))
+        return reader_for(source if isinstance(source, Source) else source[index[0]], bounds)
 
     tasks = (
         task(

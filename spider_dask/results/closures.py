@@ -79,8 +79,8 @@ class Closures:
                 able = (each["name"] for each in models.values() if each["runnable"])
                 raise SpiderError(
                     f"The closure '{name or 'discovered'}' of {table['field']} cannot be written "
-                    f"in terms, so it cannot be run; choose one of {', '.join(map(repr, able))} with "
-                    "--closure."
+                    f"in terms, so it cannot be run; with --closure, choose one of "
+                    f"{', '.join(map(repr, able))}."
                 )
             texts.append(model["text"])
         return texts
@@ -192,8 +192,8 @@ def _warnings(study: Study, found: Sequence[Mapping[str, Any]]) -> Iterator[str]
             yield f"No model of {table['field']} was found, since it is zero or undefined."
         if unscored := [each["name"] for each in table["models"] if each["backscatter"] is None]:
             yield (
-                f"No point has a value for {', '.join(unscored)}: holes cover the data, or the test "
-                "filter does not fit in it. Give a wider cutout, or name axes with --periodic."
+                f"No point has a value for {', '.join(unscored)}: holes cover the data, or the "
+                "test filter does not fit in it. Give a wider cutout, or name axes with --periodic."
             )
 
 

@@ -15,6 +15,7 @@ from spider_dask.regression.fit import Fit, Reason
 from spider_dask.selection.best_models import models_asked_for, models_of_rates
 from spider_dask.selection.counting import is_constraint, is_surplus
 from spider_dask.selection.findings import Finding, Findings, precedence
+from spider_dask.selection.known import about_known_parts
 from spider_dask.selection.paper_search import search_as_in_the_paper, split_as_in_the_paper
 from spider_dask.selection.reduction import keep_first
 from spider_dask.selection.search import LARGE_LIBRARY, add_consequences, search
@@ -53,7 +54,8 @@ def standings_in(q: QMatrix) -> Mapping[str, Standing]:
     def so_far() -> Mapping[str, Standing]:
         shown = [each for each in findings.found if q.asks_for(each.library)]
         _, coincidences = _split_off_coincidences(shown, q.vocabulary)
-        return standings([each for each in findings.found if each not in coincidences], q)
+        laws = [each for each in findings.found if each not in coincidences]
+        return standings(laws, q, findings.rejected)
 
     def is_enough() -> bool:
         return not any(each.is_lacking for each in so_far().values())
@@ -88,9 +90,10 @@ def _selection(q: QMatrix, method: str, gamma: float) -> Selection:
     split = _split_off_coincidences if method == "auto" else split_as_in_the_paper
     laws, coincidences = split(shown, q.vocabulary)
     candidates = _best_rejected(findings)
-    standing = standings([each for each in findings.found if each not in coincidences], q)
+    independent = [each for each in findings.found if each not in coincidences]
+    standing = standings(independent, q, findings.rejected)
     lacking = [name for name, each in standing.items() if each.is_lacking]
-    warnings = [*_warnings(findings, candidates)]
+    warnings = [*_warnings(findings, candidates), *about_known_parts(laws, q.settings)]
     warnings += q.suspicions if not all(each.holds for each in standing.values()) else ()
     redundant = {library.name: _redundant(findings, library) for library in q.libraries}
     if q.settings.explain:

@@ -18,10 +18,11 @@ from spider_dask.regression.nuisance import Columns, Extended, NuisanceFit
 from spider_dask.regression.problem import Booleans, Terms
 from spider_dask.regression.proposals import MOST_TERMS
 from spider_dask.regression.refine import is_explained, measured_error
+from spider_dask.selection.known import insisted_on
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import has_further_derivatives, is_diffusion
 from spider_dask.terms.parts import Part
-from spider_dask.terms.truncation import Truncation, part_name, truncations
+from spider_dask.terms.truncation import Truncation, in_radians, part_name, truncations
 
 _MOST_TERMS_SHOWN = 4
 
@@ -55,7 +56,11 @@ def with_solver_error(
     # A term that is to be questioned cannot be the anchor, so the largest rate is.
     in_time = [reduced.library.terms[number].time_order > 0 for number in estimate.terms]
     anchor = estimate.terms[int(np.lexsort((estimate.sizes, np.array(in_time)))[-1])]
-    estimate = Estimate(estimate.weighted, estimate.terms, anchor, (anchor,) * any(in_time))
+    insisted = insisted_on(reduced, estimate.terms)
+    anchor = reduced.known.lead if reduced.known else anchor
+    pinned = (anchor,) * any(in_time) + insisted
+    estimate = Estimate(estimate.weighted, estimate.terms, anchor, pinned)
+    allowed = allowed & ~np.isin(np.arange(len(allowed)), insisted)
     for order in (2, 1):
         current, seen, found = estimate, set(), []
         while current.terms not in seen and (
@@ -103,7 +108,7 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     for number in terms:
         for (index, monomial), share in reduced.products(number).items():
             for each in truncations(monomial, q.vocabulary.axes, reduced.turning):
-                if reduced.can_integrate(each.part):
+                if reduced.can_integrate(each.part) and q.further.offers(each.part):
                     key = library.indices.index(index), each
                     own = shares.setdefault(key, np.zeros(len(library.terms)))
                     own[number] += float(share) / reduced.scales[number]
@@ -145,13 +150,17 @@ class _Errors:
 
     @cached_property
     def _priors(self) -> Floats:
+        is_possible = ~self._of_first_order(in_time=False) | (self.order_in_space == 1)
+        return np.asarray(self._priors_of_any_order * is_possible[:, None])
+
+    @cached_property
+    def _priors_of_any_order(self) -> Floats:
         spreads = [
             limits.TRUNCATION / math.factorial(each.order) * each.multiplicity
             + each.is_mixed * _window_variance(self.reduced, each.axis)
             for each in self.kinds
         ]
-        is_possible = ~self._of_first_order(in_time=False) | (self.order_in_space == 1)
-        return np.asarray(self.parents * (is_possible * spreads)[:, None])
+        return np.asarray(self.parents * np.array(spreads)[:, None])
 
     def _of_first_order(self, in_time: bool) -> Booleans:
         return np.array([e.order == 1 and (e.axis == "t") == in_time for e in self.kinds])
@@ -246,7 +255,10 @@ class _Errors:
         is_evident = gain > max(noise, (limits.NEGLIGIBLE * yardstick) ** 2)
         evidence = gain / fit.sigma**2 / 2 - fit.log_complexity
         chance = float(special.expit(evidence + special.logit(limits.SOLVER_CHANCE)))
-        covariance, unseen = (each[:width, :width] for each in (fit.covariance, fit.unseen))
+        # Central differences with more diffusion give the very same data as upwinding does.
+        widest = self.extended.fit(fit.terms, self._priors_of_any_order)
+        covariance = (fit.covariance - fit.unseen + widest.unseen)[:width, :width]
+        unseen = fit.unseen[:width, :width]
         return Corrected(estimate, covariance, error, bool(is_evident), chance, unseen)
 
     def _largest_terms(self, fit: NuisanceFit, largest: float) -> tuple[ErrorTerm, ...]:
@@ -257,10 +269,12 @@ class _Errors:
         sizes *= self.extended.columns.components == 0
         sizes *= sizes > limits.MOST_UNEXPLAINED * sizes.max()
         leader = fit.terms[reduced.problem.leader(fit.terms)]
-        units = self.powers * reduced.scales[leader] / fit.solution[leader]
+        geometry = reduced.vocabulary.geometry
+        powers = self.powers * [in_radians(each.part, geometry) for each in self.kinds]
+        units = powers * reduced.scales[leader] / fit.solution[leader]
         return tuple(
             ErrorTerm(
-                name=part_name(self.kinds[k].part, reduced.q.variables),
+                name=part_name(self.kinds[k].part, reduced.q.variables, geometry),
                 coefficient=float(values[k] * units[k]),
                 uncertainty=float(errors[k] * abs(units[k])),
                 magnitude=float(sizes[k]),

@@ -11,7 +11,8 @@ import numpy as np
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Filter, Layout, Source
 from spider_dask.errors import SpiderError
-from spider_dask.grid import AXES, Floats, Wall
+from spider_dask.forecast.edges import wraps_round
+from spider_dask.grid import AXES, Wall
 from spider_dask.integrals.blockwise import Index, Span, block_shape
 from spider_dask.integrals.bounds import Bounds, as_box, extents, padded, padded_coords
 from spider_dask.integrals.reading import Access, cut
@@ -45,7 +46,7 @@ class Case:
 
     @cached_property
     def height(self) -> str:
-        """The axis of the profiles: that of a wall, or else the least homogeneous. A line has none."""
+        """The axis of profiles: a wall's, or else the least homogeneous. A line has none."""
         layout = self.layout
 
         def rank(axis: str) -> tuple[bool, ...]:
@@ -138,6 +139,7 @@ def cases_of(sources: Sequence[Source], periodic: Sequence[str] | None) -> list[
 
 def _require_filtered(source: Source) -> None:
     layout = source.layout
+    layout.require_cartesian("closures", "its filters and stresses are those of a box")
     if not layout.filter:
         raise SpiderError(
             f"{source.name} records no filter, so it has no true subgrid stress; write a filtered "
@@ -155,7 +157,7 @@ def _periodic_axes(source: Source, asked: Sequence[str] | None) -> tuple[str, ..
     even = [axis for axis in layout.space if is_uniform(layout.coords[axis])]
     if asked is None:
         walls = {wall.axis for wall in (*layout.walls, *layout.stated_ends)}
-        return tuple(axis for axis in even if axis not in walls and _wraps_round(source, axis))
+        return tuple(axis for axis in even if axis not in walls and _is_periodic(source, axis))
     if unusable := set(asked) - set(even):
         raise SpiderError(
             f"--periodic names {min(unusable)}, which is no even axis in space of {source.name}; "
@@ -164,7 +166,7 @@ def _periodic_axes(source: Source, asked: Sequence[str] | None) -> tuple[str, ..
     return tuple(axis for axis in even if axis in asked)
 
 
-def _wraps_round(source: Source, axis: str) -> bool:
+def _is_periodic(source: Source, axis: str) -> bool:
     """Whether the fields go on smoothly across the ends, on a bundle of lines in one frame."""
     layout = source.layout
     bounds = tuple(
@@ -178,14 +180,8 @@ def _wraps_round(source: Source, axis: str) -> bool:
     fields = np.moveaxis(values[list(map(layout.components.index, names))], 1 + AXES.index(axis), 1)
     whole = (each[:, np.isfinite(each).all(axis=0)].astype(float) for each in fields)
     return len(fields[0]) >= _FEWEST_PERIODIC and all(
-        each.size and _is_seamless(each) for each in whole
+        each.size and wraps_round(each[:, None]) for each in whole
     )
-
-
-def _is_seamless(values: Floats) -> bool:
-    steps = np.diff(np.pad(values, [(0, 4), (0, 0)], "wrap"), 4, axis=0)
-    sizes = np.sqrt(np.mean(steps**2, axis=1))
-    return bool(sizes[-4:].max() <= 1.5 * sizes[:-4].max() + 1e-6 * np.ptp(values))
 
 
 def _middle(span: tuple[int, int], most: int) -> tuple[int, int]:

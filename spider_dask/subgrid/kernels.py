@@ -33,8 +33,8 @@ SUMS = ("volume", "AA", "AB", "BB", "P", "Q", "PP", "PQ", "QQ", "P<0", "Q<0")
 
 
 class Tables(NamedTuple):
-    # (step, [kind, output, box, first, second]). Those two are an operator's source and the place of
-    # its first point in the next four tables, or the first and the last product of a sum.
+    # (step, [kind, output, box, first, second]). Those two are an operator's source and the place
+    # of its first point in the next four tables, or the first and the last product of a sum.
     steps: Integers
     offsets: Integers
     counts: Integers

@@ -1,5 +1,6 @@
 """Models of a subgrid stress or flux: the standard ones, and those that users type."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
@@ -14,6 +15,10 @@ SMAGORINSKY, GRADIENT = "smagorinsky", "gradient"
 # Lilly's constant, and the ratio of eddy viscosity to eddy diffusivity.
 SMAGORINSKY_CONSTANT, PRANDTL = 0.17, 0.6
 _SERIES_ORDERS = (1, 2, 3)
+_TAKEN = re.compile(
+    r"truth|similarity|mixed|discovered \d|gradient(, next order)?"
+    r"|(dynamic )?smagorinsky(, matched)?"
+)
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,8 @@ def standard_target(
 
 def typed_model(name: str, text: str, subjects: Sequence[str]) -> tuple[str, Model]:
     """The subgrid field that `text` gives, and its model. A bare right side gives the first."""
+    if _TAKEN.fullmatch(name):
+        raise SpiderError(f"The name '{name}' is that of another model; choose another.")
     claim = typed_claim(text)
     own = [each for each in claim.summands if each.name in subjects]
     if not own and "=" not in text:

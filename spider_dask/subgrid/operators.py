@@ -26,7 +26,7 @@ Operator = int | Smoothing
 
 
 class Taps(NamedTuple):
-    """Point k sums `counts[k]` values from k + `offsets[k]` on. A NaN weight leaves it undefined."""
+    """Point k sums `counts[k]` values from k + `offsets[k]` on. NaN weights leave it undefined."""
 
     offsets: Integers
     counts: Integers
@@ -101,4 +101,6 @@ class Line:
         weights = np.full((len(self), own.weights.shape[1]), np.nan)
         offsets[own.centres], counts[own.centres] = own.firsts - own.centres, own.counts
         weights[own.centres] = own.weights[:1] if self.lengths is None else own.weights
-        return Taps(offsets, counts, weights, int(max(-offsets.min(), (offsets + counts).max() - 1)))
+        return Taps(
+            offsets, counts, weights, int(max(-offsets.min(), (offsets + counts).max() - 1))
+        )

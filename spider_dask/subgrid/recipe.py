@@ -59,12 +59,14 @@ class Recipe:
     """A step comes after those that it needs."""
 
     def __init__(self, vocabulary: Vocabulary, constants: Mapping[str, float]) -> None:
-        """`constants` are the values of the symbols that are not read, such as the filter's width."""
+        """`constants` are the values of symbols that are not read: the filter's widths."""
         self.vocabulary = vocabulary
         self.steps: list[Step] = []
         self._nodes: dict[Step, Node] = {}
         self._names = {each.components[0]: each.name for each in vocabulary.symbols}
-        self._constants = {n: constants[name] for n, name in self._names.items() if name in constants}
+        self._constants = {
+            n: constants[name] for n, name in self._names.items() if name in constants
+        }
 
     def total(self, products: Products) -> Node:
         if list(products.values()) == [1] and len(factors := next(iter(products))) == 1:

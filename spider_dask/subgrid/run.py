@@ -86,7 +86,9 @@ class _Passes:
 
     def sample(self, number: int, case: Case, work: Work) -> dict[str, Floats]:
         """Added in a fixed order, so that the workers' order changes no coefficient."""
-        found = sorted(self._blocks(f"sample-{number}", "Fitting", case, work), key=lambda b: b.index)
+        found = sorted(
+            self._blocks(f"sample-{number}", "Fitting", case, work), key=lambda b: b.index
+        )
         return _total(iter(found), work)
 
     def whole(self, number: int, case: Case, work: Work) -> dict[str, Floats]:

@@ -20,7 +20,7 @@ _SIMILARITY = "(bar(u {0}) - bar(u) bar({0}))"
 
 
 class Row(NamedTuple):
-    """A row of the table. It is a model that was summed, times a factor that may vary with height."""
+    """A row of the table: a model that was summed, times a factor that may vary with height."""
 
     model: Model
     text: str
@@ -90,7 +90,9 @@ def table_of(target: Target, study: Study, measured: Measured) -> Json:
 
 def _entry(row: Row, target: Target, study: Study, measured: Measured) -> Json:
     def scored(name: str) -> Json:
-        sums = [_sums(row, each[name], f) for each, f in zip(measured.sums, row.factors, strict=True)]
+        sums = [
+            _sums(row, each[name], f) for each, f in zip(measured.sums, row.factors, strict=True)
+        ]
         stores = [_scores(each.sum(axis=0)) | {"by_height": _scores(each)} for each in sums]
         return _scores(np.concatenate(sums).sum(axis=0)) | {"stores": stores}
 

@@ -16,8 +16,8 @@ _REDUNDANT = 1e-4
 _VANISHING = 1e-4
 # The chosen model is the shortest whose mean correlation is within this of the highest.
 _CLOSE_ENOUGH = 0.01
-# The maximum in the correlation is rounded off over this share of the truth's square. Matching sizes
-# more closely would distort the coefficients for a gain that other data does not keep.
+# The maximum in the correlation is rounded off over this share of the truth's square. Matching
+# sizes more closely would distort the coefficients for a gain that other data does not keep.
 _SIZE_MATTERS = 0.05
 # A further term must raise that correlation by more than this.
 _ROUNDING = 1e-9
@@ -36,7 +36,9 @@ def best_models(products: Sequence[Floats], is_scaled: Sequence[bool]) -> list[F
     For each case, `products` holds the sums of products of the truth and the terms, in the stress
     and in the flux. Each is taken over the truth's square, so that every case counts alike.
     """
-    shares = np.mean([[each / (each[0, 0] or np.inf) for each in case] for case in products], axis=0)
+    shares = np.mean(
+        [[each / (each[0, 0] or np.inf) for each in case] for case in products], axis=0
+    )
     usable = list(_independent(shares[0], is_scaled))
     # In units of each term's size, and without a flux that is zero.
     sizes = np.sqrt(np.diag(shares.sum(axis=0)))
@@ -73,7 +75,9 @@ def _least_squares(products: Floats, usable: Sequence[int], length: int) -> tupl
     best, subsets = [], combinations(usable, length)
     while (sets := np.array(list(islice(subsets, 10_000)))).size:
         right = products[sets, 0]
-        solved = np.linalg.solve(products[sets[:, :, None], sets[:, None]], right[..., None])[..., 0]
+        solved = np.linalg.solve(products[sets[:, :, None], sets[:, None]], right[..., None])[
+            ..., 0
+        ]
         explained = (solved * right).sum(axis=1)
         k = explained.argmax()
         best.append((explained[k], sets[k], solved[k]))

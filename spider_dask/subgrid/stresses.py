@@ -1,4 +1,4 @@
-"""True and modelled stresses and fluxes as vectors of nodes, whose dot product is the contraction."""
+"""True and modelled stresses as vectors of nodes, whose dot product is the contraction."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations, product
@@ -46,7 +46,7 @@ class Stresses:
         return self._vector(self._leonard(1.0) if text == SIMILARITY else self._entries(text))
 
     def germano(self) -> tuple[Vector, Vector]:
-        """L and M of the identity L = C M, for a stress that is C times the eddy viscosity's term."""
+        """L and M of Germano's L = C M, for a stress that is C times the viscous term."""
         ratio = sqrt(_TEST_RATIO**2 - 1)
         recipe, test, viscous = self._recipe, self._test(ratio), self._target.viscous
         wider = self._vector(self._entries(viscous, test))
@@ -87,7 +87,9 @@ class Stresses:
         recipe, test = self._recipe, self._test(ratio)
         velocity, carried = (
             {index: _only_jet(part) for index, part in term.components.items()}
-            for term in (parse_term(name, recipe.vocabulary) for name in ("u", self._target.carried))
+            for term in (
+                parse_term(name, recipe.vocabulary) for name in ("u", self._target.carried)
+            )
         )
         entries = {}
         for (i, first), (j, second) in product(velocity.items(), carried.items()):
@@ -121,7 +123,10 @@ def _basis(space: Sequence[str], rank: int) -> list[dict[str, float]]:
     if rank < 2:
         return [{index: 1.0} for index in (space if rank else [""])]
     normal = [
-        {2 * axis: (1 if k < n else -n) / sqrt(n * (n + 1)) for k, axis in enumerate(space[: n + 1])}
+        {
+            2 * axis: (1 if k < n else -n) / sqrt(n * (n + 1))
+            for k, axis in enumerate(space[: n + 1])
+        }
         for n in range(1, len(space))
     ]
     return normal + [{a + b: sqrt(0.5), b + a: sqrt(0.5)} for a, b in combinations(space, 2)]

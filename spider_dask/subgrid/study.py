@@ -59,7 +59,9 @@ class Study:
         recipe, compared = self._recipe(case), {}
         for target in self.targets:
             own = Stresses(recipe, target, case.layout)
-            terms = [[(own.term(text), c) for text, c in each.terms] for each in models[target.name]]
+            terms = [
+                [(own.term(text), c) for text, c in each.terms] for each in models[target.name]
+            ]
             terms.append([(own.truth, 1.0)])
             compared[target.name] = Compared(own.truth, own.slope, terms)
             if own.has_enstrophy:
@@ -115,7 +117,7 @@ def study_of(
     targets = []
     for name, carried in subgrid.items():
         target = standard_target(name, carried, filters, layout.space)
-        own = (model for subject, model in typed if subject == name)
+        own = [model for subject, model in typed if subject == name]
         targets.append(replace(target, models=(*target.models, *own)))
     texts = [*(text for each in targets for text in each.texts), *terms]
     settings = Settings.of({"library": "none", "terms": list(dict.fromkeys(texts))})

@@ -10,7 +10,7 @@ import numpy as np
 from spider_dask.data.source import Reader
 from spider_dask.data.store.geometry import cells, grow
 from spider_dask.errors import SpiderError
-from spider_dask.filtering.source import wrapped_parts
+from spider_dask.filtering.source import within, wrapped_parts
 from spider_dask.grid import Values
 from spider_dask.integrals.bounds import Bounds, extents
 from spider_dask.integrals.reading import Access, cut
@@ -106,27 +106,29 @@ class Tiling:
         """In small parts, since the memory of a large array would be mapped afresh each time."""
         for inside, box in wrapped_parts(spans, self.access.shape):
             for _, part in cells(box, self._part):
-                pairs = zip(part, box, strict=True)
-                place = (slice(own.start - all_.start, own.stop - all_.start) for own, all_ in pairs)
                 bounds = tuple((each.start, each.stop) for each in part)
-                target[:, *inside][:, *place] = self.access.read(reader, bounds, damage)
+                target[:, *inside][:, *within(part, box)] = self.access.read(reader, bounds, damage)
 
     @property
     def _part(self) -> tuple[int, ...]:
         return grow(self.access.chunks, self.access.shape, _PART_POINTS)
 
     def _slab(self, bounds: Bounds) -> list[int]:
-        """The shape of what is read at once, without its halo: whole chunks, if those fit."""
+        """The shape of what is read at once, without its halo: whole chunks, if they fit."""
         sides, units = extents(bounds), list(self.access.chunks)
         halo, along = self.program.halo, self._along
         slab = list(sides)
         across = prod(sides[along + 1 :])
         for axis, least in ((along, _THINNEST), (0, 1)):
-            least = max(least, 4 * halo[axis], _FEWEST_POINTS // across // (axis and units[0] or 1))
+            least = max(
+                least, 4 * halo[axis], _FEWEST_POINTS // across // ((axis and units[0]) or 1)
+            )
             slab[axis] = min(units[axis] * ceil(least / units[axis]), sides[axis])
             across *= slab[axis]
         while self._bytes(slab) > min(self.memory, _MOST_BYTES):
-            axis = max(range(len(slab)), key=lambda k: (slab[k] > units[k], slab[k] / (halo[k] + 4)))
+            axis = max(
+                range(len(slab)), key=lambda k: (slab[k] > units[k], slab[k] / (halo[k] + 4))
+            )
             if slab[axis] > units[axis]:
                 slab[axis] = units[axis] * min(
                     ceil(slab[axis] / units[axis] / 2), (slab[axis] - 1) // units[axis]

@@ -76,7 +76,7 @@ class Workspace:
         self._own = self._boxes[self._margins.index((0,) * len(shape))]
 
     def compute(self, tile: Bounds, held: Values, corner: Sequence[int]) -> None:
-        """Run the program on a tile. `held` begins at `corner`, and wraps round where it is short."""
+        """Run the program on a tile. `held` begins at `corner`, and whole axes wrap round."""
         lines = self._program.lines
         spans = [list(map(Line.widened, lines, tile, each)) for each in self._margins]
         origin = np.min(spans, axis=0)[:, 0]
@@ -158,7 +158,9 @@ class Workspace:
         for key, taps in program.taps.items():
             zeros[key], missing = sum(map(len, parts)) + reach, widest - taps.weights.shape[1]
             stencils = np.column_stack([taps.offsets, taps.counts, taps.weights])
-            parts.append(np.pad(np.pad(stencils, [(reach, reach), (0, 0)], "wrap"), [(0, 0), (0, missing)]))
+            parts.append(
+                np.pad(np.pad(stencils, [(reach, reach), (0, 0)], "wrap"), [(0, 0), (0, missing)])
+            )
         stencils = np.concatenate(parts)
         products: list[tuple[tuple[Node, ...], float]] = []
         rows = [self._row(node, zeros, products) for node in self._computed]

@@ -75,7 +75,9 @@ def test_a_typed_model_with_functions(slab):
         slope, bend = flow.d(flow.u, axis), flow.d(flow.u, axis, axis)
         once = flow.outer(slope, flow.u) + flow.outer(flow.u, slope)
         twice = flow.outer(bend, flow.u) + 2 * flow.outer(slope, slope) + flow.outer(flow.u, bend)
-        laplacian += flow.d(root, axis, axis) * product + 2 * flow.d(root, axis) * once + root * twice
+        laplacian += (
+            flow.d(root, axis, axis) * product + 2 * flow.d(root, axis) * once + root * twice
+        )
     expected = flow.stress_scores(0.01 * damped - 2e-4 * laplacian)
     assert scored(by_name(found.summary)["mine"], expected) == approx(expected)
 
@@ -94,7 +96,8 @@ def test_the_dynamic_model(slab):
     resolved = flow.dev(flow.similarity(flow.u, np.sqrt(3)))
     modelled = flow.dev(4 * flow.viscous(np.sqrt(3)) - flow.bar(flow.viscous(), np.sqrt(3)))
     product, square = (
-        np.nansum((each * modelled).sum((0, 1))[:2], (0, 1, 3))[2:-2] for each in (resolved, modelled)
+        np.nansum((each * modelled).sum((0, 1))[:2], (0, 1, 3))[2:-2]
+        for each in (resolved, modelled)
     )
     coefficients = np.pad(np.minimum(product / square, 0), 2, "edge")
     entry = by_name(found.summary)["dynamic smagorinsky"]
@@ -143,7 +146,11 @@ def numbers(found):
 def test_chunks_blocks_and_memory_change_nothing(slab, chunks, tmp_path, monkeypatch):
     store, _, found = slab
     data = xr.load_dataset(store).drop_encoding()
-    data.to_zarr(tmp_path / "a.zarr", encoding={name: {"chunks": chunks} for name in data})
+    data.to_zarr(
+        tmp_path / "a.zarr",
+        encoding={name: {"chunks": chunks} for name in data},
+        consolidated=False,
+    )
     monkeypatch.setattr(blockwise, "_FEWEST_POINTS", 20_000)
     monkeypatch.setattr(tiles, "_THINNEST", 1)
     monkeypatch.setattr(tiles, "_FEWEST_POINTS", 1)

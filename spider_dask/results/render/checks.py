@@ -41,7 +41,9 @@ def sample_text(summary: Json) -> str:
 
 
 def place_text(place: Json) -> str:
-    return ", ".join(f"{axis} = {place[axis]:.6g}" for axis in "xyzt" if axis in place)
+    return ", ".join(
+        f"{axis} = {at:.6g}" for axis, at in place.items() if axis != "relative_residual"
+    )
 
 
 def balances(relation: Json, picture: Json) -> tuple[Integers, list[str]]:
@@ -58,6 +60,7 @@ def balances(relation: Json, picture: Json) -> tuple[Integers, list[str]]:
 def _relation_lines(relation: Json, picture: Json) -> Iterator[str]:
     yield relation["text"]
     yield f"  {relation['verdict']}"
+    yield f"  On a sample, by the test of discover: {relation['sample_verdict']}"
     yield (
         f"  Relative residual {relation['relative_residual']:.1e}; noise and integration account "
         f"for {relation['expected']:.1e}."

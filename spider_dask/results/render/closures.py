@@ -101,8 +101,9 @@ def findings(table: Json) -> Iterator[str]:
     if not truth["flux_rms"]:
         return
     way = "to small scales" if truth["transfer"] >= 0 else "from small scales to large ones"
-    yield f"The true mean flux is {truth['transfer']:.4g}, {way}; its r.m.s. is {truth['flux_rms']:.4g}."
-    if abs(truth["transfer"]) < _SMALL_MEAN * truth["flux_rms"]:
+    mean, size = truth["transfer"], truth["flux_rms"]
+    yield f"The true mean flux is {mean:.4g}, {way}. The r.m.s. of the flux is {size:.4g}."
+    if abs(mean) < _SMALL_MEAN * size:
         yield "That mean is a small difference, so the transfer ratios are uncertain."
     for model in table["models"]:
         is_idle = (model["flux_rms"] or 0) < _NO_FLUX * truth["flux_rms"]

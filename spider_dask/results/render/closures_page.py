@@ -67,7 +67,9 @@ def _section(summary: Json, table: Json, picture: Picture) -> Json:
 
 def _rms(values: Floats, volumes: Floats) -> float:
     known = np.isfinite(values)
-    return float(np.sqrt(np.average(values[known] ** 2, weights=volumes[known]))) if known.any() else 0
+    return (
+        float(np.sqrt(np.average(values[known] ** 2, weights=volumes[known]))) if known.any() else 0
+    )
 
 
 def _plane_axes(picture: Picture) -> list[str]:
