@@ -14,6 +14,7 @@ from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import xarray as xr
 from distributed import Client
 from measuring import Timings, cluster_of, peak_bytes, read_on_workers, resident_bytes, worker_pids
 from whole_cutout import coarsen
@@ -35,7 +36,7 @@ def show_memory(client: Client, when: str) -> None:
 def measure(client: Client, store: Path, out: Path, rounds: int) -> None:
     (source,) = open_sources(store)
     frames = source.layout.shape[0]
-    size = prod(source.layout.shape) * len(source.layout.components) * source.dtype.itemsize
+    size = prod(source.layout.shape) * len(xr.open_zarr(store)) * source.dtype.itemsize
     print(f"The filtered store holds {size / 1e9:.1f} GB of values.", flush=True)
     # This also loads the imports and the compiled code. Memory is flat if it grows no further.
     print(sd.closures(store, out=out, region={"t": (0, max(frames // 3, 2))}).table.iloc[:, :4])

@@ -1,20 +1,30 @@
 """Closures of forced two-dimensional turbulence: scored point by point, and then run forward.
 
-    python benchmarks/plane_turbulence.py [--seeds 0,1,2] [--frames 60]
+    python benchmarks/plane_turbulence.py [--seeds 0,1,2] [--frames 32] [--width 16] [--every 8]
 
 The flow is that of Jakhar et al. (arXiv 2306.05014) at a lower Reynolds number: a periodic box with
 a steady force at the wavenumber 4, and drag. It is kept in $SPIDER_SUITE_CACHE if that is set.
 """
 
+import argparse
 import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import xarray as xr
 from scipy import fft
 
+import spider_dask as sd
+from spider_dask.results.render.predictions import about_energy
+
 POINTS, VISCOSITY, DRAG, WAVENUMBER = 256, 1e-3, 0.1, 4
 STEP, SPIN_UP, FRAME_TIME, FRAMES = 0.002, 8.0, 0.25, 33
+EQUATIONS = [
+    f"dt u + (u.grad)u + grad p = {VISCOSITY} lap u - {DRAG} u"
+    f" + sin({WAVENUMBER} y) e_x - sin({WAVENUMBER} x) e_y",
+    "div u = 0",
+]
 
 
 def simulated(seed: int) -> xr.Dataset:
@@ -53,3 +63,37 @@ def flow(seed: int = 0) -> xr.Dataset:
         simulated(seed).to_netcdf(draft := path.with_suffix(f".{os.getpid()}"))
         draft.replace(path)
     return xr.load_dataset(path)
+
+
+def coarse(fine: xr.Dataset, store: Path, width: int, every: int = 1) -> Path:
+    both = dict.fromkeys("xy", width), dict.fromkeys("xy", every)
+    return sd.filter_fields(fine, store, both[0], every=both[1], periodic=["x", "y"])
+
+
+def run_forward(store: Path, table: object, closure: str, frames: int) -> dict:
+    options = {"closure": closure, "frames": frames, "periodic": ["x", "y"], "tolerance": 1e-3}
+    return sd.predict(store, [*EQUATIONS, table], **options).summary
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", default="0,1,2")
+    parser.add_argument("--frames", type=int, default=FRAMES - 1)
+    parser.add_argument("--width", type=int, default=16, help="in steps of the fine grid")
+    parser.add_argument("--every", type=int, default=8, help="fine steps in one of the forecast")
+    arguments = parser.parse_args()
+    for seed in map(int, arguments.seeds.split(",")):
+        with TemporaryDirectory() as name:
+            fine = flow(seed)
+            table = sd.closures(coarse(fine, Path(name) / "a.zarr", arguments.width, 2))
+            print(f"Seed {seed}\n{table}\n")
+            store = coarse(fine, Path(name) / "b.zarr", arguments.width, arguments.every)
+            for closure in ("gradient", "gradient, next order", "discovered 2", "smagorinsky"):
+                summary = run_forward(store, table, closure, arguments.frames)
+                print(
+                    f"{closure}: {summary['outcome']}.", *about_energy(summary), summary["verdict"]
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -69,8 +69,8 @@ def closures(
     >>> wave = np.sin(x - t[:, None]) + 0.3 * np.sin(2 * (x - t[:, None]))
     >>> fine = xr.Dataset({"u": (("t", "x"), wave)}, {"t": t, "x": x})
     >>> found = sd.closures(sd.filter_fields(fine, "coarse.zarr", {"x": 6}, periodic=["x"]))
-    >>> found.table.loc[["smagorinsky", "gradient"], "flux_correlation"].round(1).tolist()
-    [0.7, 1.0]
+    >>> found.table.loc[["smagorinsky", "gradient"], "stress_correlation"].gt(0.95).tolist()
+    [False, True]
     """
     study = prepared(data, model, terms, periodic, region, with_keywords(data_options, keywords))
     folder = None if out is None else ClosuresFolder(Path(out), _asked(study))

@@ -4,7 +4,7 @@ import os
 import re
 import time
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from math import prod
 from numbers import Integral, Real
@@ -28,9 +28,12 @@ from spider_dask.forecast.equations import Equation
 from spider_dask.forecast.memory import own_memory, require_room
 from spider_dask.forecast.problem import Problem, only_cutout
 from spider_dask.forecast.skill import computed_fields
+from spider_dask.forecast.spectra import energy_and_spectra
 from spider_dask.forecast.start import Start, starts_of
 from spider_dask.grid import Wall
+from spider_dask.integrals.vocabulary import subgrid_fields
 from spider_dask.results import prediction as presented
+from spider_dask.results.closures import Closures, ClosuresFolder, load_closures
 from spider_dask.results.prediction import Prediction
 from spider_dask.results.prediction_folder import FORMAT, PredictionFolder
 from spider_dask.results.relation import Relation
@@ -40,7 +43,7 @@ from spider_dask.results.runnable import Runnable, joined, of_relations, of_run
 from spider_dask.results.treatment import treatment_of
 from spider_dask.terms.claims import typed_claim
 
-Part = Result | Relation | os.PathLike[str] | str
+Part = Result | Closures | Relation | os.PathLike[str] | str
 
 # Each draw costs as much as the forecast, so a frame of over so many values gets fewer.
 _DRAWS, _FEWER_DRAWS, _LARGE_FRAME = 8, 3, 100_000
@@ -52,6 +55,7 @@ def predict(
     model: Part | Sequence[Part],
     *,
     out: Folder | None = None,
+    closure: str | None = None,
     start: int | Sequence[int] = 0,
     frames: int | None = None,
     periodic: Sequence[str] | None = None,
@@ -74,6 +78,9 @@ def predict(
         ``"u = 0 on x-min"``. Of two equations for one field, the earlier is used.
     out : path, optional
         A folder for `prediction.zarr`, `result.json` and `report.html`.
+    closure : str, optional
+        If `model` includes a result or folder of `closures`: the name of the subgrid model to run
+        with the other equations. By default it is the best discovered one.
     start : int or sequence of int, default 0
         The frame to start from, counted from 0. Several starts run as separate tasks.
     frames : int, optional
@@ -123,7 +130,7 @@ def predict(
     parts = list(model) if isinstance(model, Sequence) and not isinstance(model, str) else [model]
     if not parts:
         raise SpiderError("The model has no relation; type one with --relation.")
-    whole_model = joined([runnable_of(each, source) for each in parts])
+    whole_model = _whole_model(parts, closure, source)
     source, problem, runnable = whole_model.posed(source, periodic, cut)
     problem = replace(problem, tolerance=tolerance)
     if draws is None:
@@ -191,6 +198,7 @@ class _Job:
         summary = {
             "format": FORMAT,
             **presented.summary_of(starts, forecast.method, band),
+            **energy_and_spectra(forecast, layout),
             **self._about_input(),
             "timings": {"forecast": time.perf_counter() - began},
         }
@@ -229,6 +237,35 @@ def _region_of(
     cut = [wall for wall in faces if source.layout.end_point(wall) != whole.end_point(wall)]
     firsts = {wall.axis: source.layout.coords[wall.axis][0] for wall in cut}
     return source, {a: int(np.searchsorted(whole.coords[a], at)) for a, at in firsts.items()}, cut
+
+
+def _whole_model(parts: Sequence[Part], closure: str | None, source: Source) -> Runnable:
+    parts = list(map(_with_closures_loaded, parts))
+    tables = [each for each in parts if isinstance(each, Closures)]
+    others = [runnable_of(each, source) for each in parts if not isinstance(each, Closures)]
+    if not tables and closure is None:
+        return joined(others)
+    if len(tables) != 1 or not others:
+        raise SpiderError(
+            "A closure runs with the equations of the flow; give one folder of `closures` with "
+            "--model, and those equations with a second --model or with --relation."
+        )
+    if not (subgrid := subgrid_fields(source.layout)):
+        raise SpiderError(
+            f"{source.name} records no filter and subgrid stress; run a closure on a store that "
+            "`filter` wrote."
+        )
+    texts = (text for text in tables[0].relations(closure) if text.split()[0] in subgrid)
+    resolved = joined(others).with_subgrid_terms(subgrid, source.layout.space)
+    return joined([resolved, *(runnable_of(text, source) for text in texts)])
+
+
+def _with_closures_loaded(part: Part) -> Part:
+    # A relation may be longer than any path can be.
+    with suppress(OSError):
+        if isinstance(part, os.PathLike | str) and Path(part, ClosuresFolder.record_name).exists():
+            return load_closures(Path(part))
+    return part
 
 
 def runnable_of(part: Part, source: Source) -> Runnable:

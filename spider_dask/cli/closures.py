@@ -6,6 +6,7 @@ import logging
 from spider_dask.cli import settings
 from spider_dask.cli.cluster_options import add_cluster_options, cluster_options
 from spider_dask.cli.data_options import add_data_options, data_options
+from spider_dask.cli.predict import axes_or_none
 from spider_dask.errors import SpiderError
 
 HELP = "score and discover subgrid models on filtered data"
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dry-run", action="store_true", help="print models, tasks and memory, and do nothing")
     add(
         "--periodic",
-        type=lambda text: [] if text == "none" else settings.comma_separated(text),
+        type=axes_or_none,
         metavar="x,z",
         help="the axes that wrap round, or none (default: detected)",
     )

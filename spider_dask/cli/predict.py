@@ -11,7 +11,7 @@ from spider_dask.errors import SpiderError
 
 HELP = "run a model forward and compare it with the data"
 
-_OPTIONS = ("start", "frames", "periodic", "draws", "seed", "tolerance")
+_OPTIONS = ("closure", "start", "frames", "periodic", "draws", "seed", "tolerance")
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,14 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", nargs="+", metavar="DATA", help="a store, or the files of one cutout")
-    add("--model", type=Path, metavar="RUN", help="a folder that `discover` or `fit` wrote")
+    add(
+        "--model",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="RUN",
+        help="a folder that `discover`, `fit` or `closures` wrote; may be repeated",
+    )
     add(
         "--relation",
         action="append",
@@ -31,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="DIR", help="for prediction.zarr and the report")
     add("--json", action="store_true", help="print result.json in place of text")
     add = parser.add_argument_group("forecast", argument_default=argparse.SUPPRESS).add_argument
+    add("--closure", metavar="NAME", help="in a folder of `closures` (default: its best)")
     add(
         "--start",
         type=settings.whole_numbers,
@@ -41,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frames", type=int, metavar="N", help="how many frames to forecast (default 16)")
     add(
         "--periodic",
-        type=_axes,
+        type=axes_or_none,
         action="extend",
         metavar="x,z",
         help="the axes that wrap round, or none (default: detected)",
@@ -62,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise SpiderError("A forecast needs a model; give --model RUN or --relation TEXT.")
     prediction = predict(
         arguments.data,
-        [*arguments.relation, *filter(None, [arguments.model])],
+        [*arguments.relation, *arguments.model],
         out=arguments.out,
         region=dict(getattr(arguments, "region", ())),
         data_options=data_options(arguments),
@@ -75,5 +83,5 @@ def run(arguments: argparse.Namespace) -> None:
     log.info("The report is %s/report.html", arguments.out.rstrip("/"))
 
 
-def _axes(text: str) -> list[str]:
+def axes_or_none(text: str) -> list[str]:
     return [] if text == "none" else settings.comma_separated(text)

@@ -85,7 +85,7 @@ def applied(own: Kernel, values: Floats, axis: int) -> Floats:
     before, after = values.shape[:axis], values.shape[axis + 1 :]
     out = np.empty((prod(before), len(own.firsts), prod(after)))
     lines = np.ascontiguousarray(values).reshape(len(out), -1, prod(after))
-    if own.counts.min() == lines.shape[1] == own.weights.shape[1]:
+    if out.shape[1] > 1 and own.counts.min() == lines.shape[1] == own.weights.shape[1]:
         out = lines[..., 0] @ own.weights.T if out.shape[2] == 1 else own.weights @ lines
     elif out.shape[2] >= LANES:
         _across_rows(lines, own.firsts, own.counts, own.weights, out)

@@ -53,19 +53,21 @@ class FilteredSource(DerivedSource):
         self._kernels = [_kernel(axis, layout, choice, widths) for axis in layout.axes]
         pairs = zip(layout.coords.items(), self._kernels, strict=True)
         coords = {axis: points[own.centres] for (axis, points), own in pairs}
-        subgrid = _subgrid_of(layout, fine.name)
+        resolved, subgrid = _split_fields(layout, fine.name)
         carried = {field.name: name for field, name, _ in subgrid}
         self.layout = replace(
             layout.on_points(coords, blurred=widths),
-            fields=tuple(dict.fromkeys([*layout.fields, *(field for field, _, _ in subgrid)])),
+            fields=(*resolved, *(field for field, _, _ in subgrid)),
             units={**layout.units, **_subgrid_units(layout, subgrid)},
             filter=_after(layout.filter, Filter(choice.kind, widths, carried)),
         )
-        self._products = [
-            tuple(map(self.layout.components.index, (name, *pair)))
+        factors = {
+            name: tuple(map(layout.components.index, pair))
             for field, _, pairs in subgrid
             for name, pair in zip(dict.fromkeys(field.components), pairs, strict=True)
-        ]
+        }
+        numbers = {name: number for number, name in enumerate(layout.components)}
+        self._outputs = [(numbers.get(n), factors.get(n, ())) for n in self.layout.components]
         self.name, self.dtype, self.paths = fine.name, fine.dtype, fine.paths
         self.chunks = tuple(map(min, fine.chunks, self.layout.shape))
         self.halo_axes = tuple(k for k, axis in enumerate(layout.axes) if axis in widths)
@@ -101,7 +103,7 @@ class FilteredSource(DerivedSource):
             spans.append(slice(start, stop) if start >= 0 and stop <= count else slice(0, count))
         fine, shape = self._fine.reader(tuple(spans)), self._fine.layout.shape
         kernels = [own.of(s) for own, s in zip(self._kernels, box, strict=True)]
-        return _FilteredReader(fine, shape, kernels, box, self._products, self._layer)
+        return _FilteredReader(fine, shape, kernels, box, self._outputs, self._layer)
 
     def fingerprint(self, former: bool = False) -> str:
         choice = self._choice
@@ -117,8 +119,8 @@ class _FilteredReader(DerivedReader):
     # Those of the outputs in `box`.
     kernels: Sequence[Kernel]
     box: Box
-    # The number of each subgrid component, and those of its two factors.
-    products: Sequence[tuple[int, ...]]
+    # By component: its number in the fine data if that has it, and those of any two factors.
+    outputs: Sequence[tuple[int | None, tuple[int, ...]]]
     # If the outputs are to be worked out in cells of this shape, each from a read of its own.
     layer: Shape | None
 
@@ -146,30 +148,31 @@ class _FilteredReader(DerivedReader):
             kernels = self._kernels_of(part)
             pairs = zip(kernels, spans, strict=True)
             inputs = values[:, *(slice(a - low, b - low) for (_, a, b), (low, _) in pairs)]
-            yield part, self._outputs(inputs, [own for own, _, _ in kernels])
+            yield part, self._computed(inputs, [own for own, _, _ in kernels])
 
     def _kernels_of(self, box: Box) -> list[tuple[Kernel, int, int]]:
         return list(map(Kernel.part, self.kernels, within(box, self.box)))
 
-    def _outputs(self, values: Values, kernels: Sequence[Kernel]) -> Values:
+    def _computed(self, values: Values, kernels: Sequence[Kernel]) -> Values:
         shape = [len(own.firsts) for own in kernels]
-        count = max([len(values), *(slot + 1 for slot, _, _ in self.products)])
-        out = np.empty((count, *shape), values.dtype)
+        out = np.empty((len(self.outputs), *shape), values.dtype)
         # A few layers stay in cache. Double precision keeps the stress, a small difference.
         step = max(_CACHED_POINTS // prod(values.shape[2:]), 1)
         step = shape[0] if kernels[0].counts[0] == values.shape[1] else step
         for layers in (slice(k, k + step) for k in range(0, shape[0], step)):
             first, start, stop = kernels[0].part(layers)
             fields, own = values[:, start:stop].astype(float), [first, *kernels[1:]]
-            means = [_filtered(each, own) for each in fields]
-            for slot, mean in enumerate(means):
-                out[slot, layers] = mean
-            for slot, a, b in self.products:
-                product_mean = _filtered(fields[a] * fields[b], own)
-                # Germano's identity: what an earlier filter left out is filtered, and added.
-                if slot < len(means):
-                    product_mean += means[slot]
-                np.subtract(product_mean, means[a] * means[b], out=out[slot, layers])
+            means = {k: _filtered(fields[k], own) for k, _ in self.outputs if k is not None}
+            for target, (number, factors) in zip(out[:, layers], self.outputs, strict=True):
+                if factors:
+                    a, b = factors
+                    product_mean = _filtered(fields[a] * fields[b], own)
+                    # Germano's identity: what an earlier filter left out is filtered, and added.
+                    if number is not None:
+                        product_mean += means[number]
+                    np.subtract(product_mean, means[a] * means[b], out=target)
+                elif number is not None:
+                    target[...] = means[number]
         return out
 
 
@@ -250,18 +253,19 @@ def _after(first: Filter | None, second: Filter) -> Filter:
     return Filter(kind, widths, second.subgrid)
 
 
-def _subgrid_of(layout: Layout, name: str) -> list[_Subgrid]:
-    """Filtered data must still have each of them."""
+def _split_fields(layout: Layout, name: str) -> tuple[Sequence[Field], list[_Subgrid]]:
+    """The resolved fields, and the subgrid ones. Filtered data must still have all of those."""
     earlier = layout.filter.subgrid if layout.filter else {}
     resolved = tuple(each for each in layout.fields if each.name not in earlier)
     subgrid = list(_subgrid_fields(replace(layout, fields=resolved)))
-    if layout.filter and {*resolved, *(each for each, _, _ in subgrid)} != {*layout.fields}:
+    needed = {component for field, _, _ in subgrid for component in field.components}
+    if layout.filter and not needed <= set(layout.components):
         raise SpiderError(
-            f"{name} is filtered already, and its fields and subgrid fluxes do not pair up, so a "
+            f"{name} is filtered already, but lacks its subgrid stress or a flux, so a "
             "second filter would miss what the first left out; give all of that store, or filter "
             "the original data with a larger --width."
         )
-    return subgrid
+    return resolved, subgrid
 
 
 def _subgrid_units(layout: Layout, subgrid: Sequence[_Subgrid]) -> dict[str, str]:

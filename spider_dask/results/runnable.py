@@ -63,6 +63,22 @@ class Runnable:
             source, own.equations, given=self.given, as_scalars=self.as_scalars, periodic=axes
         ), own
 
+    def with_subgrid_terms(self, subgrid: Mapping[str, str], space: Sequence[str]) -> "Runnable":
+        """Filtered: an equation that lacks the divergence of its subgrid field gets it."""
+        equations, warnings, places, end = [], list(self.warnings), [], 0
+        for each in self.equations:
+            end, terms = end + len(each.terms), dict(each.terms)
+            for name, carried in subgrid.items():
+                if not each.wall and f"dt {carried}" in terms and name not in words_in(terms):
+                    term = f"{'div' if space[1:] else 'd' + space[0]} {name}"
+                    terms[term] = terms[f"dt {carried}"]
+                    warnings.append(f"The filter adds {term} beside dt {carried} in '{each.text}'.")
+                    places.append(end)
+            added = tuple(terms.items())[len(dict(each.terms)) :]
+            equations.append(replace(each, terms=(*each.terms, *added)))
+        scatter = np.insert(self.scatter, np.array(places, int), 0, axis=1)
+        return replace(self, equations=tuple(equations), scatter=scatter, warnings=tuple(warnings))
+
     def _on(self, layout: Layout, cut: Sequence[Wall]) -> "Runnable":
         """Without the conditions of walls that this grid lacks, or that a region has `cut` off."""
 

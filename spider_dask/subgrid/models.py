@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
 
-from spider_dask.checking.claims import Summand, typed_claim, written
 from spider_dask.errors import SpiderError
+from spider_dask.terms.claims import Summand, typed_claim, written
 from spider_dask.terms.closures import scaled_terms, series_coefficient, series_term
 
 # Stands for bar(u c) - bar(u) bar(c) of the filtered fields, which no term can say.

@@ -48,7 +48,7 @@ def run_study(client: Runner, study: Study, files: Files | None) -> Measured:
         passes.sample(number, case, study.fitting(case, memory))
         for number, case in enumerate(study.cases)
     ]
-    models, best = {}, {}
+    models, best = {}, dict[str, str]()
     for target in study.targets:
         discovered, place = _discovered(target, samples, study.added)
         models[target.name] = [*target.models, *discovered]
@@ -87,7 +87,7 @@ class _Passes:
     def sample(self, number: int, case: Case, work: Work) -> dict[str, Floats]:
         """Added in a fixed order, so that the workers' order changes no coefficient."""
         found = sorted(
-            self._blocks(f"sample-{number}", "Fitting", case, work), key=lambda b: b.index
+            self._blocks(f"sample-{number}", "Fitting", case, work), key=lambda each: each.block
         )
         return _total(iter(found), work)
 
@@ -117,14 +117,14 @@ class _Passes:
                 yield Summed(index, saved, [])
         counts = {"total": len(work.blocks), "done": len(work.blocks) - len(left)}
         blocks = _reaches(work, list(left))
-        for block in over_blocks(
+        for summed in over_blocks(
             self._client, case.sources, sum_block, work, blocks, label=label, **counts
         ):
-            self.damage = sorted({*self.damage, *block.damage})[:_MOST_DAMAGE_NAMED]
+            self.damage = sorted({*self.damage, *summed.damage})[:_MOST_DAMAGE_NAMED]
             # Damage may be repaired, so such a block is done again.
-            if files and not block.damage:
-                files.save(block.index, {**block.sums, "digest": _digest(work, block.index)})
-            yield block
+            if files and not summed.damage:
+                files.save(summed.block, {**summed.sums, "digest": _digest(work, summed.block)})
+            yield summed
 
 
 def _reaches(work: Work, indices: Sequence[Index]) -> Iterator[tuple[Index, Bounds]]:

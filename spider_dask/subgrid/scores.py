@@ -71,7 +71,7 @@ def table_of(target: Target, study: Study, measured: Measured) -> Json:
     truth = Row(Model("truth", "", ()), target.name, len(measured.models[target.name]), ones)
     models = []
     for row in rows_of(target, measured):
-        entry = {"name": row.model.name, "kind": row.model.kind, "text": row.text}
+        entry: Json = {"name": row.model.name, "kind": row.model.kind, "text": row.text}
         entry |= _entry(row, target, study, measured)
         entry["scored_on"] = "held out" if row.is_held_out else "all"
         entry["runnable"] = row.is_runnable

@@ -43,7 +43,7 @@ class Work:
 
 
 class Summed(NamedTuple):
-    index: Index
+    block: Index
     sums: dict[str, Floats]
     damage: list[str]
 

@@ -118,13 +118,10 @@ class Tiling:
         sides, units = extents(bounds), list(self.access.chunks)
         halo, along = self.program.halo, self._along
         slab = list(sides)
-        across = prod(sides[along + 1 :])
         for axis, least in ((along, _THINNEST), (0, 1)):
-            least = max(
-                least, 4 * halo[axis], _FEWEST_POINTS // across // ((axis and units[0]) or 1)
-            )
+            others = prod(slab[1:]) // slab[axis] * units[0] if axis else prod(slab[1:])
+            least = max(least, 4 * halo[axis], _FEWEST_POINTS // others)
             slab[axis] = min(units[axis] * ceil(least / units[axis]), sides[axis])
-            across *= slab[axis]
         while self._bytes(slab) > min(self.memory, _MOST_BYTES):
             axis = max(
                 range(len(slab)), key=lambda k: (slab[k] > units[k], slab[k] / (halo[k] + 4))

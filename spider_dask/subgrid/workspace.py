@@ -146,7 +146,7 @@ class Workspace:
 
     def _with_margins(self, node: Node, margins: Sequence[int] = ()) -> Floats:
         box = self._boxes[self._margins.index(tuple(margins) or self._program.margins[node])]
-        return np.asarray(self._arrays[self._program.arrays[node], *map(slice, *box.T.tolist())])
+        return np.asarray(self._arrays[self._program.arrays[node]][*map(slice, *box.T.tolist())])
 
     def _places(self, nodes: Sequence[Node]) -> Integers:
         return np.array([(self._program.arrays[node] + 1) * self._size for node in nodes], np.int64)

@@ -1,6 +1,7 @@
 """A table of closures as one HTML page, with maps, distributions and profiles of the flux."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -147,5 +148,5 @@ def _draw_profile(
         ax.yaxis.set_major_formatter("{x:.2g}")
 
 
-def _style(name: str) -> dict[str, float]:
+def _style(name: str) -> dict[str, Any]:
     return {"linewidth": 2.4 if name == "truth" else 1.2}

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from spider_dask.grid import Values
 from spider_dask.results.render import predictions
@@ -27,8 +27,10 @@ def prediction_html(summary: Json, pictures: Sequence[Picture]) -> str:
         }
         for name, picture in zip(summary["errors"], pictures, strict=False)
     ]
+    drawings = {"energy": _draw_energy, "spectra": _draw_spectra}
+    statistics = {key: image(draw, summary) for key, draw in drawings.items() if summary.get(key)}
     page = templates().get_template("prediction.html")
-    return page.render(summary=summary, fields=fields, text=predictions)
+    return page.render(summary=summary, fields=fields, statistics=statistics, text=predictions)
 
 
 def _draw_errors(ax: Axes, summary: Json, name: str) -> None:
@@ -45,6 +47,28 @@ def _draw_errors(ax: Axes, summary: Json, name: str) -> None:
     ax.set(yscale="linear" if is_empty else "log", xlim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(6, prune="upper"))
     ax.legend(edgecolor="none")
+
+
+def _draw_energy(ax: Axes, summary: Json) -> None:
+    times = np.subtract(summary["times"], summary["start_time"])
+    for key, style in (("data", "k-"), ("forecast", ".-")):
+        energy = np.array(summary["energy"][key], float)[: len(times)]
+        ax.plot(times[: len(energy)], energy, style, label=key)
+    ax.set(xlabel="time since the start", ylabel="kinetic energy", xlim=(0, None))
+    ax.legend(frameon=False)
+
+
+def _draw_spectra(ax: Axes, summary: Json) -> None:
+    spectra = {key: np.array(each[1:], float) for key, each in summary["spectra"].items()}
+    least = 1e-12 * np.fmax.reduce(spectra["data"], initial=0)
+    for key, style in (("data", "k-"), ("forecast", ".-")):
+        shown = np.where(spectra[key] > least, spectra[key], np.nan)
+        ax.plot(spectra["wavenumbers"], shown, style, label=key)
+    ax.set(xlabel="wavenumber", ylabel="energy spectrum")
+    if least:
+        ax.set(xscale="log", yscale="log")
+        ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    ax.legend(frameon=False)
 
 
 def _planes(picture: Picture) -> dict[str, str]:

@@ -12,6 +12,8 @@ from spider_dask.results.treatment import treatment_in_words, treatment_lines
 Json = Mapping[str, Any]
 
 _MOST_ROWS = 8
+# A smaller share of the energy is rounding.
+_RESOLVED = 1e-10
 
 
 class Picture(NamedTuple):
@@ -30,6 +32,7 @@ def prediction_text(summary: Json) -> str:
         summary["relations"],
         [*about_run(summary), *summary["notes"], *summary["warnings"]],
         list(_table(summary)),
+        list(about_energy(summary)),
         [summary["verdict"]],
     ]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
@@ -51,6 +54,24 @@ def about_run(summary: Json) -> Iterator[str]:
             f"The band is one standard deviation, from {draws} of the "
             f"coefficients{ended}. It does not allow for missing terms."
         )
+
+
+def about_energy(summary: Json) -> Iterator[str]:
+    """For filtered flow, in which statistics stay comparable after the fields have parted."""
+    energy = summary.get("energy") or {"forecast": [], "data": []}
+    pairs = [each for each in zip(energy["forecast"], energy["data"], strict=False) if all(each)]
+    if pairs:
+        ratio = pairs[-1][0] / pairs[-1][1]
+        yield f"In the last frame compared, the kinetic energy is {ratio:.3g} times the data's."
+    if spectra := summary.get("spectra"):
+        wavenumbers, own, data = (np.array(each, float) for each in spectra.values())
+        cutoff = np.pi / max(summary["filter"]["widths"].values())
+        is_short = wavenumbers > cutoff
+        if data[is_short].sum() > _RESOLVED * data[1:].sum():
+            yield (
+                f"Beyond the filter's wavenumber {cutoff:.3g}, the later half of the forecast "
+                f"holds {own[is_short].sum() / data[is_short].sum():.3g} times the data's energy."
+            )
 
 
 def verdict(summary: Json) -> str:
