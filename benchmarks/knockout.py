@@ -6,6 +6,7 @@ It takes the options of benchmarks.trust, and prints the runs whose outcome chan
 repeated only without those conditions that came into play in it.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -36,6 +37,9 @@ CONDITIONS = {
     "rival": (verdict, "objection_from_rivals", None),
     "price of an approximation": (verdict, "_against_an_approximation", None),
     "too loose": (verdict, "_is_loose", False),
+    "faint implicit rate": (verdict, "_faint_implicit_rate", None),
+    "a series is better": (search, "_best_series", math.inf),
+    "waves": (search, "diffusing_wave_speeds", {}),
     "simplest first": (search, "_may_imply", False),
     "surplus": (search, "_is_surplus", False),
 }

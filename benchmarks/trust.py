@@ -1,7 +1,7 @@
 """How often `discover` is right on the suite, and in which way it is wrong.
 
-    python -m benchmarks.trust [--groups schemes,systems,traps,sparse] [--aside] [--hints]
-        [--seeds 3] [--noise 0,0.05] [--blur 1] [--only NAME,...] [--fresh] [--show]
+    python -m benchmarks.trust [--groups schemes,textbook,systems,traps,sparse] [--aside]
+        [--hints] [--seeds 3] [--noise 0,0.05] [--blur 1] [--only NAME,...] [--fresh] [--show]
 
 With --hints each case gets the options that a user would give, and the library does not grow.
 Without --aside it runs the two thirds that the method is developed on. The other third is for

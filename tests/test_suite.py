@@ -54,6 +54,8 @@ def test_a_hedge_is_charged_for():
         "diffusion_by_lattice_boltzmann",
         "allen_cahn_by_split_steps",
         "shocks_by_upwinding",
+        "gray_scott_by_forward_euler",
+        "vortices_by_upwinding",
         "waves_by_lax_and_wendroff",
         "random_line",
         "population_at_six_sensors",

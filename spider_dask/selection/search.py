@@ -160,10 +160,14 @@ def _examined(
 
 def _unless_a_series_is_better(rivals: Sequence[Candidate]) -> Iterator[Candidate]:
     """Where a series for some unknown function scores best, the others only imitate it too."""
-    bar = min((each.fit.score for each in rivals if each.fit.is_a_series), default=math.inf)
+    bar = _best_series(rivals)
     for each in rivals:
         is_beaten = each.fit.status and each.evolving and each.fit.score > bar
         yield each._replace(fit=_rejected(each.fit, Reason.BEATEN)) if is_beaten else each
+
+
+def _best_series(rivals: Sequence[Candidate]) -> float:
+    return min((each.fit.score for each in rivals if each.fit.is_a_series), default=math.inf)
 
 
 def _may_imply(simpler: Candidate, other: Candidate) -> bool:

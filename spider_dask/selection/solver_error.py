@@ -22,6 +22,7 @@ from spider_dask.selection.known import insisted_on
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import has_further_derivatives, is_diffusion
 from spider_dask.terms.parts import Part
+from spider_dask.terms.polynomial import total_orders
 from spider_dask.terms.truncation import Truncation, in_radians, part_name, truncations
 
 _MOST_TERMS_SHOWN = 4
@@ -184,7 +185,11 @@ class _Errors:
         if not is_diffusion(terms[term], self._evolving):
             return False
         sizes = np.sqrt(abs(self.extended.signal.diagonal()))
-        in_space = [each.axis != "t" for each in self.kinds]
+        # The errors of terms without derivatives look like diffusion too, and are as rare.
+        in_space = [
+            each.axis != "t" and sum(total_orders(each.part[1])) + sum(each.part[0]) > each.order
+            for each in self.kinds
+        ]
         most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
         return bool(-fit.solution[term] * sizes[term] > most)
 

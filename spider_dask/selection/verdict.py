@@ -212,13 +212,19 @@ def _doubt(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
     """Why a relation that fits within the errors is still undecided, if there is a reason."""
     if _is_loose(estimate):
         return _noisy(estimate)
-    # A faint time derivative with further factors may only mimic what a near balance leaves.
+    if objection := _faint_implicit_rate(reduced, estimate):
+        return objection
+    return Objection(Reason.SERIES) if may_begin_a_series(reduced, estimate) else None
+
+
+def _faint_implicit_rate(reduced: ReducedLibrary, estimate: Estimate) -> Objection | None:
+    """A faint time derivative with further factors may only mimic what a near balance leaves."""
     terms = [reduced.library.terms[number] for number in estimate.terms]
     rates = estimate.sizes[[term.time_order > 0 for term in terms]]
-    is_implicit = rates.size and not any(term.is_rate for term in terms)
-    if is_implicit and estimate.most_excess > limits.MOST_UNEXPLAINED * rates.max():
-        return Objection(Reason.NOISY, estimate.most_excess / rates.max())
-    return Objection(Reason.SERIES) if may_begin_a_series(reduced, estimate) else None
+    if not rates.size or any(term.is_rate for term in terms):
+        return None
+    share = estimate.most_excess / (rates.max() + 1e-300)
+    return Objection(Reason.NOISY, share) if share > limits.MOST_UNEXPLAINED else None
 
 
 def _noisy(estimate: Estimate) -> Objection:
