@@ -144,7 +144,8 @@ class FreeFit:
         """The rows less any solver's error; and its doubt, as a covariance over some anchor."""
         fit, estimate, width = self.best.fit, self._distinct, self.reduced.problem.width
         if fit.objection and fit.objection.reason is Reason.UPWINDING:
-            fit = self.own.fit
+            # Diffusion that was typed is measured as the data has it.
+            fit = (self.plain if fit.objection.term in self.typed else self.own).fit
         uncorrected = estimate.weighted, self.anchor, np.zeros((width, width))
         is_exact = estimate.most_excess < limits.NEGLIGIBLE * estimate.yardstick
         if not (fit.solver_error or (fit.is_exact and not is_exact)):

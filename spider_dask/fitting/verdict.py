@@ -144,9 +144,7 @@ def _of_the_terms(free: FreeFit, laws: Sequence[Law]) -> tuple[Fit, tuple[str, .
         return best._replace(allowed=allowed).accepted(), ()
     if not lacking:
         return best.fit, ()
-    doubt, plain = best.fit.objection, free.plain.fit
-    if doubt and doubt.reason is Reason.UPWINDING and lacking == [doubt.term]:
-        return replace(plain, status=Status.UNDECIDED, objection=doubt), ()
+    plain = free.plain.fit
     is_hopeless = plain.unexplained > limits.MARGIN * limits.MOST_UNEXPLAINED
     fit = replace(plain, status=None if is_hopeless else Status.APPROXIMATE, objection=None)
     names = " and ".join(library.terms[number].name for number in lacking)

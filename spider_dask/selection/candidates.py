@@ -166,12 +166,17 @@ def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = Non
     is_as_close = (
         plain.fit.is_exact and estimate.most_excess < limits.MARGIN * best.estimate.most_excess
     )
-    if not (is_as_close and len(lost) == 1 and is_diffusion(lost[0], plain.evolving)):
+    if not (
+        is_as_close
+        and best.fit.is_exact
+        and len(lost) == 1
+        and is_diffusion(lost[0], plain.evolving)
+    ):
         return best
     # Diffusion is as common in nature as in schemes, so only exact data can say which it is.
     doubt = Objection(Reason.UPWINDING, term=reduced.library.terms.index(lost[0]))
-    undecided = replace(plain.fit, status=Status.UNDECIDED, objection=doubt)
-    return plain if is_exact else plain._replace(fit=undecided)
+    undecided = replace(best.fit, status=Status.UNDECIDED, objection=doubt)
+    return plain if is_exact else best._replace(fit=undecided)
 
 
 def _allowing_for(solver: Corrected, plain: Candidate) -> Fit:

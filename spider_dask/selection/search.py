@@ -149,9 +149,13 @@ def _examined(
             return False
         return each.fit.holds or not (is_hopeless(each.estimate) or _is_surplus(findings, each))
 
+    def is_final(each: Candidate) -> bool:
+        doubt = each.fit.objection
+        return each.fit.is_exact and not (doubt and doubt.reason is Reason.HIDDEN_FACTOR)
+
     waiting = sorted(filter(is_promising, rivals), key=lambda each: each.rank)
     found: list[Candidate] = []
-    while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.is_exact for e in found):
+    while waiting and len(found) < _MOST_EXAMINED and not any(map(is_final, found)):
         # However well a consequence fits, what it may follow from goes first.
         place = next((k for k, each in enumerate(waiting) if _may_imply(each, waiting[0])), 0)
         found.append(examined(waiting.pop(place), wave_speeds))
