@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spider_dask.api.averages import average
     from spider_dask.api.checks import check
+    from spider_dask.api.closures import closures
     from spider_dask.api.data import describe, ingest
     from spider_dask.api.discovery import discover, load_result, regress
     from spider_dask.api.filters import filter_fields
@@ -34,6 +35,7 @@ __all__ = [
     "SpiderError",
     "average",
     "check",
+    "closures",
     "connect",
     "describe",
     "discover",
@@ -55,6 +57,7 @@ __all__ = [
 _HOMES = {
     "api.averages": ("average",),
     "api.checks": ("check",),
+    "api.closures": ("closures",),
     "api.data": ("describe", "ingest"),
     "api.discovery": ("discover", "load_result", "regress"),
     "api.filters": ("filter_fields",),

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("data", nargs="+", metavar="DATA", help="a store, or the files of one cutout")
     add("store", metavar="STORE", help="the folder to create")
     add("--width", type=by_axis, required=True, metavar="x=3,z=3", help="in (mean) grid steps")
-    add("--kind", choices=("gaussian", "box"), default="gaussian", help="default gaussian")
+    add("--kind", choices=("gaussian", "box", "sharp"), default="gaussian", help="default gaussian")
     add("--every", type=by_axis, metavar="x=2", help="keep only every so many points")
     add(
         "--periodic",

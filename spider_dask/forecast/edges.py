@@ -45,14 +45,14 @@ def periods(
         numbers = [*model.computed, *(c for c in model.read if model.order_along(axis, c))]
         fields = [np.moveaxis(values[number], place, 0) for number in numbers]
         repeats = all(abs(f[0] - f[-1]).max() <= _ROUNDING * np.ptp(f) for f in fields)
-        if repeats and all(_wraps(each[:-1]) for each in fields):
+        if repeats and all(wraps_round(each[:-1]) for each in fields):
             found[axis] = count - 1
-        elif asked is not None or all(map(_wraps, fields)):
+        elif asked is not None or all(map(wraps_round, fields)):
             found[axis] = count
     return found
 
 
-def _wraps(frames: Floats) -> bool:
+def wraps_round(frames: Floats) -> bool:
     """Of (point, t, ...). Noise may hide a small jump in each frame, but less so in their mean."""
     slack = _ROUNDING * np.ptp(frames)
     return _is_seamless(frames, slack) and _is_seamless(frames.mean(axis=1), slack)

@@ -149,9 +149,13 @@ def _examined(
             return False
         return each.fit.holds or not (is_hopeless(each.estimate) or _is_surplus(findings, each))
 
+    def is_final(each: Candidate) -> bool:
+        doubt = each.fit.objection
+        return each.fit.is_exact and not (doubt and doubt.reason is Reason.HIDDEN_FACTOR)
+
     waiting = sorted(filter(is_promising, rivals), key=lambda each: each.rank)
     found: list[Candidate] = []
-    while waiting and len(found) < _MOST_EXAMINED and not any(e.fit.is_exact for e in found):
+    while waiting and len(found) < _MOST_EXAMINED and not any(map(is_final, found)):
         # However well a consequence fits, what it may follow from goes first.
         place = next((k for k, each in enumerate(waiting) if _may_imply(each, waiting[0])), 0)
         found.append(examined(waiting.pop(place), wave_speeds))
@@ -160,10 +164,14 @@ def _examined(
 
 def _unless_a_series_is_better(rivals: Sequence[Candidate]) -> Iterator[Candidate]:
     """Where a series for some unknown function scores best, the others only imitate it too."""
-    bar = min((each.fit.score for each in rivals if each.fit.is_a_series), default=math.inf)
+    bar = _best_series(rivals)
     for each in rivals:
         is_beaten = each.fit.status and each.evolving and each.fit.score > bar
         yield each._replace(fit=_rejected(each.fit, Reason.BEATEN)) if is_beaten else each
+
+
+def _best_series(rivals: Sequence[Candidate]) -> float:
+    return min((each.fit.score for each in rivals if each.fit.is_a_series), default=math.inf)
 
 
 def _may_imply(simpler: Candidate, other: Candidate) -> bool:
