@@ -198,13 +198,13 @@ def _integrate(
     ]
     strides = [_stride(job, axis) for axis in range(len(lines))]
     spans = zip(piece.used[1:], piece.read[1:], strict=True)
-    used = [slice(low - first, high - first) for (low, high), (first, _) in spans]
+    z_used, y_used, x_used = (slice(low - first, high - first) for (low, high), (first, _) in spans)
     for slab in access.slabs(reader, piece.read, piece.slab, damage):
         if access.mender:
             box = ((start, start + slab.shape[1]), *piece.read[1:])
             counts.update(_mend(access.mender, slab, box, piece, job.coords[piece.source]))
         start += slab.shape[1]
-        block.feed(access.with_functions(slab, lines, strides)[..., *used])
+        block.feed(access.with_functions(slab, lines, strides)[..., z_used, y_used, x_used])
         del slab  # Before the next is read.
     return block.result()
 
