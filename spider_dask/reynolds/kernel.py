@@ -1,132 +1,146 @@
-"""The compiled loop. One row along x at a time stays in cache from its derivatives to its sums."""
+"""The compiled loop. One row along x at a time stays in cache from its derivatives to its sums.
 
-from typing import NamedTuple
+Numba's cache sees changes to this file alone, so change it with the constants in tables.py.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from spider_dask.grid import Floats, Integers, Values
-from spider_dask.reynolds.moments import Moment, Moments, Variable
-from spider_dask.weak.block import padded_length
-from spider_dask.weak.compiling import compiled, inner
+from spider_dask.reynolds.tables import MARGIN, PLAIN, SPARE, VALID, WEIGHTS, Axis, Space, Tables
+from spider_dask.weak.compiling import compiled, inlined
 from spider_dask.weak.lanes import LANES, filled, first_of, if_finite, item, load, store, summed
 from spider_dask.weak.stencils import HALO, WIDTH
 
-
-class Tables(NamedTuple):
-    jets: Integers  # (jet, [component, and its orders along t, z, y and x])
-    variables: Integers  # (variable,): its jet
-    # (moment, [row of the product of its other factors, its last variable, its own row or -1])
-    products: Integers
-    # (sample + 1, [its first variable, its first moment])
-    samples: Integers
-
-
-class Axis(NamedTuple):
-    """Points count from the start of the halo."""
-
-    # The points to sum over.
-    first: int
-    last: int
-    # (order, point), and (order, point, tap).
-    firsts: Integers
-    counts: Integers
-    factors: Floats
-    # By point: its weight, and what it adds to the number of the cell that it is summed into.
-    weights: Floats
-    slots: Integers
-
-
-class Rows(NamedTuple):
-    """Working space. Rows are padded, and what the padding holds never reaches a result."""
-
-    plain: Floats  # (x,), after HALO more
-    jets: Floats  # (jet, x)
-    # The rest start with the first point that is summed.
-    centred: Floats  # (variable, x)
-    products: Floats  # (row, x); row 0 has the weights, and row 1 is finite where the sample is
-    # Where the rows of one stencil in t, z and y start, and their factors.
-    offsets: Integers
-    shares: Floats
-    # (order, tap, x): the stencils along x.
-    band: Floats
-
-
-def tables_of(moments: Moments) -> Tables:
-    jets = sorted({each.jet for each in moments.variables})
-    numbers = {variable: number for number, variable in enumerate(moments.variables)}
-    rows: dict[Moment, int] = {}
-    pairs = []
-    for sample, factors in moments.moments:
-        # With the bare fields first, few products have to be kept.
-        ordered = sorted(factors, key=lambda jet: any(jet.orders))
-        parent = Moment(sample, tuple(sorted(ordered[:-1])))
-        row = rows.setdefault(parent, len(rows) + 2) if parent.factors else 0
-        pairs.append((row, numbers[Variable(sample, ordered[-1])] if factors else 0))
-    products = [
-        (*pair, rows.get(each, -1)) for pair, each in zip(pairs, moments.moments, strict=True)
-    ]
-    samples = [each.sample for each in moments.variables]
-    starts = [(samples.index(each), moments.weight(each)) for each in dict.fromkeys(samples)]
-    return Tables(
-        np.array([(jet.component, *jet.orders) for jet in jets], np.int64),
-        np.array([jets.index(each.jet) for each in moments.variables], np.int64),
-        np.array(products, np.int64),
-        np.array([*starts, (len(samples), len(products))], np.int64),
-    )
-
-
-def rows_for(tables: Tables, x: Axis) -> Rows:
-    orders, count, taps = x.factors.shape
-    length = padded_length(count)
-    band = np.zeros((orders, taps, length))
-    band[..., :count] = x.factors.swapaxes(1, 2)
-    heights = len(tables.jets), len(tables.variables), max(tables.products[:, 2].max() + 1, 2)
-    jets, centred_rows, products = (np.zeros((height, length)) for height in heights)
-    plain = np.zeros(length + WIDTH)
-    stencil = np.zeros(WIDTH**3, np.int64), np.zeros(WIDTH**3)
-    return Rows(plain, jets, centred_rows, products, *stencil, band)
+# A slab (component, t, z, y, x), and by (frame, component) how many values after its start each
+# frame begins. Earlier frames lie in other arrays, so that none has to be copied.
+_Held = tuple[Values, Integers]
+_Axes = tuple[Axis, Axis, Axis, Axis]
+# Along t, z and y.
+_Place = tuple[int, int, int]
 
 
 @compiled
 def accumulate(
-    held: tuple[Values, Integers],
-    tables: Tables,
-    axes: tuple[Axis, Axis, Axis, Axis],
-    rows: Rows,
-    origins: Floats,
-    totals: Floats,
+    held: _Held, tables: Tables, axes: _Axes, space: Space, origins: Floats, totals: Floats
 ) -> None:
     """Add to `totals` (cell, moment, x), about `origins` (cell, variable, x).
 
-    `held` has a slab (component, t, z, y, x), and by (frame, component) how many values after its
-    start each frame begins. If x is averaged, the sums have one entry along it.
+    If x is averaged, both have one entry along it.
     """
     t, z, y, x = axes
-    for frame in range(t.first, t.last):
-        for level in range(z.first, z.last):
+    for level in range(z.first, z.last):
+        for frame in range(t.first, t.last):
             for row in range(y.first, y.last):
+                for pair in range(tables.pairs.shape[0]):
+                    _fill_pair(held, tables.pairs, pair, (frame, level, row), axes, space)
                 for jet in range(tables.jets.shape[0]):
-                    _fill_jet(held, tables.jets, jet, (frame, level, row), axes, rows)
+                    _fill_jet(held, tables.jets, jet, (frame, level, row), axes, space)
                 cell = t.slots[frame] + z.slots[level] + y.slots[row] + x.slots[x.first]
                 weight = t.weights[frame] * z.weights[level] * y.weights[row]
-                for sample in range(tables.samples.shape[0] - 1):
-                    _centre(tables, sample, x, weight, rows, cell, origins, totals)
-                    _add_products(tables, sample, x.last - x.first, rows, cell, totals)
+                weight *= 1.0 if tables.is_weighted else x.weights[x.first]
+                for sample in range(tables.samples.shape[0] if weight else 0):
+                    _find_valid(tables, sample, x, space.rows)
+                    _set_origins(tables, sample, x, space.rows, cell, origins, totals)
+                    _centre(tables, sample, x, space.rows, cell, origins)
+                    _add_products(tables, sample, x, space.rows, cell, weight, totals)
 
 
-@inner
-def _fill_jet(
-    held: tuple[Values, Integers],
-    jets: Integers,
-    jet: int,
-    place: tuple[int, int, int],
-    axes: tuple[Axis, Axis, Axis, Axis],
-    rows: Rows,
+# The nine taps of a stencil are written out in these three, so that they stay in registers.
+@inlined
+def _nine(values: Floats | Integers, k: int) -> Any:
+    return (
+        *(item(values, (k,)), item(values, (k + 1,)), item(values, (k + 2,))),
+        *(item(values, (k + 3,)), item(values, (k + 4,)), item(values, (k + 5,))),
+        *(item(values, (k + 6,)), item(values, (k + 7,)), item(values, (k + 8,))),
+    )
+
+
+@inlined
+def _loaded(slab: Values, taps: Any, i: int) -> Any:
+    row = (0, 0, 0, 0)
+    return (
+        *(load(slab, (*row, taps[0] + i)), load(slab, (*row, taps[1] + i))),
+        *(load(slab, (*row, taps[2] + i)), load(slab, (*row, taps[3] + i))),
+        *(load(slab, (*row, taps[4] + i)), load(slab, (*row, taps[5] + i))),
+        *(load(slab, (*row, taps[6] + i)), load(slab, (*row, taps[7] + i))),
+        load(slab, (*row, taps[8] + i)),
+    )
+
+
+@inlined
+def _dot(a: Any, b: Any) -> Any:
+    first = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4]
+    return first + a[5] * b[5] + a[6] * b[6] + a[7] * b[7] + a[8] * b[8]
+
+
+@inlined
+def _fill_pair(
+    held: _Held, pairs: Integers, pair: int, place: _Place, axes: _Axes, space: Space
 ) -> None:
     (slab, starts), (t, z, y, x), (frame, level, row) = held, axes, place
-    height, width = slab.shape[3], slab.shape[4]
+    height, width, rows, offsets = slab.shape[3], slab.shape[4], space.rows, space.offsets
+    component, axis = item(pairs, (pair, 0)), item(pairs, (pair, 1))
+    order, out = item(pairs, (pair, 2)), item(pairs, (pair, 3))
+    other_order, other_out = item(pairs, (pair, 4)), item(pairs, (pair, 5))
+    within, low, high = (level * height + row) * width, x.first, x.last
+    start = item(starts, (frame, component)) + within
+    if axis == 0:
+        factors, point, first, step = t.factors, frame, item(t.firsts, (1, frame)), 0
+    elif axis == 1:
+        factors, point, first, step = z.factors, level, item(z.firsts, (1, level)), height * width
+    elif axis == 2:
+        factors, point, first, step = y.factors, row, item(y.firsts, (1, row)), width
+    else:
+        factors, point, first, step = x.factors, HALO, 0, 1
+        low, high = max(low, HALO), min(high, x.firsts.shape[1] - HALO)
+    for tap in range(WIDTH):
+        if axis:
+            offsets[tap] = start + (first + tap - point) * step
+        else:
+            offsets[tap] = item(starts, (first + tap, component)) + within
+        space.shares[tap] = item(factors, (order, point, tap))
+        space.shares[WIDTH + tap] = item(factors, (other_order, point, tap))
+    taps, shares, other_shares = (
+        _nine(offsets, 0),
+        _nine(space.shares, 0),
+        _nine(space.shares, WIDTH),
+    )
+    last = width - LANES - (HALO if axis == 3 else 0)
+    for lane in range(low, high, LANES):
+        i = min(lane, last)
+        values = _loaded(slab, taps, i)
+        store(rows, (out, MARGIN + i - x.first), _dot(values, shares))
+        if other_out != SPARE:
+            store(rows, (other_out, MARGIN + i - x.first), _dot(values, other_shares))
+    if axis == 3:
+        _one_sided(slab, (0, 0, 0, 0), start, x, order, rows, out)
+        _one_sided(slab, (0, 0, 0, 0), start, x, other_order, rows, other_out)
+
+
+@inlined
+def _one_sided(
+    values: Any, row: Any, start: int, x: Axis, order: int, rows: Floats, out: int
+) -> None:
+    """The derivative near the ends of x, of the line whose point 0 is `values[*row, start]`."""
+    end = x.firsts.shape[1]
+    for low, high in ((x.first, min(HALO, x.last)), (max(end - HALO, x.first), x.last)):
+        for i in range(low, high if order else low):
+            total, first = 0.0, start + item(x.firsts, (order, i))
+            for tap in range(item(x.counts, (order, i))):
+                total += item(values, (*row, first + tap)) * item(x.factors, (order, i, tap))
+            rows[out, MARGIN + i - x.first] = total
+
+
+@inlined
+def _fill_jet(
+    held: _Held, jets: Integers, jet: int, place: _Place, axes: _Axes, space: Space
+) -> None:
+    (slab, starts), (t, z, y, x), (frame, level, row) = held, axes, place
+    height, width, rows = slab.shape[3], slab.shape[4], space.rows
     component, in_t, in_z, in_y = jets[jet, 0], jets[jet, 1], jets[jet, 2], jets[jet, 3]
-    order, count, offsets, shares = jets[jet, 4], 0, rows.offsets, rows.shares
+    order, out, count, offsets, shares = jets[jet, 4], jets[jet, 5], 0, space.offsets, space.shares
     for a in range(t.counts[in_t, frame]):
         start = starts[t.firsts[in_t, frame] + a, component]
         for b in range(z.counts[in_z, level]):
@@ -136,94 +150,87 @@ def _fill_jet(
                 offsets[count] = start + (first + c) * width
                 shares[count] = share * item(y.factors, (in_y, row, c))
                 count += 1
-    low, high = x.first, x.last
-    if order:
-        low, high = x.firsts[order, low], x.firsts[order, high - 1] + x.counts[order, high - 1]
-    for step in range(low, high, LANES):
-        i, total = min(step, width - LANES), filled(0.0)
+    low, high = x.firsts[order, x.first], x.firsts[order, x.last - 1] + x.counts[order, x.last - 1]
+    zero = MARGIN - x.first
+    for lane in range(low, high, LANES):
+        i, total = min(lane, width - LANES), filled(0.0)
         for tap in range(count):
             total += load(slab, (0, 0, 0, 0, item(offsets, (tap,)) + i)) * item(shares, (tap,))
-        if order:
-            store(rows.plain, (HALO + i,), total)
-        else:
-            store(rows.jets, (jet, i), total)
+        store(rows, (PLAIN if order else out, zero + i), total)
     if order:
-        _along_x(x, order, jet, rows)
+        for i in range(x.first, x.last, LANES):
+            total = filled(0.0)
+            for tap in range(WIDTH):
+                total += load(rows, (PLAIN, zero + i + tap - HALO)) * load(
+                    space.band, (order, tap, i)
+                )
+            store(rows, (out, zero + i), total)
+        _one_sided(rows, (PLAIN,), zero, x, order, rows, out)
 
 
-@inner
-def _along_x(x: Axis, order: int, jet: int, rows: Rows) -> None:
-    plain, band = rows.plain, rows.band
-    for i in range(x.first, x.last, LANES):
-        total = filled(0.0)
-        for tap in range(WIDTH):
-            total += load(plain, (i + tap,)) * load(band, (order, tap, i))
-        store(rows.jets, (jet, i), total)
-    # The stencils near the ends are one-sided.
-    end = x.firsts.shape[1]
-    for low, high in ((x.first, min(HALO, x.last)), (max(end - HALO, x.first), x.last)):
-        for i in range(low, high):
-            value, start = 0.0, HALO + x.firsts[order, i]
-            for tap in range(x.counts[order, i]):
-                value += item(plain, (start + tap,)) * item(x.factors, (order, i, tap))
-            rows.jets[jet, i] = value
-
-
-@inner
-def _centre(
-    tables: Tables,
-    sample: int,
-    x: Axis,
-    weight: float,
-    rows: Rows,
-    cell: int,
-    origins: Floats,
-    totals: Floats,
-) -> None:
-    """Count a sample's variables from their origins: the first values that a cell gets."""
-    jets, centred, products, variables = rows.jets, rows.centred, rows.products, tables.variables
-    first, last = tables.samples[sample, 0], tables.samples[sample + 1, 0]
-    moment, count, is_kept = tables.samples[sample, 1], x.last - x.first, totals.shape[2] > 1
+@inlined
+def _find_valid(tables: Tables, sample: int, x: Axis, rows: Floats) -> None:
+    count = x.last - x.first
     for i in range(0, count, LANES):
         total = filled(0.0)
-        for k in range(first, last):
-            total += load(jets, (item(variables, (k,)), x.first + i))
+        for k in range(item(tables.samples, (sample, 0)), item(tables.samples, (sample, 1))):
+            total += load(rows, (item(tables.variables, (k, 0)), MARGIN + i))
         total = first_of(total, count - i, np.nan)
-        store(products, (1, i), total)
-        store(products, (0, i), if_finite(total, load(x.weights, (x.first + i,)) * weight))
-    for i in range(count if is_kept or totals[cell, moment, 0] == 0 else 0):
+        weights = load(x.weights, (x.first + i,)) if tables.is_weighted else filled(1.0)
+        store(rows, (VALID, MARGIN + i), total * 0.0 + 1.0)
+        store(rows, (WEIGHTS, MARGIN + i), if_finite(total, weights))
+
+
+@inlined
+def _set_origins(
+    tables: Tables, sample: int, x: Axis, rows: Floats, cell: int, origins: Floats, totals: Floats
+) -> None:
+    """They are the first values that a cell gets."""
+    moment, is_kept = tables.samples[sample, 2], totals.shape[2] > 1
+    for i in range(x.last - x.first if is_kept or totals[cell, moment, 0] == 0 else 0):
         place = i if is_kept else 0
-        if item(totals, (cell, moment, place)) == 0 and item(products, (0, i)) > 0:
-            for k in range(first, last):
-                origins[cell, k, place] = jets[variables[k], x.first + i]
+        if item(totals, (cell, moment, place)) == 0 and item(rows, (WEIGHTS, MARGIN + i)) > 0:
+            for k in range(tables.samples[sample, 0], tables.samples[sample, 1]):
+                origins[cell, k, place] = rows[tables.variables[k, 0], MARGIN + i]
             if not is_kept:
                 break
-    for k in range(first, last):
-        jet, origin = item(variables, (k,)), filled(item(origins, (cell, k, 0)))
-        for i in range(0, count, LANES):
-            if is_kept:
-                origin = load(origins, (cell, k, i))
-            value = load(jets, (jet, x.first + i)) - origin
-            store(centred, (k, i), if_finite(load(products, (1, i)), value))
 
 
-@inner
+@inlined
+def _centre(tables: Tables, sample: int, x: Axis, rows: Floats, cell: int, origins: Floats) -> None:
+    """Count the variables from their origins, with 0 outside the sample."""
+    is_kept = origins.shape[2] > 1
+    for i in range(0, x.last - x.first, LANES):
+        valid = load(rows, (VALID, MARGIN + i))
+        for k in range(item(tables.samples, (sample, 0)), item(tables.samples, (sample, 1))):
+            origin = load(origins, (cell, k, i)) if is_kept else filled(item(origins, (cell, k, 0)))
+            value = load(rows, (item(tables.variables, (k, 0)), MARGIN + i)) - origin
+            store(rows, (item(tables.variables, (k, 1)), MARGIN + i), if_finite(valid, value))
+        store(rows, (VALID, MARGIN + i), filled(1.0))
+
+
+@inlined
 def _add_products(
-    tables: Tables, sample: int, count: int, rows: Rows, cell: int, totals: Floats
+    tables: Tables, sample: int, x: Axis, rows: Floats, cell: int, weight: float, totals: Floats
 ) -> None:
-    centred, products, is_kept = rows.centred, rows.products, totals.shape[2] > 1
-    first, last = tables.samples[sample, 1], tables.samples[sample + 1, 1]
-    for moment in range(first, last):
-        parent, k = item(tables.products, (moment, 0)), item(tables.products, (moment, 1))
-        own, total = item(tables.products, (moment, 2)), filled(0.0)
-        for i in range(0, count, LANES):
-            product = load(products, (parent, i))
-            if moment > first:
-                product *= load(centred, (k, i))
-            if own >= 0:
-                store(products, (own, i), product)
-            if is_kept:
-                store(totals, (cell, moment, i), load(totals, (cell, moment, i)) + product)
-            total += product
-        if not is_kept:
-            totals[cell, moment, 0] += summed(total)
+    stop = MARGIN + x.last - x.first
+    for moment in range(item(tables.samples, (sample, 2)), item(tables.samples, (sample, 3))):
+        a, b = item(tables.products, (moment, 0)), item(tables.products, (moment, 1))
+        kept = item(tables.products, (moment, 2))
+        if kept >= 0:
+            for i in range(MARGIN, stop, LANES):
+                store(rows, (kept, i), load(rows, (a, i)) * load(rows, (b, i)))
+        if totals.shape[2] > 1:
+            for i in range(MARGIN, stop, LANES):
+                product = load(rows, (a, i)) * weight
+                product *= load(rows, (b, i))
+                store(
+                    totals,
+                    (cell, moment, i - MARGIN),
+                    load(totals, (cell, moment, i - MARGIN)) + product,
+                )
+        else:
+            total = filled(0.0)
+            for i in range(MARGIN, stop, LANES):
+                total += load(rows, (a, i)) * load(rows, (b, i))
+            totals[cell, moment, 0] += weight * summed(total)

@@ -142,7 +142,9 @@ def batched_axis(layouts: Sequence[Layout], over: Sequence[str]) -> int | None:
         return is_even(points) and not (is_walled or axis in (geometry.radial, geometry.polar))
 
     axes = [a for a in over if a != "t" and all(is_homogeneous(each, a) for each in layouts)]
-    return AXES.index(max(axes, key=lambda axis: len(layouts[0].coords[axis]))) if axes else None
+    # Batches along x cut the kernel's rows short, so it is taken only if it is much the longest.
+    lengths = {axis: len(layouts[0].coords[axis]) / (4 if axis == "x" else 1) for axis in axes}
+    return AXES.index(max(axes, key=lengths.__getitem__)) if axes else None
 
 
 def plan_of(

@@ -17,6 +17,7 @@ from spider_dask.terms.formula import Formula
 from spider_dask.terms.polynomial import Jet
 from spider_dask.weak.lanes import LANES
 from spider_dask.weak.pointwise import Pointwise
+from spider_dask.weak.stencils import HALO
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Slabs:
         for start, stop in cut(frames, cutout.frames):
             slab = self._joined(streams, pieces, (stop - start, *extents(tuple(space))))
             slab = self._functions.appended(slab, points)
-            if (lacking := LANES - slab.shape[-1]) > 0:
+            if (lacking := LANES + 2 * HALO - slab.shape[-1]) > 0:
                 slab = np.pad(slab, [(0, 0)] * 4 + [(0, lacking)])
             self._held.append((start - frames[0], np.ascontiguousarray(slab)))
             del slab

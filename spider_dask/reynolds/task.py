@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import groupby, pairwise
 from math import prod
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from spider_dask.reynolds.estimates import Estimator
 from spider_dask.reynolds.moments import Sums
 from spider_dask.reynolds.plan import BATCHES, Plan
 from spider_dask.reynolds.slabs import Functions, Slabs
+from spider_dask.reynolds.tables import Axis, space_for, tables_of
 from spider_dask.weak.block import padded_length
 
 
@@ -44,10 +44,6 @@ class Work:
     plan: Plan
     estimator: Estimator
     functions: Functions
-
-    @cached_property
-    def tables(self) -> kernel.Tables:
-        return kernel.tables_of(self.estimator.moments)
 
     def add(self, sums: dict[int, Sums], batch: int, more: Sums) -> None:
         if batch in sums:
@@ -94,12 +90,13 @@ class _Summing:
         if (k := plan.batched_axis) is not None:
             self.in_space = np.unique(self._batches_along(k)).tolist()
         t, z, y, x = map(self._axis, range(len(AXES)))
-        self._axes, self._rows = (t, z, y, x), kernel.rows_for(work.tables, x)
+        self._axes, self._tables = (t, z, y, x), tables_of(work.estimator.moments, (t, z, y, x))
+        self._space = space_for(self._tables, x)
 
     def _batches_along(self, k: int) -> Integers:
         return np.arange(*self._owned[k]) * BATCHES // len(self._cutout.lines[k].points)
 
-    def _axis(self, k: int) -> kernel.Axis:
+    def _axis(self, k: int) -> Axis:
         line, (first, last), (start, stop) = self._cutout.lines[k], self._owned[k], self._bounds[k]
         own, length = slice(first - start, last - start), padded_length(stop - start)
         weights, slots = np.zeros(length), np.zeros(length, np.int64)
@@ -109,7 +106,7 @@ class _Summing:
             slots[own] = places * prod(self._shape[:-1])
         elif self._plan.is_kept[k] and AXES[k] != "x":
             slots[own] = np.arange(last - first) * prod(self._shape[k + 1 : -1])
-        return kernel.Axis(own.start, own.stop, *line.stencils(start, stop), weights, slots)
+        return Axis(own.start, own.stop, *line.stencils(start, stop), weights, slots)
 
     def runs(self, slabs: Slabs, reader: Reader) -> Iterator[tuple[int, tuple[int, int]]]:
         """Yield a batch in time and a span of its frames, as soon as their stencils have come."""
@@ -132,7 +129,7 @@ class _Summing:
         for start, stop in runs:
             for first, last in _spans_of_equal(x.slots, x.first, x.last):
                 axes = t._replace(first=start, last=stop), z, y, x._replace(first=first, last=last)
-                kernel.accumulate(slabs.held(), self._work.tables, axes, self._rows, *sums)
+                kernel.accumulate(slabs.held(), self._tables, axes, self._space, *sums)
         return Sums(*(each[..., :width].swapaxes(0, 1).reshape(-1, *cells, width) for each in sums))
 
 

@@ -58,7 +58,7 @@ def _whole_lanes(points: int) -> int:
     return -(-points // LANES) * LANES
 
 
-def _aligned_zeros(*shape: int) -> Floats:
+def aligned_zeros(*shape: int) -> Floats:
     buffer = np.zeros(prod(shape) + _CACHE_LINE)
     start = -buffer.ctypes.data // buffer.itemsize % _CACHE_LINE
     return buffer[start : start + prod(shape)].reshape(shape)
@@ -134,10 +134,10 @@ class Block:
         )
         tables, height, width = program.tables, len(axes[2].taps), padded_length(len(axes[3].taps))
         self._sums = Sums(
-            planes=_aligned_zeros(program.planes + 1, height, width),
+            planes=aligned_zeros(program.planes + 1, height, width),
             stencil=(np.zeros(WIDTH**2, np.int64), np.zeros(WIDTH**2)),
-            after_y=_aligned_zeros(len(axes[2].spans), len(tables.after_y), LANES),
-            after_z=_aligned_zeros(len(stages[0]), len(tables.after_z), width),
+            after_y=aligned_zeros(len(axes[2].spans), len(tables.after_y), LANES),
+            after_z=aligned_zeros(len(stages[0]), len(tables.after_z), width),
             after_x=np.zeros(len(tables.after_x)),
             features=np.zeros((len(stages[2]), program.features)),
             moments=np.zeros((*tables.surveyed.shape, 3)),

@@ -41,3 +41,8 @@ def _if_possible(save: Callable[..., None], *arguments: Any) -> None:
 def inner(function: Function) -> Function:
     """For one that only compiled code calls."""
     return cast(Function, _jit(no_cpython_wrapper=True)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For an `inner` one that is called so often that passing its arrays would count."""
+    return cast(Function, _jit(no_cpython_wrapper=True, forceinline=True)(function))
