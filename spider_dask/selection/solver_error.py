@@ -22,7 +22,8 @@ from spider_dask.selection.known import insisted_on
 from spider_dask.selection.reduction import ReducedLibrary
 from spider_dask.terms.kinship import has_further_derivatives, is_diffusion
 from spider_dask.terms.parts import Part
-from spider_dask.terms.truncation import Truncation, part_name, truncations
+from spider_dask.terms.polynomial import total_orders
+from spider_dask.terms.truncation import Truncation, in_radians, part_name, truncations
 
 _MOST_TERMS_SHOWN = 4
 
@@ -108,7 +109,7 @@ def _shares(reduced: ReducedLibrary, terms: Terms) -> dict[tuple[int, Truncation
     for number in terms:
         for (index, monomial), share in reduced.products(number).items():
             for each in truncations(monomial, q.vocabulary.axes, reduced.turning):
-                if reduced.can_integrate(each.part):
+                if reduced.can_integrate(each.part) and q.further.offers(each.part):
                     key = library.indices.index(index), each
                     own = shares.setdefault(key, np.zeros(len(library.terms)))
                     own[number] += float(share) / reduced.scales[number]
@@ -184,7 +185,11 @@ class _Errors:
         if not is_diffusion(terms[term], self._evolving):
             return False
         sizes = np.sqrt(abs(self.extended.signal.diagonal()))
-        in_space = [each.axis != "t" for each in self.kinds]
+        # The errors of terms without derivatives look like diffusion too, and are as rare.
+        in_space = [
+            each.axis != "t" and sum(total_orders(each.part[1])) + sum(each.part[0]) > each.order
+            for each in self.kinds
+        ]
         most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
         return bool(-fit.solution[term] * sizes[term] > most)
 
@@ -269,10 +274,12 @@ class _Errors:
         sizes *= self.extended.columns.components == 0
         sizes *= sizes > limits.MOST_UNEXPLAINED * sizes.max()
         leader = fit.terms[reduced.problem.leader(fit.terms)]
-        units = self.powers * reduced.scales[leader] / fit.solution[leader]
+        geometry = reduced.vocabulary.geometry
+        powers = self.powers * [in_radians(each.part, geometry) for each in self.kinds]
+        units = powers * reduced.scales[leader] / fit.solution[leader]
         return tuple(
             ErrorTerm(
-                name=part_name(self.kinds[k].part, reduced.q.variables),
+                name=part_name(self.kinds[k].part, reduced.q.variables, geometry),
                 coefficient=float(values[k] * units[k]),
                 uncertainty=float(errors[k] * abs(units[k])),
                 magnitude=float(sizes[k]),
