@@ -121,7 +121,14 @@ def average(
         if len(sources[0].layout.coords.get(axis, ())) != n
     ]
     problem = problem_of(
-        sources, over, equations, given=runnable.given, periodic=periodic, cut=cut, walls=walls
+        sources,
+        over,
+        equations,
+        given=runnable.given,
+        as_scalars=runnable.as_scalars,
+        periodic=periodic,
+        cut=cut,
+        walls=walls,
     )
     folder = None if out is None else _AverageFolder(Path(out), _asked(problem, equations))
     paths = [path for source in problem.sources for path in source.paths]

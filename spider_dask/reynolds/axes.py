@@ -9,7 +9,6 @@ from spider_dask.data.source import DamagedDataError, Layout, Source
 from spider_dask.errors import SpiderError
 from spider_dask.grid import Wall
 from spider_dask.reynolds.lines import is_even
-from spider_dask.reynolds.quantities import geometry_of
 from spider_dask.weak.pointwise import is_periodic
 from spider_dask.weak.stencils import WIDTH
 
@@ -36,7 +35,7 @@ def averaged_axes(sources: Sequence[Source], over: Names) -> tuple[str, ...]:
 
 
 def _axes_called(layout: Layout, flag: str, names: Names, allowed: Sequence[str]) -> list[str]:
-    geometry = geometry_of(layout)
+    geometry = layout.geometry
     words = list(dict.fromkeys(map(geometry.name, allowed)))
     listed = _listed(flag, names)
     if unknown := [name for name in listed if name not in words]:
@@ -63,7 +62,7 @@ def _require_poolable(first: Source, other: Source, kept: Sequence[str]) -> None
     for axis in kept:
         a, b = ours.coords[axis], theirs.coords[axis]
         if len(a) != len(b) or abs(a - b).max() > 1e-2 * np.diff(a).min():
-            name = geometry_of(ours).name(axis)
+            name = ours.geometry.name(axis)
             raise SpiderError(
                 f"{first.name} and {other.name} lie at different {name}, so they are no samples "
                 f"of one average; add {name} to --over, or average them one at a time."
@@ -74,7 +73,7 @@ def with_walls(layout: Layout, names: Names | None) -> Layout:
     """Return the layout with these walls in place of those that it records."""
     if names is None:
         return layout
-    geometry = geometry_of(layout)
+    geometry = layout.geometry
     faces = {geometry.face(wall): wall for wall in Wall if wall.axis in layout.space}
     listed = _listed("--wall", names)
     if unknown := [name for name in listed if name not in faces]:
@@ -88,7 +87,7 @@ def periods_of(
     source: Source, layout: Layout, periodic: Names, cut: Sequence[str]
 ) -> tuple[dict[str, int], list[str]]:
     """Return the points in a period of each axis that has one, and any doubts about them."""
-    geometry = geometry_of(layout)
+    geometry = layout.geometry
     periods = {axis: geometry.period(axis, layout.coords[axis]) for axis in layout.space}
     doubts = []
     for axis in _axes_called(layout, "--periodic", periodic, layout.space):

@@ -47,9 +47,15 @@ class Balances:
 
 
 def with_vocabulary(
-    sources: Sequence[Source], equations: Sequence[Equation], given: Sequence[str]
+    sources: Sequence[Source],
+    equations: Sequence[Equation],
+    given: Sequence[str],
+    as_scalars: bool | None,
 ) -> tuple[list[Source], Vocabulary]:
-    """Return the sources with the inputs that the equations hold, and the equations' symbols."""
+    """Return the sources with the inputs that the equations hold, and the equations' symbols.
+
+    Unless `as_scalars` says, each component is a scalar field only if the terms need that.
+    """
     terms = [name for each in equations for name, _ in each.terms]
     settings = Settings.of({"library": "none", "terms": terms, "given": list(given)})
     names = given_names(sources[0], settings)
@@ -58,7 +64,7 @@ def with_vocabulary(
     layout = wider[0].layout
     layout = replace(layout, coords={"t": layout.coords[layout.axes[0]], **layout.coords})
     errors = []
-    for symmetry in (None, "scalars"):
+    for symmetry in {None: (None, "scalars"), False: (None,), True: ("scalars",)}[as_scalars]:
         try:
             vocabulary = vocabulary_of(layout, replace(settings, symmetry=symmetry), names)
             for equation in equations:
@@ -83,7 +89,7 @@ def balances_of(equations: Sequence[Equation], vocabulary: Vocabulary) -> Balanc
         if not own:
             notes.append(
                 f"'{equation.text}' has no budget, since it does not give the first time "
-                "derivative of a further field."
+                "derivative of a further field; if it is steady, type it with that derivative."
             )
         elif equation.latent:
             notes.append(

@@ -1,6 +1,6 @@
 """From sums to the value of each quantity, and its sampling error by the jackknife."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -12,7 +12,7 @@ from spider_dask.geometry import Geometry
 from spider_dask.grid import Floats
 from spider_dask.reynolds.decomposition import Averaging, Factors, factors_of
 from spider_dask.reynolds.moments import Moment, Moments, Sums, Variable
-from spider_dask.reynolds.quantities import Quantity, geometry_of
+from spider_dask.reynolds.quantities import Quantity
 from spider_dask.terms.metric import metric_value
 from spider_dask.terms.polynomial import Jet
 
@@ -23,10 +23,14 @@ class Estimator:
     recipes: Sequence[tuple[str, Sequence[tuple[float, Factors]]]]
     # The derivatives along averaged axes, which are fluctuations as they stand.
     across: frozenset[Jet]
+    # Those along periodic axes. Their means vanish in the whole, however they scatter in batches.
+    wrapped: frozenset[Jet]
     geometry: Geometry
 
     @classmethod
-    def of(cls, quantities: Sequence[Quantity], averaging: Averaging) -> "Estimator":
+    def of(
+        cls, quantities: Sequence[Quantity], averaging: Averaging, periodic: Collection[str]
+    ) -> "Estimator":
         recipes = [
             (
                 q.sample,
@@ -36,7 +40,13 @@ class Estimator:
         ]
         jets = (jet for _, products in recipes for _, each in products for jet in each.fluctuations)
         across = frozenset(filter(averaging.is_across, jets))
-        return cls(recipes, across, geometry_of(averaging.layout))
+        round_about = Averaging(averaging.layout, {*averaging.over}.intersection(periodic))
+        return cls(
+            recipes,
+            across,
+            frozenset(filter(round_about.is_across, across)),
+            averaging.layout.geometry,
+        )
 
     @cached_property
     def moments(self) -> Moments:
@@ -62,7 +72,7 @@ class Estimator:
             origins, parts = self.moments.aligned(own)
             whole = parts.sum(axis=1, keepdims=True)
             values = self._values(Sums(origins, whole), coords)[:, 0]
-            others = self._values(Sums(origins, whole - parts), coords)
+            others = self._values(Sums(origins, whole - parts), coords, self.wrapped)
             errors.append(_jackknife(others, parts[self._weights] > 0))
             start += count
         return values, np.fmax.reduce(errors), whole[self._weights, 0]
@@ -71,11 +81,15 @@ class Estimator:
     def _weights(self) -> list[int]:
         return [self.moments.weight(sample) for sample, _ in self.recipes]
 
-    def _values(self, sums: Sums, coords: Mapping[str, Any]) -> Floats:
+    def _values(
+        self, sums: Sums, coords: Mapping[str, Any], vanishing: Collection[Jet] = ()
+    ) -> Floats:
         moments, means = self.moments, self.moments.means(sums)
         means[[each.jet in self.across for each in moments.variables]] = 0
         mean_of = dict(zip(moments.variables, means, strict=True))
         totals = moments.about(sums, means).totals
+        lone = (Moment(sample, (jet,)) for sample, jet in moments.variables if jet in vanishing)
+        totals[[moments.numbers[each] for each in lone]] = 0
 
         def summands(sample: str, products: Sequence[tuple[float, Factors]]) -> Iterator[Floats]:
             for coefficient, (metric, outside, inside) in products:

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from spider_dask.forecast.equations import jets_of, slope
 from spider_dask.grid import AXES
-from spider_dask.reynolds.decomposition import decomposed
+from spider_dask.reynolds.decomposition import decomposed, factors_of
 from spider_dask.terms.parts import by_parts
 from spider_dask.terms.polynomial import (
     Jet,
@@ -38,10 +38,12 @@ def beyond_transport(component: int, summand: Polynomial) -> Polynomial | None:
         return {inner: share for (outer, inner), share in parts.items() if not any(outer)}
     if (flux := _flux_of(summand)) is None:
         return None
-    return combine(
-        (-1, multiply({(slope(component, axis),): 1}, decomposed(each)))
+    # The flux of the mean fields does no work on a fluctuation.
+    varying = {
+        axis: {m: c for m, c in decomposed(each).items() if factors_of(m).fluctuations}
         for axis, each in flux.items()
-    )
+    }
+    return combine((-1, multiply({(slope(component, a),): 1}, f)) for a, f in varying.items())
 
 
 def _flux_of(summand: Polynomial) -> Flux | None:

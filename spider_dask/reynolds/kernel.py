@@ -10,12 +10,23 @@ import numpy as np
 from spider_dask.grid import Floats, Integers, Values
 from spider_dask.reynolds.tables import MARGIN, PLAIN, SPARE, VALID, WEIGHTS, Axis, Space, Tables
 from spider_dask.weak.compiling import compiled, inlined
-from spider_dask.weak.lanes import LANES, filled, first_of, if_finite, item, load, store, summed
+from spider_dask.weak.lanes import (
+    LANES,
+    difference,
+    filled,
+    first_of,
+    if_finite,
+    item,
+    load,
+    prefetch,
+    store,
+    summed,
+)
 from spider_dask.weak.stencils import HALO, WIDTH
 
-# A slab (component, t, z, y, x), and by (frame, component) how many values after its start each
-# frame begins. Earlier frames lie in other arrays, so that none has to be copied.
-_Held = tuple[Values, Integers]
+# A flat slab; by (component, frame), how many values after its start each frame begins; and the
+# height and width of a plane. Earlier frames lie in other arrays, so that none has to be copied.
+_Held = tuple[Values, Integers, tuple[int, int]]
 _Axes = tuple[Axis, Axis, Axis, Axis]
 # Along t, z and y.
 _Place = tuple[int, int, int]
@@ -34,7 +45,7 @@ def accumulate(
         for frame in range(t.first, t.last):
             for row in range(y.first, y.last):
                 for pair in range(tables.pairs.shape[0]):
-                    _fill_pair(held, tables.pairs, pair, (frame, level, row), axes, space)
+                    _fill_pair(held, tables.pairs, pair, (frame, level, row), axes, space.rows)
                 for jet in range(tables.jets.shape[0]):
                     _fill_jet(held, tables.jets, jet, (frame, level, row), axes, space)
                 cell = t.slots[frame] + z.slots[level] + y.slots[row] + x.slots[x.first]
@@ -47,89 +58,65 @@ def accumulate(
                     _add_products(tables, sample, x, space.rows, cell, weight, totals)
 
 
-# The nine taps of a stencil are written out in these three, so that they stay in registers.
 @inlined
-def _nine(values: Floats | Integers, k: int) -> Any:
+def _nine(values: Floats | Integers, row: Any, k: int) -> Any:
+    """The taps of a stencil as a tuple, which stays in registers."""
     return (
-        *(item(values, (k,)), item(values, (k + 1,)), item(values, (k + 2,))),
-        *(item(values, (k + 3,)), item(values, (k + 4,)), item(values, (k + 5,))),
-        *(item(values, (k + 6,)), item(values, (k + 7,)), item(values, (k + 8,))),
+        *(item(values, (*row, k)), item(values, (*row, k + 1)), item(values, (*row, k + 2))),
+        *(item(values, (*row, k + 3)), item(values, (*row, k + 4)), item(values, (*row, k + 5))),
+        *(item(values, (*row, k + 6)), item(values, (*row, k + 7)), item(values, (*row, k + 8))),
     )
-
-
-@inlined
-def _loaded(slab: Values, taps: Any, i: int) -> Any:
-    row = (0, 0, 0, 0)
-    return (
-        *(load(slab, (*row, taps[0] + i)), load(slab, (*row, taps[1] + i))),
-        *(load(slab, (*row, taps[2] + i)), load(slab, (*row, taps[3] + i))),
-        *(load(slab, (*row, taps[4] + i)), load(slab, (*row, taps[5] + i))),
-        *(load(slab, (*row, taps[6] + i)), load(slab, (*row, taps[7] + i))),
-        load(slab, (*row, taps[8] + i)),
-    )
-
-
-@inlined
-def _dot(a: Any, b: Any) -> Any:
-    first = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4]
-    return first + a[5] * b[5] + a[6] * b[6] + a[7] * b[7] + a[8] * b[8]
 
 
 @inlined
 def _fill_pair(
-    held: _Held, pairs: Integers, pair: int, place: _Place, axes: _Axes, space: Space
+    held: _Held, pairs: Integers, pair: int, place: _Place, axes: _Axes, rows: Floats
 ) -> None:
-    (slab, starts), (t, z, y, x), (frame, level, row) = held, axes, place
-    height, width, rows, offsets = slab.shape[3], slab.shape[4], space.rows, space.offsets
+    (slab, starts, (height, width)), (t, z, y, x), (frame, level, row) = held, axes, place
     component, axis = item(pairs, (pair, 0)), item(pairs, (pair, 1))
     order, out = item(pairs, (pair, 2)), item(pairs, (pair, 3))
     other_order, other_out = item(pairs, (pair, 4)), item(pairs, (pair, 5))
     within, low, high = (level * height + row) * width, x.first, x.last
-    start = item(starts, (frame, component)) + within
+    start, last = item(starts, (component, frame)) + within, width - LANES
     if axis == 0:
-        factors, point, first, step = t.factors, frame, item(t.firsts, (1, frame)), 0
-    elif axis == 1:
-        factors, point, first, step = z.factors, level, item(z.firsts, (1, level)), height * width
-    elif axis == 2:
-        factors, point, first, step = y.factors, row, item(y.firsts, (1, row)), width
+        factors, point, shift = t.factors, frame, within
+        taps = _nine(starts, (component,), item(t.firsts, (1, frame)))
     else:
-        factors, point, first, step = x.factors, HALO, 0, 1
-        low, high = max(low, HALO), min(high, x.firsts.shape[1] - HALO)
-    for tap in range(WIDTH):
-        if axis:
-            offsets[tap] = start + (first + tap - point) * step
+        if axis == 1:
+            factors, point, first, n = z.factors, level, item(z.firsts, (1, level)), height * width
+        elif axis == 2:
+            factors, point, first, n = y.factors, row, item(y.firsts, (1, row)), width
         else:
-            offsets[tap] = item(starts, (first + tap, component)) + within
-        space.shares[tap] = item(factors, (order, point, tap))
-        space.shares[WIDTH + tap] = item(factors, (other_order, point, tap))
-    taps, shares, other_shares = (
-        _nine(offsets, 0),
-        _nine(space.shares, 0),
-        _nine(space.shares, WIDTH),
-    )
-    last = width - LANES - (HALO if axis == 3 else 0)
+            factors, point, first, n = x.factors, HALO, 0, 1
+            low, high, last = max(low, HALO), min(high, x.firsts.shape[1] - HALO), last - HALO
+        shift = start + (first - point) * n
+        taps = (0 * n, n, 2 * n, 3 * n, 4 * n, 5 * n, 6 * n, 7 * n, 8 * n)
+    shares, others = _nine(factors, (order, point), 0), _nine(factors, (other_order, point), 0)
     for lane in range(low, high, LANES):
         i = min(lane, last)
-        values = _loaded(slab, taps, i)
-        store(rows, (out, MARGIN + i - x.first), _dot(values, shares))
+        values = difference(slab, taps, shift + i, shares)
         if other_out != SPARE:
-            store(rows, (other_out, MARGIN + i - x.first), _dot(values, other_shares))
+            store(
+                rows, (other_out, MARGIN + i - x.first), difference(slab, taps, shift + i, others)
+            )
+        store(rows, (out, MARGIN + i - x.first), values)
+        if axis < 2:
+            # The processor cannot follow so many planes by itself.
+            prefetch(slab, taps, shift + i + width)
     if axis == 3:
-        _one_sided(slab, (0, 0, 0, 0), start, x, order, rows, out)
-        _one_sided(slab, (0, 0, 0, 0), start, x, other_order, rows, other_out)
+        _one_sided(slab, start, x, order, rows, out)
+        _one_sided(slab, start, x, other_order, rows, other_out)
 
 
 @inlined
-def _one_sided(
-    values: Any, row: Any, start: int, x: Axis, order: int, rows: Floats, out: int
-) -> None:
-    """The derivative near the ends of x, of the line whose point 0 is `values[*row, start]`."""
+def _one_sided(line: Values, start: int, x: Axis, order: int, rows: Floats, out: int) -> None:
+    """The derivative near the ends of x, where point 0 is `line[start]`."""
     end = x.firsts.shape[1]
     for low, high in ((x.first, min(HALO, x.last)), (max(end - HALO, x.first), x.last)):
         for i in range(low, high if order else low):
             total, first = 0.0, start + item(x.firsts, (order, i))
             for tap in range(item(x.counts, (order, i))):
-                total += item(values, (*row, first + tap)) * item(x.factors, (order, i, tap))
+                total += item(line, (first + tap,)) * item(x.factors, (order, i, tap))
             rows[out, MARGIN + i - x.first] = total
 
 
@@ -137,12 +124,12 @@ def _one_sided(
 def _fill_jet(
     held: _Held, jets: Integers, jet: int, place: _Place, axes: _Axes, space: Space
 ) -> None:
-    (slab, starts), (t, z, y, x), (frame, level, row) = held, axes, place
-    height, width, rows = slab.shape[3], slab.shape[4], space.rows
+    (slab, starts, shape), (t, z, y, x), (frame, level, row) = held, axes, place
+    height, width, rows = shape[0], shape[1], space.rows
     component, in_t, in_z, in_y = jets[jet, 0], jets[jet, 1], jets[jet, 2], jets[jet, 3]
     order, out, count, offsets, shares = jets[jet, 4], jets[jet, 5], 0, space.offsets, space.shares
     for a in range(t.counts[in_t, frame]):
-        start = starts[t.firsts[in_t, frame] + a, component]
+        start = starts[component, t.firsts[in_t, frame] + a]
         for b in range(z.counts[in_z, level]):
             first = (z.firsts[in_z, level] + b) * height + y.firsts[in_y, row]
             share = t.factors[in_t, frame, a] * z.factors[in_z, level, b]
@@ -155,7 +142,7 @@ def _fill_jet(
     for lane in range(low, high, LANES):
         i, total = min(lane, width - LANES), filled(0.0)
         for tap in range(count):
-            total += load(slab, (0, 0, 0, 0, item(offsets, (tap,)) + i)) * item(shares, (tap,))
+            total += load(slab, (item(offsets, (tap,)) + i,)) * item(shares, (tap,))
         store(rows, (PLAIN if order else out, zero + i), total)
     if order:
         for i in range(x.first, x.last, LANES):
@@ -165,7 +152,7 @@ def _fill_jet(
                     space.band, (order, tap, i)
                 )
             store(rows, (out, zero + i), total)
-        _one_sided(rows, (PLAIN,), zero, x, order, rows, out)
+        _one_sided(rows[PLAIN], zero, x, order, rows, out)
 
 
 @inlined
@@ -213,24 +200,39 @@ def _centre(tables: Tables, sample: int, x: Axis, rows: Floats, cell: int, origi
 def _add_products(
     tables: Tables, sample: int, x: Axis, rows: Floats, cell: int, weight: float, totals: Floats
 ) -> None:
-    stop = MARGIN + x.last - x.first
-    for moment in range(item(tables.samples, (sample, 2)), item(tables.samples, (sample, 3))):
-        a, b = item(tables.products, (moment, 0)), item(tables.products, (moment, 1))
-        kept = item(tables.products, (moment, 2))
-        if kept >= 0:
-            for i in range(MARGIN, stop, LANES):
-                store(rows, (kept, i), load(rows, (a, i)) * load(rows, (b, i)))
+    stop, lists = MARGIN + x.last - x.first, tables.samples
+    for k in range(item(lists, (sample, 3)), item(lists, (sample, 4))):
+        a, b, out = item(tables.kept, (k, 0)), item(tables.kept, (k, 1)), item(tables.kept, (k, 2))
+        for i in range(MARGIN, stop, LANES):
+            store(rows, (out, i), load(rows, (a, i)) * load(rows, (b, i)))
+    for k in range(item(lists, (sample, 5)), item(lists, (sample, 6))):
+        own = _nine(tables.products, (k,), 0)
         if totals.shape[2] > 1:
-            for i in range(MARGIN, stop, LANES):
-                product = load(rows, (a, i)) * weight
-                product *= load(rows, (b, i))
-                store(
-                    totals,
-                    (cell, moment, i - MARGIN),
-                    load(totals, (cell, moment, i - MARGIN)) + product,
-                )
+            for factor, moment in zip(own[1:5], own[5:]):  # noqa: B905
+                for i in range(MARGIN, stop if moment >= 0 else 0, LANES):
+                    product = load(rows, (own[0], i)) * weight
+                    product *= load(rows, (factor, i))
+                    product += load(totals, (cell, moment, i - MARGIN))
+                    store(totals, (cell, moment, i - MARGIN), product)
         else:
-            total = filled(0.0)
-            for i in range(MARGIN, stop, LANES):
-                total += load(rows, (a, i)) * load(rows, (b, i))
-            totals[cell, moment, 0] += weight * summed(total)
+            _add_four(own, stop, rows, totals[cell], weight)
+
+
+@inlined
+def _add_four(own: Any, stop: int, rows: Floats, totals: Floats, weight: float) -> None:
+    """The sums of one row times each of up to four others, which is quicker than one by one."""
+    first = second = third = fourth = filled(0.0)
+    for i in range(MARGIN, stop, LANES):
+        shared = load(rows, (own[0], i))
+        first += shared * load(rows, (own[1], i))
+        if own[6] >= 0:
+            second += shared * load(rows, (own[2], i))
+            third += shared * load(rows, (own[3], i))
+            fourth += shared * load(rows, (own[4], i))
+    totals[own[5], 0] += weight * summed(first)
+    if own[6] >= 0:
+        totals[own[6], 0] += weight * summed(second)
+    if own[7] >= 0:
+        totals[own[7], 0] += weight * summed(third)
+    if own[8] >= 0:
+        totals[own[8], 0] += weight * summed(fourth)

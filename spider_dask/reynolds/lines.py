@@ -9,7 +9,6 @@ from spider_dask.data.cells import faces_around
 from spider_dask.data.source import Layout
 from spider_dask.grid import Floats, Integers, Wall
 from spider_dask.integrals.reading import cut
-from spider_dask.reynolds.quantities import geometry_of
 from spider_dask.weak import stencils
 
 # Steps that differ by less than this share are even, but for the rounding of the coordinates.
@@ -104,5 +103,5 @@ def weights_along(layout: Layout, axis: str, period: int) -> Floats:
         if faces and all(map(layout.wall_gap, faces)):
             cells = np.diff(faces_around(points))
             widths = cells if np.allclose(cells, widths, rtol=0.25, atol=0) else widths
-    weights = widths * geometry_of(layout).volume_factor(axis, points)
+    weights = widths * layout.geometry.volume_factor(axis, points)
     return np.asarray(weights / weights.mean())

@@ -15,7 +15,7 @@ from spider_dask.data.store.draft import writing_to
 from spider_dask.grid import AXES
 from spider_dask.integrals.bounds import Bounds, extents
 from spider_dask.reynolds.budgets import SAMPLE
-from spider_dask.reynolds.quantities import Quantity, geometry_of
+from spider_dask.reynolds.quantities import Quantity
 from spider_dask.reynolds.task import Finished
 
 STORE = "average.zarr"
@@ -45,7 +45,7 @@ class Output:
     def create(self, patch: Bounds) -> None:
         """Start afresh, with chunks of the size of that patch."""
         layout, axes = self._layout, [AXES[k] for k in self._kept]
-        names = list(map(geometry_of(layout).name, axes))
+        names = list(map(layout.geometry.name, axes))
         coords = {
             name: (name, layout.coords[axis], units_attribute(layout, axis))
             for name, axis in zip(names, axes, strict=True)

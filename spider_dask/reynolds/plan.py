@@ -18,7 +18,6 @@ from spider_dask.integrals.bounds import Bounds
 from spider_dask.integrals.reading import Access, cut
 from spider_dask.reynolds.lines import Line, is_even, weights_along
 from spider_dask.reynolds.moments import Moments
-from spider_dask.reynolds.quantities import geometry_of
 from spider_dask.terms.polynomial import Jet
 from spider_dask.terms.term import Vocabulary
 from spider_dask.weak.stencils import HALO
@@ -137,7 +136,7 @@ def batched_axis(layouts: Sequence[Layout], over: Sequence[str]) -> int | None:
     """Return the longest averaged axis in space along which all points are alike."""
 
     def is_homogeneous(layout: Layout, axis: str) -> bool:
-        points, geometry = layout.coords[axis], geometry_of(layout)
+        points, geometry = layout.coords[axis], layout.geometry
         is_walled = any(wall.axis == axis for wall in layout.walls)
         return is_even(points) and not (is_walled or axis in (geometry.radial, geometry.polar))
 

@@ -15,7 +15,7 @@ from spider_dask.reynolds.decomposition import Averaging
 from spider_dask.reynolds.estimates import Estimator
 from spider_dask.reynolds.output import BUDGET_COVERAGE, COVERAGE, error_name
 from spider_dask.reynolds.plan import batched_axis, lines_of, plan_of
-from spider_dask.reynolds.quantities import Quantity, geometry_of, statistics
+from spider_dask.reynolds.quantities import Quantity, statistics
 from spider_dask.reynolds.slabs import Functions
 from spider_dask.reynolds.task import Work
 
@@ -48,7 +48,7 @@ class Problem:
         every = [*statistics(self.layout, self.fields)]
         every += [each for budget in self.budgets for each in budget.quantities]
         taken, unique = (
-            {COVERAGE, BUDGET_COVERAGE, *map(geometry_of(self.layout).name, self.kept)},
+            {COVERAGE, BUDGET_COVERAGE, *map(self.layout.geometry.name, self.kept)},
             [],
         )
         for each in every:
@@ -61,7 +61,9 @@ class Problem:
 
     def work(self, memory: int, skip_damaged: bool) -> Work:
         """Return the tasks' plan, for workers that can each allocate so many bytes."""
-        estimator = Estimator.of(self.quantities, Averaging(self.layout, self.over))
+        estimator = Estimator.of(
+            self.quantities, Averaging(self.layout, self.over), self.periods[0]
+        )
         moments, vocabulary = estimator.moments, self.model.vocabulary if self.model else None
         functions = self._functions()
         pairs = zip(self.layouts, self.periods, strict=True)
@@ -79,7 +81,7 @@ class Problem:
             vocabulary, stored = self.model.vocabulary, partial(in_stored_values, self.layout)
             names = {symbol.components[0]: symbol.name for symbol in vocabulary.symbols}
             formulas = {n: (names[n], f.changed(stored)) for n, f in vocabulary.formulas.items()}
-        return Functions(formulas, geometry_of(self.layout))
+        return Functions(formulas, self.layout.geometry)
 
 
 def problem_of(
@@ -88,6 +90,7 @@ def problem_of(
     equations: Sequence[Equation],
     *,
     given: Sequence[str],
+    as_scalars: bool | None,
     periodic: Names,
     cut: Sequence[str],
     walls: Names | None,
@@ -97,10 +100,12 @@ def problem_of(
     model, budgets, warnings = None, list[Budget](), list[str]()
     if equations:
         _require_budgets_exist(sources[0].layout, axes)
-        sources, vocabulary = with_vocabulary(sources, equations, given)
+        sources, vocabulary = with_vocabulary(sources, equations, given, as_scalars)
         model = balances_of(equations, vocabulary)
         budgets, notes = budgets_of(model, Averaging(sources[0].layout, axes), fields)
         warnings += [*model.notes, *notes]
+        if not (budgets or warnings):
+            warnings.append("The model gives no budget, since no field changes in it.")
     layouts = [with_walls(each.layout, walls) for each in sources]
     found = [periods_of(*pair, periodic, cut) for pair in zip(sources, layouts, strict=True)]
     warnings += [each for _, doubts in found for each in doubts]
@@ -112,7 +117,7 @@ def problem_of(
 
 
 def _require_budgets_exist(layout: Layout, over: Sequence[str]) -> None:
-    geometry = geometry_of(layout)
+    geometry = layout.geometry
     if curved := [geometry.name(a) for a in over if a in (geometry.radial, geometry.polar)]:
         raise SpiderError(
             f"A mean along {curved[0]} does not commute with derivatives on this grid, so it has "

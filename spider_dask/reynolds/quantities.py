@@ -6,7 +6,6 @@ from fractions import Fraction
 from itertools import combinations_with_replacement
 
 from spider_dask.data.source import Field, Layout
-from spider_dask.geometry import CARTESIAN, Geometry
 from spider_dask.reynolds.decomposition import mean_of
 from spider_dask.terms.polynomial import Jet, Polynomial
 from spider_dask.units.algebra import product
@@ -30,21 +29,13 @@ class Quantity:
     sample: str
 
 
-def directions_of(layout: Layout) -> tuple[str, ...]:
-    return getattr(layout, "directions", layout.space)
-
-
-def geometry_of(layout: Layout) -> Geometry:
-    return getattr(layout, "geometry", CARTESIAN)
-
-
 def numbers_of(field: Field, layout: Layout) -> tuple[int, ...]:
     return tuple(map(layout.components.index, field.components))
 
 
 def velocity_of(layout: Layout, fields: Sequence[Field]) -> Field | None:
     """Return the field called u, or else a vector with another usual name for a velocity."""
-    ranks = (1,) if len(directions_of(layout)) > 1 else (0, 1)
+    ranks = (1,) if len(layout.directions) > 1 else (0, 1)
     named = (each for each in fields if each.name == "u" and each.rank in ranks)
     others = (each for each in fields if each.name.lower() in _VELOCITIES and each.rank == 1)
     found = next(named, None) or next(others, None)
@@ -88,7 +79,7 @@ def statistics(layout: Layout, fields: Sequence[Field]) -> Iterator[Quantity]:
 
 
 def _labelled(layout: Layout, vector: Field) -> list[tuple[str, str]]:
-    names = map(geometry_of(layout).name, directions_of(layout))
+    names = map(layout.geometry.name, layout.directions)
     return list(zip(names, vector.components, strict=True))
 
 

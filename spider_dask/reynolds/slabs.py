@@ -88,16 +88,16 @@ class Slabs:
             slab[:, :, *place] = next(stream)
         return slab
 
-    def held(self) -> tuple[Values, Integers]:
-        """Return the newest slab, and by (frame, component) where each lies from its start."""
+    def held(self) -> tuple[Values, Integers, tuple[int, int]]:
+        """Return them as the kernel takes them."""
         newest = self._held[-1][1]
-        starts = np.zeros((extents(self._bounds)[0], len(newest)), np.int64)
+        starts = np.zeros((len(newest), extents(self._bounds)[0]), np.int64)
         for first, slab in self._held:
-            components, frames = np.indices(slab.shape[:2]).swapaxes(1, 2)
+            components, frames = np.indices(slab.shape[:2])
             places = (components * slab.shape[1] + frames) * slab[0, 0].size
             offset = (slab.ctypes.data - newest.ctypes.data) // slab.itemsize
-            starts[first : first + slab.shape[1]] = offset + places
-        return newest, starts
+            starts[:, first : first + slab.shape[1]] = offset + places
+        return newest.reshape(-1), starts, (newest.shape[3], newest.shape[4])
 
     def drop_before(self, frame: int) -> None:
         self._held = [(first, slab) for first, slab in self._held if first + slab.shape[1] > frame]

@@ -11,7 +11,7 @@ from spider_dask.grid import AXES
 from spider_dask.reynolds.budgets import SAMPLE, Budget
 from spider_dask.reynolds.plan import Plan
 from spider_dask.reynolds.problem import Problem
-from spider_dask.reynolds.quantities import geometry_of, velocity_of
+from spider_dask.reynolds.quantities import velocity_of
 from spider_dask.reynolds.run import Sizes
 from spider_dask.reynolds.walls import viscosity_of, wall_units
 
@@ -21,7 +21,7 @@ Json = dict[str, Any]
 def summary_of(
     problem: Problem, plan: Plan, found: xr.Dataset, sizes: Sizes, viscosity: float | None
 ) -> Json:
-    layout, name = problem.layout, geometry_of(problem.layout).name
+    layout, name = problem.layout, problem.layout.geometry.name
     velocity, viscosity = velocity_of(layout, problem.fields), viscosity or viscosity_of(problem)
     entries = [
         {"name": each.name, "title": each.title, "kind": each.kind, "of": each.owner}

@@ -17,6 +17,8 @@ WEIGHTS, VALID, PLAIN, SPARE = range(4)
 # Of a row: the stencils along x reach before its first point, and lanes may start before that.
 MARGIN = LANES + 2 * HALO
 
+_Table = list[tuple[int, ...]]
+
 
 class Axis(NamedTuple):
     """Points count from the start of the halo."""
@@ -41,9 +43,11 @@ class Tables(NamedTuple):
     jets: Integers
     # (variable, [the row of its jet, its own row])
     variables: Integers
-    # (moment, [the rows of two factors, the row that keeps their product or -1])
+    # (product, [the rows of two factors, its own row]): those that higher moments are made from.
+    kept: Integers
+    # (group, [a row, four rows that multiply it, the four moments that they give or -1])
     products: Integers
-    # (sample, [its first and last variable, its first and last moment])
+    # (sample, [first and last variable, its weight, first and last of `kept`, and of `products`])
     samples: Integers
     # Whether the weights change along x. If not, they are applied to the sums of whole rows.
     is_weighted: bool
@@ -67,30 +71,27 @@ def tables_of(moments: Moments, axes: Sequence[Axis]) -> Tables:
     row_of_jet = {jet: SPARE + 1 + k for k, jet in enumerate(jets)}
     # The largest sample comes last and overwrites the jets, so that the rows fit in the cache.
     by_variable = [each.sample for each in moments.variables]
-    by_moment = [each.sample for each in moments.moments]
     samples = sorted(dict.fromkeys(by_variable), key=by_variable.count)
     rows = dict[Variable, int]()
     for number, each in enumerate(moments.variables):
         place = SPARE + 1 + len(jets) + number - by_variable.index(each.sample)
         rows[each] = row_of_jet[each.jet] if each.sample == samples[-1] else place
-    pairs, others = _paired(row_of_jet, axes)
-    return Tables(
-        np.array(pairs, np.int64).reshape(-1, 6),
-        np.array(others, np.int64).reshape(-1, 6),
-        np.array([(row_of_jet[each.jet], row) for each, row in rows.items()], np.int64),
-        _products(moments, rows, max(*rows.values(), *row_of_jet.values()) + 1, is_weighted),
-        np.array([(*_run(by_variable, s), *_run(by_moment, s)) for s in samples], np.int64),
-        is_weighted,
-    )
+    free = max(*rows.values(), *row_of_jet.values()) + 1
+    kept, products, lists = _Table(), _Table(), _Table()
+    for sample in samples:
+        own, groups = _products(moments, sample, rows, free, is_weighted)
+        first = by_variable.index(sample)
+        lists.append((first, first + by_variable.count(sample), moments.weight(sample)))
+        lists[-1] += (len(kept), len(kept) + len(own), len(products), len(products) + len(groups))
+        kept += own
+        products += groups
+    variables = [(row_of_jet[each.jet], row) for each, row in rows.items()]
+    tables = (*_paired(row_of_jet, axes), variables, kept, products, lists)
+    shaped = zip(tables, (6, 6, 2, 3, 9, 7), strict=True)
+    return Tables._make([*(np.array(t, np.int64).reshape(-1, n) for t, n in shaped), is_weighted])
 
 
-def _run(labels: Sequence[str], label: str) -> tuple[int, int]:
-    return labels.index(label), labels.index(label) + labels.count(label)
-
-
-def _paired(
-    rows: dict[Jet, int], axes: Sequence[Axis]
-) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
+def _paired(rows: dict[Jet, int], axes: Sequence[Axis]) -> tuple[_Table, _Table]:
     x = axes[-1]
     inner = x.factors[:, HALO:-HALO]
     can_pair = [len(each.firsts[0]) >= WIDTH for each in axes]
@@ -114,23 +115,30 @@ def _paired(
 
 
 def _products(
-    moments: Moments, rows: dict[Variable, int], free: int, is_weighted: bool
-) -> Integers:
+    moments: Moments, sample: str, rows: dict[Variable, int], free: int, is_weighted: bool
+) -> tuple[_Table, _Table]:
     """Each moment is a lower one times a variable. With bare fields first, few have to be kept."""
     kept: dict[Moment, int] = {}
-    pairs = []
-    for sample, factors in moments.moments:
-        ordered = sorted(factors, key=lambda jet: any(jet.orders))
+    pairs: dict[Moment, tuple[int, int]] = {}
+    for moment in (each for each in moments.moments if each.sample == sample):
+        ordered = sorted(moment.factors, key=lambda jet: any(jet.orders))
         own = [rows[Variable(sample, jet)] for jet in ordered]
         if len(own) < 2:
-            pairs.append((WEIGHTS, own[0] if own else VALID))
+            pairs[moment] = WEIGHTS, own[0] if own else VALID
         elif len(own) == 2 and not is_weighted:
-            pairs.append((own[0], own[1]))
+            pairs[moment] = own[0], own[1]
         else:
             lower = Moment(sample, tuple(sorted(ordered[:-1])))
-            pairs.append((kept.setdefault(lower, free + len(kept)), own[-1]))
-    rows_kept = [kept.get(each, -1) for each in moments.moments]
-    return np.column_stack([pairs, rows_kept]).astype(np.int64)
+            pairs[moment] = kept.setdefault(lower, free + len(kept)), own[-1]
+    sharing: dict[int, _Table] = {}
+    for moment, (shared, factor) in pairs.items():
+        sharing.setdefault(shared, []).append((factor, moments.numbers[moment]))
+    groups = _Table()
+    for shared, others in sharing.items():
+        for start in range(0, len(others), 4):
+            factors, numbers = zip(*[*others, *[(shared, -1)] * 3][start : start + 4], strict=True)
+            groups.append((shared, *factors, *numbers))
+    return [(*pair, kept[each]) for each, pair in pairs.items() if each in kept], groups
 
 
 def space_for(tables: Tables, x: Axis) -> Space:
@@ -138,5 +146,5 @@ def space_for(tables: Tables, x: Axis) -> Space:
     length = padded_length(count + MARGIN)
     band = np.zeros((orders, WIDTH, length))
     band[..., :count] = x.factors.swapaxes(1, 2)
-    rows = aligned_zeros(max(tables.products.max(), tables.variables.max()) + 1, length)
+    rows = aligned_zeros(max(tables.kept.max(initial=0), tables.variables.max()) + 1, length)
     return Space(rows, np.zeros(WIDTH**3, np.int64), np.zeros(WIDTH**3), band)

@@ -1,6 +1,6 @@
 """Wall units, from the slope of the mean velocity at each wall of a profile."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 from spider_dask.grid import Floats, Wall
 from spider_dask.reynolds.balances import diffusivity
 from spider_dask.reynolds.problem import Problem
-from spider_dask.reynolds.quantities import directions_of, geometry_of, numbers_of, velocity_of
+from spider_dask.reynolds.quantities import numbers_of, velocity_of
 
 # The points through which a polynomial gives the slope at a wall.
 _FITTED = 6
@@ -39,8 +39,8 @@ def wall_units(
     velocity = velocity_of(layout, problem.fields)
     if not velocity or len(problem.kept) != 1 or problem.kept == ["t"]:
         return []
-    (axis,), geometry = problem.kept, geometry_of(layout)
-    pairs = zip(directions_of(layout), velocity.components, strict=True)
+    (axis,), geometry = problem.kept, layout.geometry
+    pairs = zip(layout.directions, velocity.components, strict=True)
     along = {direction: name for direction, name in pairs if direction != axis}
     energy = next(
         q.name for q in problem.quantities if (q.owner, q.kind) == (velocity.name, "energy")
@@ -63,10 +63,17 @@ def wall_units(
             "velocity": dict(zip(along.values(), speeds.tolist(), strict=True)),
             "direction": dict(zip(along.values(), inwards.tolist(), strict=True)),
             "shear_rate": shear,
+            "shear_stress": {} if geometry.is_curved else _shear_stress(wall, along, inwards),
         }
         half = float(np.ptp([layout.wall_position(each) for each in walls])) / 2
         about.append(entry | _scales(shear, viscosity, half))
     return about
+
+
+def _shear_stress(wall: Wall, along: Iterable[str], shares: Floats) -> dict[str, float]:
+    """The shares of the Reynolds stresses in the turbulent stress that the wall's shear drives."""
+    names = ("R_" + "".join(sorted(direction + wall.axis)) for direction in along)
+    return dict(zip(names, (shares * (1 if wall.is_upper else -1)).tolist(), strict=True))
 
 
 def _walls(problem: Problem, energy: Floats) -> Iterator[Wall]:

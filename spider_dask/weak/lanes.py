@@ -151,6 +151,54 @@ def summed(typing: Any, lanes: Any) -> Any:
     return types.float64(lanes), emit
 
 
+def _addresses(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """For the arguments (array, starts, shift)."""
+    array, starts, shift = values[:3]
+    places = ([builder.add(each, shift)] for each in cgutils.unpack_tuple(builder, starts))
+    return [
+        _address(context, builder, kinds, (array, cgutils.pack_array(builder, place)), LANES)
+        for place in places
+    ]
+
+
+@_intrinsic
+def prefetch(typing: Any, array: Any, starts: Any, shift: Any) -> Any:
+    """Ask for what lies at `starts` + `shift` of a flat array. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for each in _addresses(context, builder, signature.args, values):
+            # To be read, into the second cache, as data.
+            hints = map(_INDEX, (0, 2, 1))
+            builder.call(function, [builder.bitcast(each, cgutils.voidptr_t), *hints])
+
+    return types.none(array, starts, types.int64), emit
+
+
+@_intrinsic
+def difference(typing: Any, array: Any, starts: Any, shift: Any, factors: Any) -> Any:
+    """A stencil whose `factors` sum to 0, on the lanes at `starts` + `shift` of a flat array.
+
+    The middle tap is taken from the others first, so the array's own precision is enough.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places, total = _addresses(context, builder, signature.args, values), None
+        taps = [builder.load(each, align=1) for each in places]
+        pairs = list(zip(taps, cgutils.unpack_tuple(builder, values[3]), strict=True))
+        middle, _ = pairs.pop(len(pairs) // 2)
+        for tap, factor in pairs:
+            own = context.cast(builder, factor, types.float64, array.dtype)
+            term = builder.fmul(
+                builder.fsub(tap, middle), _repeated(builder, own, LANES), flags=["contract"]
+            )
+            total = term if total is None else builder.fadd(total, term, flags=["contract"])
+        return builder.fpext(total, context.get_value_type(Lanes(LANES)))
+
+    return Lanes(LANES)(array, starts, types.int64, factors), emit
+
+
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     """For lanes on the left, and lanes or one float64 on the right."""
 

@@ -30,6 +30,7 @@ def shear_flow(y):
     )
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_it_prints(tmp_path, capsys):
     heat().to_netcdf(tmp_path / "heat.nc")
     sd.discover(tmp_path / "heat.nc", out=tmp_path / "run")
@@ -101,10 +102,12 @@ def test_wall_units(y, walls, tmp_path):
         ]
         assert scales == pytest.approx([place, 0.2, 40])
         assert wall["direction"] == pytest.approx({"u": 1})
+        assert wall["shear_stress"] == pytest.approx({"R_xy": place})
     assert "In wall units at y-max" in (tmp_path / "report.html").read_text()
     assert "give a model or the viscosity" in sd.average(shear_flow(y), "x,t", walls=walls).report
 
 
+@pytest.mark.slow
 def test_units_are_those_of_the_model():
     metres = heat()
     for name, unit in {"x": "m", "y": "m", "t": "s", "c": "K"}.items():

@@ -137,6 +137,7 @@ def test_an_eddy_viscosity_has_transport_and_dissipation():
     assert_terms(found, "k", energy(**more), 1e-2)
 
 
+@pytest.mark.slow
 def test_a_subgrid_stress(tmp_path):
     store = sd.filter_fields(FLOW, tmp_path / "coarse.zarr", {"x": 6}, periodic=["x"])
     found = averaged(["div u", f"{MOMENTUM} - div tau"], store)

@@ -1,7 +1,7 @@
 """An average as one HTML page: profiles and budgets, in wall units beside each wall."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import NamedTuple
 
@@ -69,7 +69,7 @@ def average_html(summary: Json, found: xr.Dataset) -> str:
 
 def _sections(summary: Json, found: xr.Dataset) -> Iterator[Section]:
     groups: dict[str, list[Json]] = {}
-    for each in summary["statistics"]:
+    for each in sorted(summary["statistics"], key=lambda each: each["of"] != summary["velocity"]):
         groups.setdefault(_group(each, summary["velocity"]), []).append(each)
     plots = [plot for title, own in groups.items() for plot in _plots(summary, found, title, own)]
     yield Section("Means and fluctuations", plots, summary["statistics"])
@@ -131,15 +131,25 @@ def _wall_sections(summary: Json, found: xr.Dataset) -> Iterator[Section]:
                 "Reynolds stresses", image(_draw_curves, view, stresses, "over u_τ²", width=_NARROW)
             ),
         ]
+        if wall["shear_stress"] and len(order) > 2:
+            drawn = image(_draw_shear_stress, view, wall, width=_NARROW)
+            plots.append(Plot("Shear stress", drawn))
         inner = np.flatnonzero(view.places <= _NEAR_WALL)
         view = _View(near.isel({axis: inner}), view.places[inner], label, speed**3 / length)
-        for budget in summary["budgets"]:
-            if budget["field"] == summary["velocity"] and budget["kind"] != "mean":
-                drawn = image(
-                    _draw_curves, view, _visible(budget["terms"]), "over u_τ⁴/ν", width=_WIDE
-                )
-                plots.append(Plot(f"Budget of the {budget['title']}", drawn, True))
+        plots += _budgets_at_wall(summary, wall, view)
         yield Section(f"In wall units at {wall['wall']}", plots)
+
+
+def _budgets_at_wall(summary: Json, wall: Json, view: _View) -> Iterator[Plot]:
+    """That of the energy, and that of the mean velocity along which the wall's shear lies."""
+    streamwise = max(wall["direction"], key=lambda name: abs(wall["direction"][name]))
+    momentum = replace(view, unit=view.unit / wall["friction_velocity"])
+    for budget in reversed(summary["budgets"]):
+        is_energy = budget["field"] == summary["velocity"] and budget["kind"] != "mean"
+        if is_energy or budget["name"] == streamwise:
+            own, unit = (view, "over u_τ⁴/ν") if is_energy else (momentum, "over u_τ³/ν")
+            drawn = image(_draw_curves, own, _visible(budget["terms"]), unit, width=_WIDE)
+            yield Plot(f"Budget of the {budget['title']}", drawn, True)
 
 
 def _draw_curves(ax: Axes, view: _View, entries: Sequence[Json], unit: str) -> None:
@@ -162,10 +172,28 @@ def _draw_curves(ax: Axes, view: _View, entries: Sequence[Json], unit: str) -> N
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.4)
 
 
+def _streamwise(view: _View, wall: Json) -> Floats:
+    """The mean velocity relative to the wall, along its shear."""
+    shares = wall["direction"].items()
+    return np.asarray(sum(c * (view.found[name] - wall["velocity"][name]) for name, c in shares))
+
+
+def _draw_shear_stress(ax: Axes, view: _View, wall: Json) -> None:
+    viscous = np.gradient(
+        _streamwise(view, wall) / wall["friction_velocity"], view.places, edge_order=2
+    )
+    turbulent = sum(c * view.found[name] for name, c in wall["shear_stress"].items()) / view.unit
+    curves = {"viscous": viscous, "turbulent": turbulent, "total": viscous + turbulent}
+    for label, values in curves.items():
+        ax.plot(view.places, values, linewidth=1.3, label=label)
+    ax.set(xlabel=view.label, ylabel="over u_τ²")
+    ax.margins(x=0)
+    ax.legend(frameon=False)
+
+
 def _draw_law_of_the_wall(ax: Axes, view: _View, wall: Json) -> None:
-    """The velocity relative to the wall, along its shear."""
     shares, is_inside = wall["direction"].items(), view.places > 0
-    speed = np.sum([c * (view.found[n].to_numpy() - wall["velocity"][n]) for n, c in shares], 0)
+    speed = _streamwise(view, wall)
     error = np.sqrt(sum((c * view.found[error_name(name)].to_numpy()) ** 2 for name, c in shares))
     speed, error = (each[is_inside] / wall["friction_velocity"] for each in (speed, error))
     places = view.places[is_inside]
