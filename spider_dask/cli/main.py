@@ -31,6 +31,7 @@ COMMANDS: tuple[str, ...] = (
     "average",
     "check",
     "predict",
+    "closures",
     "cluster",
 )
 

@@ -1,10 +1,10 @@
 """The filtered fields of a source, computed box by box from that box and its halo."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, product
-from math import inf, prod
+from math import hypot, inf, prod
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,15 +15,20 @@ from spider_dask.data.infer.fields import unused_name
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Box, Field, Filter, Layout, Reader, Source
 from spider_dask.data.store.derived import DerivedReader, DerivedSource
-from spider_dask.data.store.geometry import Shape, cells
+from spider_dask.data.store.geometry import Shape, cells, grow
 from spider_dask.errors import SpiderError
 from spider_dask.filtering.kernels import KINDS, Kernel, applied, identity, kernel
-from spider_dask.grid import Floats, Values
+from spider_dask.grid import AXES, Floats, Values
 from spider_dask.units import algebra
 
 # Points times width, along one axis. Each point has weights of its own.
 _MOST_WEIGHTS = 2**25
 _CACHED_POINTS = 2**16
+# A sharp filter reads whole axes, about so many points at a time.
+_POINTS_AT_ONCE = 2**21
+
+# A subgrid field, the field that the velocity carries, and the factors of each of its components.
+_Subgrid = tuple[Field, str, list[tuple[str, str]]]
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Choice:
 class FilteredSource(DerivedSource):
     def __init__(self, fine: Source, choice: Choice) -> None:
         layout = fine.layout
-        _check(choice, layout, fine.name)
+        _check(choice, layout)
         self._fine, self._choice = fine, choice
         widths = {
             axis: float(choice.widths[axis] * np.ptp(points) / (len(points) - 1))
@@ -48,19 +53,45 @@ class FilteredSource(DerivedSource):
         self._kernels = [_kernel(axis, layout, choice, widths) for axis in layout.axes]
         pairs = zip(layout.coords.items(), self._kernels, strict=True)
         coords = {axis: points[own.centres] for (axis, points), own in pairs}
-        subgrid = list(_subgrid_fields(layout))
-        self._products = [pair for _, _, pairs in subgrid for pair in pairs]
+        resolved, subgrid = _split_fields(layout, fine.name)
+        carried = {field.name: name for field, name, _ in subgrid}
         self.layout = replace(
             layout.on_points(coords, blurred=widths),
-            fields=(*layout.fields, *(field for field, _, _ in subgrid)),
+            fields=(*resolved, *(field for field, _, _ in subgrid)),
             units={**layout.units, **_subgrid_units(layout, subgrid)},
-            filter=Filter(choice.kind, widths, {field.name: name for field, name, _ in subgrid}),
+            filter=_after(layout.filter, Filter(choice.kind, widths, carried)),
         )
+        factors = {
+            name: tuple(map(layout.components.index, pair))
+            for field, _, pairs in subgrid
+            for name, pair in zip(dict.fromkeys(field.components), pairs, strict=True)
+        }
+        numbers = {name: number for number, name in enumerate(layout.components)}
+        self._outputs = [(numbers.get(n), factors.get(n, ())) for n in self.layout.components]
         self.name, self.dtype, self.paths = fine.name, fine.dtype, fine.paths
         self.chunks = tuple(map(min, fine.chunks, self.layout.shape))
         self.halo_axes = tuple(k for k, axis in enumerate(layout.axes) if axis in widths)
+        self._layer = self._layer_shape() if choice.kind == "sharp" else None
+
+    def _layer_shape(self) -> Shape:
+        """Of the outputs that a sharp filter works out from one read."""
+        axes, shape = self.halo_axes, self._fine.layout.shape
+        unit = tuple(n if k in axes else 1 for k, n in enumerate(shape))
+        if prod(unit) > 4 * _POINTS_AT_ONCE:
+            raise SpiderError(
+                f"A sharp filter holds the {prod(unit):,} points of its axes in memory, and "
+                f"{4 * _POINTS_AT_ONCE:,} are the most; filter along fewer axes at a time, and "
+                "then filter that store again."
+            )
+        return grow(unit, tuple(map(max, unit, self._fine.chunks)), _POINTS_AT_ONCE)
 
     def input_bytes(self, shape: Shape) -> int:
+        if self._layer:
+            # Its outputs are held, and the reads come and go.
+            values = prod(shape) * len(self.layout.components) // 2
+            return (
+                values + prod(self._layer) * len(self._fine.layout.components)
+            ) * self.dtype.itemsize
         spans = (own.part(slice(side))[1:] for own, side in zip(self._kernels, shape, strict=True))
         points = prod(stop - start for start, stop in spans)
         return points * len(self._fine.layout.components) * self.dtype.itemsize
@@ -72,7 +103,7 @@ class FilteredSource(DerivedSource):
             spans.append(slice(start, stop) if start >= 0 and stop <= count else slice(0, count))
         fine, shape = self._fine.reader(tuple(spans)), self._fine.layout.shape
         kernels = [own.of(s) for own, s in zip(self._kernels, box, strict=True)]
-        return _FilteredReader(fine, shape, kernels, box, self._products)
+        return _FilteredReader(fine, shape, kernels, box, self._outputs, self._layer)
 
     def fingerprint(self, former: bool = False) -> str:
         choice = self._choice
@@ -88,58 +119,91 @@ class _FilteredReader(DerivedReader):
     # Those of the outputs in `box`.
     kernels: Sequence[Kernel]
     box: Box
-    # The components of each subgrid product.
-    products: Sequence[tuple[int, int]]
+    # By component: its number in the fine data if that has it, and those of any two factors.
+    outputs: Sequence[tuple[int | None, tuple[int, ...]]]
+    # If the outputs are to be worked out in cells of this shape, each from a read of its own.
+    layer: Shape | None
 
     def read(self, box: Box) -> NDArray[np.floating[Any]]:
         ((_, values),) = self.parts(box, tuple(each.stop for each in box))
         return values
 
-    def parts(self, box: Box, size: Shape) -> Iterator[tuple[Box, NDArray[np.floating[Any]]]]:
+    def parts(self, box: Box, size: Shape) -> Iterator[tuple[Box, Values]]:
+        if not self.layer:
+            yield from self._from_one_read(box, size)
+            return
+        values = None
+        for _, layer in cells(box, self.layer):
+            ((_, own),) = self._from_one_read(layer, tuple(each.stop for each in layer))
+            if values is None:
+                values = np.empty((len(own), *(s.stop - s.start for s in box)), own.dtype)
+            values[:, *within(layer, box)] = own
+        assert values is not None
+        yield from ((part, values[:, *within(part, box)]) for _, part in cells(box, size))
+
+    def _from_one_read(self, box: Box, size: Shape) -> Iterator[tuple[Box, Values]]:
         spans = [(start, stop) for _, start, stop in self._kernels_of(box)]
-        values = self._wrapped(spans)
+        values = _read_wrapped(self.fine.read, spans, self.fine_shape)
         for _, part in cells(box, size):
             kernels = self._kernels_of(part)
             pairs = zip(kernels, spans, strict=True)
             inputs = values[:, *(slice(a - low, b - low) for (_, a, b), (low, _) in pairs)]
-            yield part, self._outputs(inputs, [own for own, _, _ in kernels])
+            yield part, self._computed(inputs, [own for own, _, _ in kernels])
 
     def _kernels_of(self, box: Box) -> list[tuple[Kernel, int, int]]:
-        return [
-            own.part(slice(inner.start - outer.start, inner.stop - outer.start))
-            for own, inner, outer in zip(self.kernels, box, self.box, strict=True)
-        ]
+        return list(map(Kernel.part, self.kernels, within(box, self.box)))
 
-    def _outputs(self, values: Values, kernels: Sequence[Kernel]) -> Values:
+    def _computed(self, values: Values, kernels: Sequence[Kernel]) -> Values:
         shape = [len(own.firsts) for own in kernels]
-        out = np.empty((len(values) + len(self.products), *shape), values.dtype)
+        out = np.empty((len(self.outputs), *shape), values.dtype)
         # A few layers stay in cache. Double precision keeps the stress, a small difference.
         step = max(_CACHED_POINTS // prod(values.shape[2:]), 1)
+        step = shape[0] if kernels[0].counts[0] == values.shape[1] else step
         for layers in (slice(k, k + step) for k in range(0, shape[0], step)):
             first, start, stop = kernels[0].part(layers)
             fields, own = values[:, start:stop].astype(float), [first, *kernels[1:]]
-            means = [_filtered(each, own) for each in fields]
-            for slot, mean in enumerate(means):
-                out[slot, layers] = mean
-            for slot, (a, b) in enumerate(self.products, len(means)):
-                product_mean = _filtered(fields[a] * fields[b], own)
-                np.subtract(product_mean, means[a] * means[b], out=out[slot, layers])
+            means = {k: _filtered(fields[k], own) for k, _ in self.outputs if k is not None}
+            for target, (number, factors) in zip(out[:, layers], self.outputs, strict=True):
+                if factors:
+                    a, b = factors
+                    product_mean = _filtered(fields[a] * fields[b], own)
+                    # Germano's identity: what an earlier filter left out is filtered, and added.
+                    if number is not None:
+                        product_mean += means[number]
+                    np.subtract(product_mean, means[a] * means[b], out=target)
+                elif number is not None:
+                    target[...] = means[number]
         return out
 
-    def _wrapped(self, spans: Sequence[tuple[int, int]]) -> NDArray[np.floating[Any]]:
-        """The values in a box that may reach past the ends of periodic axes."""
-        stretches = [list(_stretches(*s, n)) for s, n in zip(spans, self.fine_shape, strict=True)]
-        values = None
-        for part in product(*stretches):
-            inside, source = zip(*part, strict=True)
-            read = self.fine.read(source)
-            if all(len(each) == 1 for each in stretches):
-                return read
-            if values is None:
-                values = np.empty((len(read), *(b - a for a, b in spans)), read.dtype)
-            values[:, *inside] = read
-        assert values is not None
-        return values
+
+def within(part: Box, box: Box) -> Box:
+    """`part`, counted from the corner of `box`."""
+    pairs = zip(part, box, strict=True)
+    return tuple(slice(own.start - whole.start, own.stop - whole.start) for own, whole in pairs)
+
+
+def _read_wrapped(
+    read: Callable[[Box], Values], spans: Sequence[tuple[int, int]], shape: Shape
+) -> Values:
+    """The values in a box that may reach past the ends of periodic axes."""
+    (_, first), *others = parts = list(wrapped_parts(spans, shape))
+    if not others:
+        return read(first)
+    values = None
+    for inside, source in parts:
+        own = read(source)
+        if values is None:
+            values = np.empty((len(own), *(b - a for a, b in spans)), own.dtype)
+        values[:, *inside] = own
+    assert values is not None
+    return values
+
+
+def wrapped_parts(spans: Sequence[tuple[int, int]], shape: Shape) -> Iterator[tuple[Box, Box]]:
+    """The part of such a box within each period: its place in the box, and on the grid."""
+    for part in product(*(_stretches(*span, n) for span, n in zip(spans, shape, strict=True))):
+        inside, source = zip(*part, strict=True)
+        yield inside, source
 
 
 def _stretches(start: int, stop: int, count: int) -> Iterator[tuple[slice, slice]]:
@@ -172,54 +236,74 @@ def _kernel(axis: str, layout: Layout, choice: Choice, widths: Mapping[str, floa
     return own
 
 
-def _subgrid_units(
-    layout: Layout, subgrid: Sequence[tuple[Field, str, list[tuple[int, int]]]]
-) -> dict[str, str]:
+def _after(first: Filter | None, second: Filter) -> Filter:
+    """Two filters as one. Of sharp ones the wider counts, and the variances of others add."""
+    if not first:
+        return second
+    is_alike = first.kind == second.kind
+    joined = max if is_alike and first.kind == "sharp" else hypot
+    widths = {
+        axis: float(joined(first.widths.get(axis, 0), second.widths.get(axis, 0)))
+        for axis in reversed(AXES)
+        if axis in {*first.widths, *second.widths}
+    }
+    # Two boxes along one axis make a triangle.
+    is_alike &= first.kind != "box" or first.widths.keys().isdisjoint(second.widths)
+    kind = first.kind if is_alike else f"{first.kind}, then {second.kind}"
+    return Filter(kind, widths, second.subgrid)
+
+
+def _split_fields(layout: Layout, name: str) -> tuple[Sequence[Field], list[_Subgrid]]:
+    """The resolved fields, and the subgrid ones. Filtered data must still have all of those."""
+    earlier = layout.filter.subgrid if layout.filter else {}
+    resolved = tuple(each for each in layout.fields if each.name not in earlier)
+    subgrid = list(_subgrid_fields(replace(layout, fields=resolved)))
+    needed = {component for field, _, _ in subgrid for component in field.components}
+    if layout.filter and not needed <= set(layout.components):
+        raise SpiderError(
+            f"{name} is filtered already, but lacks its subgrid stress or a flux, so a "
+            "second filter would miss what the first left out; give all of that store, or filter "
+            "the original data with a larger --width."
+        )
+    return resolved, subgrid
+
+
+def _subgrid_units(layout: Layout, subgrid: Sequence[_Subgrid]) -> dict[str, str]:
     """By component, where the velocity and the field that it carries both have units."""
     units: dict[str, str] = {}
     for field, _, pairs in subgrid:
-        first, second = (layout.units.get(layout.components[slot]) for slot in pairs[0])
+        first, second = map(layout.units.get, pairs[0])
         if first and second:
             units |= dict.fromkeys(field.components, algebra.product((first, 1), (second, 1)))
     return units
 
 
-def _subgrid_fields(layout: Layout) -> Iterator[tuple[Field, str, list[tuple[int, int]]]]:
-    """Each with the field that is carried, and the components of each product that it stores."""
+def _subgrid_fields(layout: Layout) -> Iterator[_Subgrid]:
     rank = int(len(layout.space) > 1)
     velocity = next((f for f in layout.fields if (f.name, f.rank) == ("u", rank)), None)
     if velocity is None or velocity.is_complex:
         return
     taken = [*layout.components, *(each.name for each in layout.fields)]
     axes = layout.space if rank else ("",)
-    slots = dict(zip(axes, map(layout.components.index, velocity.components), strict=True))
+    along = dict(zip(axes, velocity.components, strict=True))
 
     def component(name: str, indices: Sequence[str]) -> str:
         return unused_name(f"{name}_{''.join(sorted(indices))}".rstrip("_"), taken)
 
     name, upper = unused_name("tau", taken), combinations_with_replacement(axes, 2)
     stress = Field(name, 2 * rank, tuple(component(name, pair) for pair in product(axes, axes)))
-    yield stress, "u", [(slots[a], slots[b]) for a, b in upper]
+    yield stress, "u", [(along[a], along[b]) for a, b in upper]
     # A pressure is not carried along.
     for field in layout.fields:
         if len(field.components) == 1 and field.name not in ("p", "u"):
             name, own = unused_name(f"flux_{field.name}", taken), field.components[0]
             flux = Field(name, rank, tuple(component(name, axis) for axis in axes))
-            yield (
-                flux,
-                field.name,
-                [(slot, layout.components.index(own)) for slot in slots.values()],
-            )
+            yield flux, field.name, [(each, own) for each in velocity.components]
 
 
-def _check(choice: Choice, layout: Layout, name: str) -> None:
-    if layout.filter:
-        raise SpiderError(
-            f"{name} is filtered already, and a second filter would miss what the first left out; "
-            "filter the original data with a larger --width."
-        )
+def _check(choice: Choice, layout: Layout) -> None:
     if choice.kind not in KINDS:
-        raise SpiderError(f"There is no filter {choice.kind!r}; use {' or '.join(KINDS)}.")
+        raise SpiderError(f"There is no filter {choice.kind!r}; use {', '.join(KINDS)}.")
     named = {"--width": choice.widths, "--every": choice.every, "--periodic": choice.periodic}
     for option, axes in named.items():
         if unknown := set(axes) - set(layout.axes):
@@ -235,6 +319,16 @@ def _check(choice: Choice, layout: Layout, name: str) -> None:
     for axis, width in choice.widths.items():
         count = len(layout.coords[axis])
         most = min(count, _MOST_WEIGHTS * choice.every.get(axis, 1) // count)
+        if choice.kind == "sharp" and axis not in choice.periodic:
+            raise SpiderError(
+                f"A sharp filter cuts a Fourier series, so {axis} must wrap round; name it with "
+                "--periodic if it does, or use a Gaussian."
+            )
+        if choice.kind == "sharp" and most < count:
+            raise SpiderError(
+                f"The {count} points of {axis} are too many for a sharp filter; raise --every, or "
+                "use a Gaussian."
+            )
         if width > most:
             raise SpiderError(
                 f"A filter along the {count} points of {axis} can be up to {most} steps wide, not "

@@ -83,6 +83,7 @@ def test_an_uneven_axis_keeps_a_linear_field_and_a_linear_law(tmp_path):
     ("options", "cause"),
     [
         (["--width", "z=3"], "axis z, which the data lacks"),
+        (["--width", "x=3", "--kind", "sharp"], "x must wrap round"),
         (["--width", "x=0"], "one grid step or more"),
         (["--width", "x=60"], "would leave 0"),
         (["--width", "y=3", "--periodic", "y"], "y is uneven"),
@@ -107,8 +108,45 @@ def test_the_filtered_equation_and_its_closure(flow, tmp_path):
     width = 3 * max(float(flow[axis][1] - flow[axis][0]) for axis in "xz")
     assert stress.name == "tau" and "(dx u) (dx u)" in gradient_model.name
     assert gradient_model.coefficient == pytest.approx(-(width**2) / 12, rel=0.15)
-    with pytest.raises(sd.SpiderError, match="filtered already"):
-        sd.filter_fields(store, tmp_path / "again.zarr", {"x": 3})
+
+
+def sharply(values, widths):
+    for axis, width in widths.items():
+        is_kept = abs(np.fft.fftfreq(values.shape[axis])) <= 0.5 / width
+        values = np.fft.ifft(np.moveaxis(np.fft.fft(values, axis=axis), axis, -1) * is_kept).real
+        values = np.moveaxis(values, -1, axis)
+    return values
+
+
+@pytest.mark.parametrize("at_once", [2**21, 1000])
+def test_the_sharp_filter(rough, at_once, tmp_path, monkeypatch):
+    monkeypatch.setattr("spider_dask.filtering.source._POINTS_AT_ONCE", at_once)
+    options = {"kind": "sharp", "periodic": "xy", "every": {"x": 2}}
+    found = xr.open_zarr(sd.filter_fields(rough, tmp_path / "a.zarr", {"x": 3, "y": 4}, **options))
+    u, v, uv = (
+        sharply(each.values, {1: 4, 2: 3}) for each in (rough.u, rough.v, rough.u * rough.v)
+    )
+    np.testing.assert_allclose(found.u, u[..., ::2], atol=1e-12)
+    np.testing.assert_allclose(found.tau_xy, (uv - u * v)[..., ::2], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kind", "first", "second", "both", "error"),
+    [
+        ("gaussian", {"x": 3}, {"x": 4, "y": 3}, {"x": 5, "y": 3}, 2e-3),
+        ("sharp", {"x": 2, "y": 5}, {"x": 4, "y": 3}, {"x": 4, "y": 5}, 1e-12),
+    ],
+)
+def test_two_filters_make_one(rough, kind, first, second, both, error, tmp_path):
+    def filtered(data, name, widths):
+        return sd.filter_fields(data, tmp_path / name, widths, kind=kind, periodic="xy")
+
+    twice = filtered(filtered(rough, "a.zarr", first), "b.zarr", second)
+    once = filtered(rough, "c.zarr", both)
+    xr.testing.assert_allclose(xr.open_zarr(twice), xr.open_zarr(once), rtol=0, atol=error)
+    assert f"{kind}, of width {both['x'] / 10} in x, {both['y'] / 5:g} in y" in sd.describe(twice)
+    with pytest.raises(sd.SpiderError, match="would miss what the first left out"):
+        filtered(xr.open_zarr(once).drop_vars(["flux_c_x", "flux_c_y"]), "d.zarr", second)
 
 
 def test_shards_and_slabs_are_long_where_the_filter_has_a_halo():
