@@ -46,7 +46,9 @@ def test_any_axes(over):
     assert_like_numpy(sd.average(noise(), over), noise(), over)
 
 
-@pytest.mark.parametrize("over", ["xzt", "t", "yx"])
+@pytest.mark.parametrize(
+    "over", ["xzt", *(pytest.param(each, marks=pytest.mark.slow) for each in ("t", "yx"))]
+)
 def test_blocks_and_chunks_change_nothing(over, tmp_path, monkeypatch):
     data = noise(shape={"t": 19, "z": 6, "y": 12, "x": 30})
     options = {"model": ["div u", "dt p + u.grad p = 0.1 lap p"], "periodic": "x"}
