@@ -17,6 +17,7 @@ from spider_dask.terms.formula import Formula
 from spider_dask.terms.polynomial import Jet
 from spider_dask.weak.lanes import LANES
 from spider_dask.weak.pointwise import Pointwise
+from spider_dask.weak.stencils import HALO
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Slabs:
         for start, stop in cut(frames, cutout.frames):
             slab = self._joined(streams, pieces, (stop - start, *extents(tuple(space))))
             slab = self._functions.appended(slab, points)
-            if (lacking := LANES - slab.shape[-1]) > 0:
+            if (lacking := LANES + 2 * HALO - slab.shape[-1]) > 0:
                 slab = np.pad(slab, [(0, 0)] * 4 + [(0, lacking)])
             self._held.append((start - frames[0], np.ascontiguousarray(slab)))
             del slab
@@ -87,16 +88,16 @@ class Slabs:
             slab[:, :, *place] = next(stream)
         return slab
 
-    def held(self) -> tuple[Values, Integers]:
-        """Return the newest slab, and by (frame, component) where each lies from its start."""
+    def held(self) -> tuple[Values, Integers, tuple[int, int]]:
+        """Return them as the kernel takes them."""
         newest = self._held[-1][1]
-        starts = np.zeros((extents(self._bounds)[0], len(newest)), np.int64)
+        starts = np.zeros((len(newest), extents(self._bounds)[0]), np.int64)
         for first, slab in self._held:
-            components, frames = np.indices(slab.shape[:2]).swapaxes(1, 2)
+            components, frames = np.indices(slab.shape[:2])
             places = (components * slab.shape[1] + frames) * slab[0, 0].size
             offset = (slab.ctypes.data - newest.ctypes.data) // slab.itemsize
-            starts[first : first + slab.shape[1]] = offset + places
-        return newest, starts
+            starts[:, first : first + slab.shape[1]] = offset + places
+        return newest.reshape(-1), starts, (newest.shape[3], newest.shape[4])
 
     def drop_before(self, frame: int) -> None:
         self._held = [(first, slab) for first, slab in self._held if first + slab.shape[1] > frame]
