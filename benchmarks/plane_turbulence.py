@@ -21,8 +21,8 @@ from spider_dask.results.render.predictions import about_energy
 POINTS, VISCOSITY, DRAG, WAVENUMBER = 256, 1e-3, 0.1, 4
 STEP, SPIN_UP, FRAME_TIME, FRAMES = 0.002, 8.0, 0.25, 33
 EQUATIONS = [
-    f"dt u + (u.grad)u + grad p = {VISCOSITY} lap u - {DRAG} u"
-    f" + sin({WAVENUMBER} y) e_x - sin({WAVENUMBER} x) e_y",
+    f"dt u + (u.grad)u = {VISCOSITY} lap u - {DRAG} u"
+    f" + sin({WAVENUMBER} y) e_x - sin({WAVENUMBER} x) e_y, up to a gradient",
     "div u = 0",
 ]
 

@@ -10,6 +10,7 @@ from spider_dask.errors import SpiderError
 from spider_dask.forecast.domain import Domain, Modes, reciprocal
 from spider_dask.forecast.equations import slope
 from spider_dask.forecast.model import Model, Projection, Rule
+from spider_dask.forecast.padding import Padding
 from spider_dask.forecast.pressure import Poisson, Vector
 from spider_dask.forecast.record import Record
 from spider_dask.forecast.space import Array, Space, applied
@@ -62,6 +63,8 @@ class Dynamics:
         self.steady: dict[int, Array] = {}
         # By component and axis: a matrix that damps its shortest waves.
         self.damping: Mapping[int, Mapping[int, Any]] = {}
+        # If products are to be free of aliasing.
+        self.padding: Padding | None = None
 
     def _inverse(self, rule: Rule) -> tuple[Modes, Array]:
         """The modes in which the rule's operator is diagonal, and its inverse there."""
@@ -92,16 +95,17 @@ class Instant:
         self._known: dict[Key, Array] = {}
         self._data: dict[Key, Array] = {}
         self._differences: dict[tuple[Key, tuple[int, ...]], Array] = {}
-        self._values: dict[Jet, Floats] = {}
+        self._values: dict[tuple[Jet, Space | Padding], Floats] = {}
         self._rates: dict[int, Array] = {}
 
-    def values(self, jet: Jet) -> Floats:
-        """A derivative of a component, on the grid."""
-        if jet not in self._values:
+    def values(self, jet: Jet, grid: Space | Padding | None = None) -> Floats:
+        """A derivative of a component, on the data's grid or on a finer one."""
+        key = jet, grid or self.space
+        if key not in self._values:
             mixed = self.mixed(jet.component, jet.orders[0])
             orders = self.space.by_axis(jet.orders)
-            self._values[jet] = self.space.back(self.space.derivative(mixed, orders))
-        return self._values[jet]
+            self._values[key] = key[1].back(self.space.derivative(mixed, orders))
+        return self._values[key]
 
     def mixed(self, component: int, order: int = 0) -> Array:
         """A time derivative of a component on the whole grid, in mixed form."""
@@ -124,13 +128,13 @@ class Instant:
 
     def total(self, terms: Sum) -> Array:
         """A sum of terms, in mixed form."""
-        products = None
+        products, grid = None, self.dynamics.padding or self.space
         for coefficient, (first, *others) in terms.products:
-            product = coefficient * self.values(first)
+            product = coefficient * self.values(first, grid)
             for jet in others:
-                product *= self.values(jet)
+                product *= self.values(jet, grid)
             products = product if products is None else np.add(products, product, out=products)
-        total = self.space.zeros() if products is None else self.space.forward(products)
+        total = self.space.zeros() if products is None else grid.forward(products)
         for (key, orders), multiplier in terms.linear.items():
             if (key, orders) not in self._differences:
                 self._differences[key, orders] = self.space.differences(self.mixed(*key), orders)

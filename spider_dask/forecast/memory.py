@@ -6,6 +6,7 @@ from math import prod
 from spider_dask.cluster.memory import available_memory
 from spider_dask.errors import SpiderError
 from spider_dask.forecast.edges import MOST_BOUNDED
+from spider_dask.forecast.padding import FINER
 from spider_dask.forecast.problem import Problem
 from spider_dask.forecast.record import RATE_FRAMES
 from spider_dask.forecast.start import MARGIN, SOURCE_FRAMES, steady_components
@@ -31,8 +32,9 @@ def bytes_needed(problem: Problem, frames: int, shape: Mapping[str, int] | None 
     read += SOURCE_FRAMES * bool(steady_components(problem.model))
     read = min(read, 2 * layout.shape[0])
     orders = max(rule.order for rule in problem.model.rules.values())
-    arrays = len(layout.components) * (_READ * read + _FORECAST * frames + _STEP * orders)
-    return 8 * arrays * prod(shape.values())
+    step = _STEP * orders * FINER ** (len(shape) * problem.has_closure)
+    arrays = len(layout.components) * (_READ * read + _FORECAST * frames + step)
+    return int(8 * arrays * prod(shape.values()))
 
 
 def require_room(problem: Problem, frames: int, memory: int, origin: Mapping[str, int]) -> None:

@@ -24,6 +24,7 @@ def method_of(start: Instant, frames: Frames, asked: Start) -> dict[str, Any]:
     periodic, edges = sorted(space.names[axis] for axis in space.wrapped), _edges(start)
     notes = [
         *([f"Periodic, and so spectral: {', '.join(periodic)}."] if periodic else []),
+        *(["Products are dealiased by the 3/2 rule."] if start.dynamics.padding else []),
         *_about_edges(edges, start),
         *(
             sentence.format(names)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from fractions import Fraction
+from functools import cached_property
 
 from spider_dask.data.given import with_inputs
 from spider_dask.data.source import Layout, Source
@@ -17,6 +18,7 @@ from spider_dask.integrals.vocabulary import (
     vocabulary_of,
 )
 from spider_dask.settings import Settings
+from spider_dask.terms.polynomial import Jet, Polynomial, substitute
 from spider_dask.terms.term import Vocabulary
 
 
@@ -36,9 +38,25 @@ class Problem:
     @cached_property
     def model(self) -> Model:
         closed = subgrid_fields(self.layout)
-        return solve_for_rates(
-            self.equations, self.vocabulary, partial(in_stored_values, self.layout), closed
-        )
+        return solve_for_rates(self.equations, self.vocabulary, self._as_stored, closed)
+
+    @property
+    def has_closure(self) -> bool:
+        """Whether the model gives a subgrid stress or flux."""
+        symbols = (s for s in self.vocabulary.symbols if s.name in subgrid_fields(self.layout))
+        return any(c in self.model.computed for each in symbols for c in each.components)
+
+    def _as_stored(self, polynomial: Polynomial) -> Polynomial:
+        """With the corrections, and with numbers for the widths of the filter."""
+        widths = self.layout.filter.symbols if self.layout.filter else {}
+        constant = (s for s in self.vocabulary.symbols if set(s.lacks) >= set(self.layout.axes))
+        numbers = {Jet(s.components[0]): widths[s.name] for s in constant if s.name in widths}
+
+        def value(jet: Jet) -> Polynomial:
+            return {(): Fraction(numbers[jet])} if jet in numbers else {(jet,): 1}
+
+        stored = in_stored_values(self.layout, polynomial)
+        return substitute(stored, value) if numbers else stored
 
 
 def only_cutout(sources: Sequence[Source]) -> Source:

@@ -12,6 +12,7 @@ from spider_dask.forecast.dynamics import Dynamics, Instant
 from spider_dask.forecast.edges import domains_of, periods, space_for
 from spider_dask.forecast.frames import Frames, Window
 from spider_dask.forecast.model import Model
+from spider_dask.forecast.padding import Padding
 from spider_dask.forecast.problem import Problem
 from spider_dask.forecast.record import RATE_FRAMES, Record
 from spider_dask.terms.polynomial import ONE
@@ -83,6 +84,8 @@ def begin(problem: Problem, start: Start) -> tuple[Instant, Frames]:
     coords = {axis: layout.coords[axis][: counts.get(axis)] for axis in layout.axes[1:]}
     space = space_for(model, coords, counts)
     dynamics = Dynamics(model, space, domains_of(model, space, layout), problem.extra)
+    if problem.has_closure and space.wrapped:
+        dynamics.padding = Padding(space)
     last = int(frames.whole[-1])
     if start.frame + start.frames > last and (what := next(from_the_data(dynamics), None)):
         raise SpiderError(

@@ -115,7 +115,7 @@ def findings(table: Json) -> Iterator[str]:
     if best := best_model(table):
         yield (
             f"'{best['name']}' is the shortest discovered model that fits about as well as any. "
-            "Only `predict` can show whether it is stable."
+            "Only a forecast can show whether it is stable."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from spider_dask.grid import Floats
 from spider_dask.results.render import closures
@@ -132,6 +132,9 @@ def _draw_lengths(ax: Axes, table: Json) -> None:
         ax.plot(lengths, np.maximum(shortfalls, 1e-9), "o-", label=label)
     ax.set(xlabel="terms of the discovered model", ylabel="1 - correlation", xticks=lengths)
     ax.set(yscale="log")
+    low, high = np.log10(ax.get_ylim())
+    ax.set_ylim(10 ** np.floor(low), 10 ** min(np.ceil(high), max(high, 0)))
+    ax.yaxis.set_minor_formatter(NullFormatter())
     ax.legend(frameon=False)
 
 
@@ -145,7 +148,9 @@ def _draw_profile(
     ax.set(xlabel=store["height"], ylabel=_PROFILES[key])
     ax.xaxis.set_major_locator(MaxNLocator(5))
     if key == "transfer":
-        ax.yaxis.set_major_formatter("{x:.2g}")
+        power = int(np.floor(np.log10(max(map(abs, ax.get_ylim())))))
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value / 10.0**power:.3g}")
+        ax.set(ylabel=f"{_PROFILES[key]} / {10.0**power:g}")
 
 
 def _style(name: str) -> dict[str, Any]:
