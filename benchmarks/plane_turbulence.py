@@ -1,9 +1,9 @@
 """Closures of forced two-dimensional turbulence: scored point by point, and then run forward.
 
-    python benchmarks/plane_turbulence.py [--seeds 0,1,2] [--frames 32] [--width 16] [--every 8]
+    python benchmarks/plane_turbulence.py [--seeds 0,1,2] [--widths 2,3,4]
 
-The flow is that of Jakhar et al. (arXiv 2306.05014) at a lower Reynolds number: a periodic box with
-a steady force at the wavenumber 4, and drag. It is kept in $SPIDER_SUITE_CACHE if that is set.
+The flow fills a periodic box, with a steady force at the wavenumber 4, and drag.
+It is kept in $SPIDER_SUITE_CACHE if that is set.
 """
 
 import argparse
@@ -16,10 +16,13 @@ import xarray as xr
 from scipy import fft
 
 import spider_dask as sd
-from spider_dask.results.render.predictions import about_energy
+from spider_dask.results.closures import Closures
+from spider_dask.results.render.predictions import enstrophy_excess
 
 POINTS, VISCOSITY, DRAG, WAVENUMBER = 256, 1e-3, 0.1, 4
 STEP, SPIN_UP, FRAME_TIME, FRAMES = 0.002, 8.0, 0.25, 33
+# Forecasts run on one in so many points.
+EVERY = 4
 EQUATIONS = [
     f"dt u + (u.grad)u = {VISCOSITY} lap u - {DRAG} u"
     f" + sin({WAVENUMBER} y) e_x - sin({WAVENUMBER} x) e_y, up to a gradient",
@@ -65,34 +68,36 @@ def flow(seed: int = 0) -> xr.Dataset:
     return xr.load_dataset(path)
 
 
-def coarse(fine: xr.Dataset, store: Path, width: int, every: int = 1) -> Path:
-    both = dict.fromkeys("xy", width), dict.fromkeys("xy", every)
-    return sd.filter_fields(fine, store, both[0], every=both[1], periodic=["x", "y"])
+def coarse(fine: xr.Dataset, store: Path, width: int, every: int) -> Path:
+    widths, steps = dict.fromkeys("xy", width), dict.fromkeys("xy", every)
+    return sd.filter_fields(fine, store, widths, every=steps, periodic=["x", "y"])
 
 
-def run_forward(store: Path, table: object, closure: str, frames: int) -> dict:
-    options = {"closure": closure, "frames": frames, "periodic": ["x", "y"], "tolerance": 1e-3}
+def run_forward(store: Path, table: Closures, closure: str, frames: int = FRAMES - 1) -> dict:
+    options = {"closure": closure, "frames": frames, "periodic": ["x", "y"], "tolerance": 3e-3}
     return sd.predict(store, [*EQUATIONS, table], **options).summary
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", default="0,1,2")
-    parser.add_argument("--frames", type=int, default=FRAMES - 1)
-    parser.add_argument("--width", type=int, default=16, help="in steps of the fine grid")
-    parser.add_argument("--every", type=int, default=8, help="fine steps in one of the forecast")
+    parser.add_argument("--widths", default="2,3,4", help="in steps of the forecast's grid")
     arguments = parser.parse_args()
     for seed in map(int, arguments.seeds.split(",")):
-        with TemporaryDirectory() as name:
-            fine = flow(seed)
-            table = sd.closures(coarse(fine, Path(name) / "a.zarr", arguments.width, 2))
+        with TemporaryDirectory() as name, sd.connect(sd.ClusterOptions(workers=1)):
+            fine, folder = flow(seed), Path(name)
+            table = sd.closures(coarse(fine, folder / "scored.zarr", 3 * EVERY, every=2))
             print(f"Seed {seed}\n{table}\n")
-            store = coarse(fine, Path(name) / "b.zarr", arguments.width, arguments.every)
-            for closure in ("gradient", "gradient, next order", "discovered 2", "smagorinsky"):
-                summary = run_forward(store, table, closure, arguments.frames)
-                print(
-                    f"{closure}: {summary['outcome']}.", *about_energy(summary), summary["verdict"]
-                )
+            for width in map(int, arguments.widths.split(",")):
+                store = coarse(fine, folder / f"{width}.zarr", width * EVERY, EVERY)
+                for closure in ("gradient", "gradient, next order", "discovered 2"):
+                    summary = run_forward(store, table, closure)
+                    energy = summary["energy"]["forecast"][-1] / summary["energy"]["data"][-1]
+                    print(
+                        f"Width {width}, {closure}: {summary['outcome']}; over the data's, highest "
+                        f"enstrophy {enstrophy_excess(summary):.3g} and last energy {energy:.3g}",
+                        flush=True,
+                    )
 
 
 if __name__ == "__main__":

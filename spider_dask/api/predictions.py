@@ -197,8 +197,9 @@ class _Job:
         starts = [about[each.frame] for each in self.starts]
         summary = {
             "format": FORMAT,
-            **presented.summary_of(starts, forecast.method, band),
-            **energy_and_spectra(forecast, layout),
+            **presented.summary_of(
+                starts, forecast.method | energy_and_spectra(forecast, layout), band
+            ),
             **self._about_input(),
             "timings": {"forecast": time.perf_counter() - began},
         }

@@ -14,7 +14,9 @@ class Padding:
 
     def __init__(self, space: Space) -> None:
         self._space, self._axes = space, space.wrapped
-        self._sizes = [fft.next_fast_len(int(FINER * space.shape[k]), real=True) for k in self._axes]
+        self._sizes = [
+            fft.next_fast_len(int(FINER * space.shape[k]), real=True) for k in self._axes
+        ]
         self._shape = list(space.mixed_shape)
         modes = [np.arange(count) for count in space.mixed_shape]
         for axis, size in zip(self._axes, self._sizes, strict=True):

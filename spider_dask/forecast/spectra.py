@@ -1,4 +1,4 @@
-"""The kinetic energy and its spectrum, in a forecast of filtered flow and in the data."""
+"""Energy, enstrophy and spectra, in a forecast of filtered flow and in the data."""
 
 from collections.abc import Sequence
 from math import prod
@@ -9,7 +9,7 @@ import numpy as np
 from spider_dask.data.infer.rounding import is_uniform
 from spider_dask.data.source import Layout
 from spider_dask.forecast.task import Forecast
-from spider_dask.grid import Floats, Values
+from spider_dask.grid import Floats, Integers, Values
 
 
 def energy_and_spectra(forecast: Forecast, layout: Layout) -> dict[str, Any]:
@@ -30,19 +30,28 @@ def energy_and_spectra(forecast: Forecast, layout: Layout) -> dict[str, Any]:
     }
     periodic = [axis for axis in layout.axes if axis in forecast.method["periodic"]]
     if not (periodic and reached and stored):
-        return {"energy": energy, "spectra": None}
+        return {"energy": energy, "enstrophy": None, "spectra": None}
     # The later half of the forecast, and the same frames of the data if it has them.
-    frames = {"forecast": range(reached // 2, reached)}
-    frames["data"] = frames["forecast"] if reached <= stored else range(stored // 2, stored)
+    later = {"forecast": slice(reached // 2, reached)}
+    later["data"] = later["forecast"] if reached <= stored else slice(stored // 2, stored)
     shells, step = _shells(layout, periodic)
     axes = [layout.axes[1:].index(axis) for axis in periodic]
-    spectra = {"wavenumbers": (step * np.arange(shells.max() + 1)).tolist()}
+    wavenumbers = step * np.arange(shells.max() + 1)
+    spectra, enstrophy = {"wavenumbers": wavenumbers.tolist()}, {}
     for key, own in velocities.items():
-        fields = (each[frame].astype(float) for each in own for frame in frames[key])
-        power = sum(abs(np.fft.fftn(each, axes=axes, norm="ortho")) ** 2 for each in fields)
-        in_shells = np.bincount(shells.ravel(), np.ravel(power * shares))
-        spectra[key] = _listed(in_shells / (2 * step * len(frames[key])))
-    return {"energy": energy, "spectra": spectra}
+        frames = zip(*own, strict=True)
+        in_shells = np.array([_in_shells(frame, axes, shells, shares) for frame in frames])
+        spectra[key] = _listed(in_shells[later[key]].mean(axis=0) / step)
+        enstrophy[key] = _listed(in_shells @ wavenumbers**2)
+    return {"energy": energy, "enstrophy": enstrophy, "spectra": spectra}
+
+
+def _in_shells(
+    velocity: Sequence[Values], axes: Sequence[int], shells: Integers, shares: Floats
+) -> Floats:
+    modes = (np.fft.fftn(each.astype(float), axes=axes, norm="ortho") for each in velocity)
+    power = sum(abs(each) ** 2 for each in modes)
+    return np.asarray(np.bincount(shells.ravel(), np.ravel(power * shares)) / 2)
 
 
 def _energy(velocity: Sequence[Values], shares: Floats) -> float:
@@ -58,7 +67,7 @@ def _shares(layout: Layout) -> Floats:
     return np.asarray(prod(np.ix_(*(each / each.sum() for each in lines))))
 
 
-def _shells(layout: Layout, periodic: Sequence[str]) -> tuple[Any, float]:
+def _shells(layout: Layout, periodic: Sequence[str]) -> tuple[Integers, float]:
     """The shell of each Fourier mode, and their thickness, from the shortest period."""
     lines = [
         2 * np.pi * np.fft.fftfreq(len(points), np.diff(points).mean()) * (axis in periodic)

@@ -27,8 +27,10 @@ def prediction_html(summary: Json, pictures: Sequence[Picture]) -> str:
         }
         for name, picture in zip(summary["errors"], pictures, strict=False)
     ]
-    drawings = {"energy": _draw_energy, "spectra": _draw_spectra}
-    statistics = {key: image(draw, summary) for key, draw in drawings.items() if summary.get(key)}
+    drawings = {"energy": _draw_series, "enstrophy": _draw_series, "spectra": _draw_spectra}
+    statistics = {
+        key: image(draw, summary, key) for key, draw in drawings.items() if summary.get(key)
+    }
     page = templates().get_template("prediction.html")
     return page.render(summary=summary, fields=fields, statistics=statistics, text=predictions)
 
@@ -49,17 +51,17 @@ def _draw_errors(ax: Axes, summary: Json, name: str) -> None:
     ax.legend(edgecolor="none")
 
 
-def _draw_energy(ax: Axes, summary: Json) -> None:
+def _draw_series(ax: Axes, summary: Json, name: str) -> None:
     times = np.subtract(summary["times"], summary["start_time"])
     for key, style in (("data", "k-"), ("forecast", ".-")):
-        energy = np.array(summary["energy"][key], float)[: len(times)]
-        ax.plot(times[: len(energy)], energy, style, label=key)
-    ax.set(xlabel="time since the start", ylabel="kinetic energy", xlim=(0, None))
+        series = np.array(summary[name][key], float)[: len(times)]
+        ax.plot(times[: len(series)], series, style, label=key)
+    ax.set(xlabel="time since the start", ylabel=name, xlim=(0, None))
     ax.legend(frameon=False)
 
 
-def _draw_spectra(ax: Axes, summary: Json) -> None:
-    spectra = {key: np.array(each[1:], float) for key, each in summary["spectra"].items()}
+def _draw_spectra(ax: Axes, summary: Json, name: str) -> None:
+    spectra = {key: np.array(each[1:], float) for key, each in summary[name].items()}
     least = 1e-12 * np.fmax.reduce(spectra["data"], initial=0)
     for key, style in (("data", "k-"), ("forecast", ".-")):
         shown = np.where(spectra[key] > least, spectra[key], np.nan)

@@ -12,6 +12,8 @@ from spider_dask.results.treatment import treatment_in_words, treatment_lines
 Json = Mapping[str, Any]
 
 _MOST_ROWS = 8
+# Turbulence varies its enstrophy by less than this factor.
+_PILED_UP = 3
 # A smaller share of the energy is rounding.
 _RESOLVED = 1e-10
 
@@ -94,6 +96,18 @@ def _about_failure(summary: Json) -> Iterator[str]:
             f"The forecast stalls at t = {summary['stopped_at']:.6g}: it needs ever shorter "
             "steps, as a model does that is very stiff or about to blow up."
         )
+    elif (excess := enstrophy_excess(summary)) > _PILED_UP:
+        yield (
+            f"Energy piles up in the shortest waves, and the enstrophy reaches {excess:.3g} times "
+            "the data's highest. On this grid the closure is unstable, or too weak."
+        )
+
+
+def enstrophy_excess(summary: Json) -> float:
+    """The highest of the forecast over the highest of the data; 0 if that is not known."""
+    series = summary.get("enstrophy") or {"forecast": [], "data": []}
+    own, data = (max(filter(None, series[key]), default=0.0) for key in ("forecast", "data"))
+    return own / data if data else 0.0
 
 
 def _about_errors(summary: Json) -> Iterator[str]:
