@@ -37,6 +37,12 @@ EXPECTED = {
         " and fitted.parameters['kappa'].units == 'mm^2/s'"
         " and forecast.errors['T'][-1] < min(0.05, rival.errors['T'][-1] / 3)",
     ),
+    "6-closures-and-budgets": (
+        2,
+        "abs(12 * models['discovered 2']['terms'][0]['coefficient'] - 1) < 0.1"
+        " and errors['discovered 2'] < errors['smagorinsky'] / 3"
+        " and abs(mean.k_imbalance).max() < 0.01 * abs(mean.k_dissipation).max()",
+    ),
 }
 
 

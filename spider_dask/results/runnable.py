@@ -67,14 +67,14 @@ class Runnable:
         """Filtered: an equation that lacks the divergence of its subgrid field gets it."""
         equations, warnings, places, end = [], list(self.warnings), [], 0
         for each in self.equations:
-            end, terms = end + len(each.terms), dict(each.terms)
+            end, terms, added = end + len(each.terms), dict(each.terms), []
             for name, carried in subgrid.items():
                 if not each.wall and f"dt {carried}" in terms and name not in words_in(terms):
+                    share = _share_of_advection(each, carried, space)
                     term = f"{'div' if space[1:] else 'd' + space[0]} {name}"
-                    terms[term] = terms[f"dt {carried}"]
-                    warnings.append(f"The filter adds {term} beside dt {carried} in '{each.text}'.")
-                    places.append(end)
-            added = tuple(terms.items())[len(dict(each.terms)) :]
+                    added.append((term, share))
+                    warnings.append(f"The filter adds {share:.6g} {term} to '{each.text}'.")
+            places += [end] * len(added)
             equations.append(replace(each, terms=(*each.terms, *added)))
         scatter = np.insert(self.scatter, np.array(places, int), 0, axis=1)
         return replace(self, equations=tuple(equations), scatter=scatter, warnings=tuple(warnings))
@@ -105,6 +105,22 @@ class Runnable:
     def _shifted(self, shifts: Iterator[complex]) -> Iterator[Equation]:
         for each in self.equations:
             yield replace(each, terms=tuple((name, c + next(shifts)) for name, c in each.terms))
+
+
+def _share_of_advection(equation: Equation, carried: str, space: Sequence[str]) -> float:
+    """The coefficient of the divergence of u times the `carried` field, in any usual spelling."""
+    axis, own = f"d{space[0]}", carried
+    usual = f"(u.grad){own}", f"u.grad{own}", f"div(u{own})", f"div({own}u)"
+    spellings = dict.fromkeys(usual, 1.0)
+    if own == "u" and not space[1:]:
+        spellings = {f"u{axis}u": 0.5, f"{axis}(u^2)": 1, f"{axis}(uu)": 1}
+    share = sum(c.real * spellings.get(name.replace(" ", ""), 0) for name, c in equation.terms)
+    if not share:
+        raise SpiderError(
+            f"'{equation.text}' shows no advection of {carried} for the closure to go with; type "
+            "the filtered equation, with the divergence of its subgrid stress or flux."
+        )
+    return float(share)
 
 
 def of_relations(relations: Sequence[Relation]) -> Runnable:

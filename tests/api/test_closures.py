@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import spider_dask as sd
+from benchmarks import plane_turbulence as plane
 from spider_dask.cli.main import main
 from spider_dask.subgrid import run
 
@@ -126,3 +127,69 @@ def test_channel_flow(shared, place, client, tmp_path):
     series = pooled["gradient, next order"]["terms"]
     assert [each["name"] for each in model["terms"]] == [each["name"] for each in series]
     assert coefficients(model)[0] == pytest.approx(1 / 12, rel=0.1)
+
+
+BURGERS = "dt u + u dx u = 0.05 dx dx u"
+
+
+def test_a_folder_of_format_1_is_run_by_predict(stores, tmp_path, capsys):
+    words = ["predict", stores[1], "--relation", BURGERS, "--model", str(SAMPLE), "--frames", "1"]
+    assert main([*words, "--closure", "gradient", "--out", str(tmp_path), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["relations"][1] == "tau = 0.0833333 Delta^2 (dx u) (dx u)"
+    assert "The filter adds 0.5 dx tau" in summary["warnings"][-1]
+    typed = [f"{BURGERS} - 0.5 dx tau", f"tau = {(6 * np.pi / 32) ** 2 / 12} (dx u)^2"]
+    assert sd.predict(stores[1], typed, frames=1).errors["u"] == pytest.approx(
+        summary["errors"]["u"], rel=1e-5
+    )
+    assert 'alt="spectra"' in (tmp_path / "report.html").read_text()
+    for closure, cause in (("similarity", "cannot be run"), ("Clark", "no closure 'Clark'")):
+        assert main([*words, "--closure", closure, "--out", str(tmp_path / "other")]) == 2
+        assert cause in capsys.readouterr().err
+    with pytest.raises(sd.SpiderError, match="with the equations of the flow"):
+        sd.predict(stores[1], SAMPLE)
+
+
+def test_energy_and_spectra_of_a_forecast(stores):
+    forecast = sd.predict(stores[0], ["dt u + dx u + 1e-9 dx tau = 0", "tau = Delta^2 (dx u)^2"])
+    data, summary = xr.open_zarr(stores[0]).u.values, forecast.summary
+    assert summary["energy"]["data"] == pytest.approx((data[1:] ** 2).mean(axis=1) / 2)
+    assert summary["energy"]["forecast"] == pytest.approx([(data[0] ** 2).mean() / 2] * 5)
+    # A wave of amplitude a holds the energy a^2 / 4, and the filter has damped it.
+    damping = np.exp(-((np.arange(1, 4) * 3 * np.pi / 32) ** 2) / 12)
+    energies = np.array([1, 0.4, 0.2]) ** 2 / 4 * damping
+    assert summary["spectra"]["forecast"][1:4] == pytest.approx(energies, rel=1e-3)
+    assert summary["enstrophy"]["data"][0] == pytest.approx(energies @ [1, 4, 9], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_fit_and_discover_take_the_width_as_a_symbol(client, tmp_path):
+    t, x = np.arange(48.0)[:, None] / 8, np.arange(128) * np.pi / 64
+    u = sum(np.sin(k * x + k**1.5 * t + k) / k for k in (1, 2, 3))
+    fine = xr.Dataset({"u": (("t", "x"), u)}, {"t": t[:, 0], "x": x})
+    pooled = [
+        sd.filter_fields(fine, tmp_path / f"{n}.zarr", {"x": n}, periodic="x") for n in (3, 6)
+    ]
+    fitted = sd.fit(pooled, "tau = C Delta^2 (dx u)^2")
+    assert list(fitted.parameters) == ["C"]
+    assert fitted.parameters["C"].value == pytest.approx(1 / 12, rel=0.05)
+    found = sd.discover(pooled, explain="tau", grow=False).candidates
+    first = next(each for each in found if each.explained)
+    assert first.explained > 0.99 and "Delta_x^2" in first.terms[1].name
+
+
+@pytest.mark.slow
+def test_turbulence_in_a_plane(client, tmp_path):
+    """The gradient model transfers no energy and is unstable, and the next order mends both."""
+    fine = plane.flow().isel(t=slice(19))
+    found = sd.closures(plane.coarse(fine, tmp_path / "a.zarr", 3 * plane.EVERY, every=2))
+    models = by_name(found)
+    gradient, series = models["gradient"], models["gradient, next order"]["terms"]
+    assert gradient["stress_correlation"] > 0.95 and abs(gradient["transfer_ratio"]) < 1e-3
+    assert "'gradient' correlates with the stress but transfers next to nothing" in str(found)
+    best = models[found.summary["best"]]
+    assert [each["name"] for each in best["terms"][:2]] == [each["name"] for each in series]
+    store = plane.coarse(fine, tmp_path / "b.zarr", 3 * plane.EVERY, plane.EVERY)
+    first, second = (plane.run_forward(store, found, n, 18) for n in ("gradient", "discovered 2"))
+    assert "piles up" in first["verdict"] and "piles up" not in second["verdict"]
+    assert second["energy"]["forecast"] == pytest.approx(second["energy"]["data"], rel=0.1)
