@@ -20,7 +20,7 @@ from spider_dask.results.closures import Closures
 from spider_dask.results.render.predictions import enstrophy_excess
 
 POINTS, VISCOSITY, DRAG, WAVENUMBER = 256, 1e-3, 0.1, 4
-STEP, SPIN_UP, FRAME_TIME, FRAMES = 0.002, 8.0, 0.25, 33
+STEP, SPIN_UP, FRAME_TIME, FRAMES = 0.00125, 8.0, 0.25, 33
 # Forecasts run on one in so many points.
 EVERY = 4
 EQUATIONS = [
@@ -60,7 +60,7 @@ def simulated(seed: int) -> xr.Dataset:
 def flow(seed: int = 0) -> xr.Dataset:
     if not (cache := os.environ.get("SPIDER_SUITE_CACHE")):
         return simulated(seed)
-    path = Path(cache) / f"plane-turbulence-{POINTS}-{VISCOSITY}-{seed}.nc"
+    path = Path(cache) / f"plane-turbulence-{POINTS}-{VISCOSITY}-{STEP}-{seed}.nc"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         simulated(seed).to_netcdf(draft := path.with_suffix(f".{os.getpid()}"))

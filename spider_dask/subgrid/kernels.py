@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spider_dask.grid import Floats, Integers
+from spider_dask.grid import Floats, Integers, Values
 from spider_dask.weak.compiling import compiled, inner
 from spider_dask.weak.lanes import (
     LANES,
@@ -50,17 +50,56 @@ class Tables(NamedTuple):
 
 
 @compiled
+def copy_in(
+    memory: Floats,
+    strides: Integers,
+    stored: Integers,
+    boxes: Integers,
+    held: Values,
+    shift: Integers,
+) -> None:
+    """`stored` has the place and the box of each component of `held`, which wraps round.
+
+    `shift` leads from indices in the arrays to those in `held`.
+    """
+    _, frames, layers, rows, length = held.shape
+    for k in range(len(stored)):
+        box = boxes[stored[k, 1]]
+        for t in range(box[0, 0], box[0, 1]):
+            for z in range(box[1, 0], box[1, 1]):
+                plane = held[k, (t + shift[0]) % frames, (z + shift[1]) % layers]
+                row, first = (box[2, 0] + shift[2]) % rows, (box[3, 0] + shift[3]) % length
+                for y in range(box[2, 0], box[2, 1]):
+                    at = stored[k, 0] + t * strides[0] + z * strides[1] + y * strides[2]
+                    x, source = box[3, 0], first
+                    while x < box[3, 1]:
+                        count = min(box[3, 1] - x, length - source)
+                        whole = count - count % LANES
+                        for i in range(0, whole, LANES):
+                            store(memory, (at + x + i,), load(plane, (row, source + i)))
+                        for i in range(whole, count):
+                            memory[at + x + i] = item(plane, (row, source + i))
+                        x, source = x + count, 0
+                    row = row + 1 if row + 1 < rows else 0
+
+
+@compiled
 def run_steps(
     memory: Floats, tables: Tables, first: int, last: int, boxes: Integers, origin: Integers
 ) -> None:
     """`boxes` are (box, axis, [start, stop]) in the arrays, which begin at the point `origin`."""
-    for step in range(first, last):
-        kind, out, box = tables.steps[step, 0], tables.steps[step, 1], boxes[tables.steps[step, 2]]
-        a, b = tables.steps[step, 3], tables.steps[step, 4]
+    steps, done = tables.steps, first
+    while done < last:
+        step, done = done, done + 1
+        kind, out, box = steps[step, 0], steps[step, 1], boxes[steps[step, 2]]
+        a, b = steps[step, 3], steps[step, 4]
         rows = tables.rows[: _list_rows(box, tables.strides, min(kind, 2), tables.rows)]
         left, right = box[3, 0], box[3, 1]
         if kind == SUM:
-            _sum(memory, tables.factors[a:b], tables.coefficients[a:b], rows, left, right, out)
+            # The components of a term read the same rows, which then stay in the nearest cache.
+            while done < last and steps[done, 0] == SUM and steps[done, 2] == steps[step, 2]:
+                done += 1
+            _sums(memory, steps[step:done], tables.factors, tables.coefficients, rows, left, right)
         elif kind == LENGTH:
             _length(memory, a, rows, left, right, out)
         elif kind == ALONG_X:
@@ -84,35 +123,37 @@ def _list_rows(box: Integers, strides: Integers, axis: int, rows: Integers) -> i
 
 
 @inner
-def _sum(
+def _sums(
     memory: Floats,
+    steps: Integers,
     factors: Integers,
     coefficients: Floats,
     rows: Integers,
     left: int,
     right: int,
-    out: int,
 ) -> None:
-    """Here and below, two rows go together, which halves the work on indices."""
+    """Two rows go together, which halves the work on indices."""
     for pair in range(0, len(rows), 2):
         row = item(rows, (pair, 0))
         other = item(rows, (min(pair + 1, len(rows) - 1), 0)) - row
         for at in range(row + left, row + right, LANES):
-            total = second = filled(0.0)
-            for k in range(len(factors)):
-                count, value = item(factors, (k, 0)), filled(item(coefficients, (k,)))
-                if count == 2:
-                    i, j = item(factors, (k, 1)) + at, item(factors, (k, 2)) + at
-                    total += value * load(memory, (i,)) * load(memory, (j,))
-                    second += value * load(memory, (i + other,)) * load(memory, (j + other,))
-                    continue
-                beside = value
-                for factor in range(1, count + 1):
-                    i = item(factors, (k, factor)) + at
-                    value, beside = value * load(memory, (i,)), beside * load(memory, (i + other,))
-                total, second = total + value, second + beside
-            store(memory, (out + at,), total)
-            store(memory, (out + at + other,), second)
+            for step in range(len(steps)):
+                total = second = filled(0.0)
+                for k in range(item(steps, (step, 3)), item(steps, (step, 4))):
+                    count, value = item(factors, (k, 0)), filled(item(coefficients, (k,)))
+                    if count == 2:
+                        i, j = item(factors, (k, 1)) + at, item(factors, (k, 2)) + at
+                        total += value * load(memory, (i,)) * load(memory, (j,))
+                        second += value * load(memory, (i + other,)) * load(memory, (j + other,))
+                        continue
+                    beside = value
+                    for factor in range(1, count + 1):
+                        i = item(factors, (k, factor)) + at
+                        value *= load(memory, (i,))
+                        beside *= load(memory, (i + other,))
+                    total, second = total + value, second + beside
+                store(memory, (item(steps, (step, 1)) + at,), total)
+                store(memory, (item(steps, (step, 1)) + at + other,), second)
 
 
 @inner

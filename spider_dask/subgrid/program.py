@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from spider_dask.grid import AXES
 from spider_dask.subgrid.operators import Line, Operator, Taps
-from spider_dask.subgrid.recipe import Along, Node, Step, inputs_of
+from spider_dask.subgrid.recipe import Along, Node, Step, Stored, inputs_of
 
 # Points beyond a tile, along each of AXES.
 Margins = tuple[int, ...]
@@ -40,6 +40,11 @@ class Program:
         order = sorted(margins, key=lambda node: (bool(inputs_of(steps[node])), node))
         needed_steps = {node: steps[node] for node in order}
         return cls(lines, needed_steps, margins, _arrays(needed_steps, kept), taps)
+
+    @property
+    def stored(self) -> dict[Node, int]:
+        """The components that are read, by node."""
+        return {n: step.component for n, step in self.steps.items() if isinstance(step, Stored)}
 
     @property
     def halo(self) -> Margins:

@@ -86,28 +86,31 @@ class Tiling:
         def replaced(box: Sequence[tuple[int, int]], span: tuple[int, int]) -> Bounds:
             return (*box[:axis], span, *box[axis + 1 :])
 
+        # Along that axis it is a ring, in which each slab replaces what is no longer needed.
         shape = extents(replaced(spans, (0, slab[axis] + 2 * margin)))
-        room = np.empty((len(self.access.components), *shape), self.access.dtype)
-        layers = np.moveaxis(room, 1 + axis, 0)
-        (first, last), (done, end) = widened[axis], column[axis]
-        for start, stop in cut((first, last), slab[axis]):
-            target = np.moveaxis(layers[start - first : stop - first], 0, 1 + axis)
-            self._read(reader, replaced(spans, (start, stop)), target, damage)
-            ready = end if stop == last else min(stop - margin, end)
+        ring = np.empty((len(self.program.stored), *shape), self.access.dtype)
+        corner, (done, end) = [low for low, _ in spans], column[axis]
+        for start, stop in cut(spans[axis], slab[axis]):
+            self._read(reader, replaced(spans, (start, stop)), ring, corner, damage)
+            ready = end if stop == spans[axis][1] else min(stop - margin, end)
             if ready > done and line.widened((done, ready), margin)[1] <= stop:
-                corner = [low for low, _ in replaced(spans, (first, stop))]
-                yield replaced(column, (done, ready)), room, corner
+                yield replaced(column, (done, ready)), ring, corner
                 done = ready
-                kept = max(stop - 2 * margin, first)
-                layers[: stop - kept] = layers[kept - first : stop - first]
-                first = kept
 
-    def _read(self, reader: Reader, spans: Bounds, target: Values, damage: list[str]) -> None:
+    def _read(
+        self, reader: Reader, spans: Bounds, ring: Values, corner: list[int], damage: list[str]
+    ) -> None:
         """In small parts, since the memory of a large array would be mapped afresh each time."""
+        components = self.program.stored.values()
         for inside, box in wrapped_parts(spans, self.access.shape):
+            starts = np.subtract([a for a, _ in spans], corner) + [each.start for each in inside]
             for _, part in cells(box, self._part):
-                bounds = tuple((each.start, each.stop) for each in part)
-                target[:, *inside][:, *within(part, box)] = self.access.read(reader, bounds, damage)
+                values = self.access.read(reader, tuple((s.start, s.stop) for s in part), damage)
+                pairs = zip(starts.tolist(), within(part, box), strict=True)
+                place = [(low + each.start, low + each.stop) for low, each in pairs]
+                for source, target in wrapped_parts(place, ring.shape[1:]):
+                    for own, component in zip(ring, components, strict=True):
+                        own[target] = values[component][source]
 
     @property
     def _part(self) -> tuple[int, ...]:
@@ -147,7 +150,8 @@ class Tiling:
         is_along = np.arange(len(slab)) == self._along
         held = int(np.where(is_along, sides, np.minimum(sides, self.access.shape)).prod())
         part = min(prod(self._part), held)
-        values = len(self.access.components) * (held + 2 * part) + 2 * prod(self.access.chunks)
+        values = len(self.program.stored) * held + 2 * len(self.access.components) * part
+        values += 2 * prod(self.access.chunks)
         workspace = workspace_bytes(self.program, tile_shape(slab, self.program.halo))
         return np.dtype(self.access.dtype).itemsize * values + workspace
 

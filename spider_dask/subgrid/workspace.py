@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spider_dask.filtering.source import wrapped_parts
 from spider_dask.grid import Floats, Integers, Values
 from spider_dask.integrals.bounds import Bounds
 from spider_dask.subgrid import kernels
-from spider_dask.subgrid.operators import Line
 from spider_dask.subgrid.program import Program
 from spider_dask.subgrid.recipe import Along, Function, Node, Step, Stored, Sum
 from spider_dask.terms.polynomial import Jet
@@ -64,7 +62,8 @@ class Workspace:
         self._overhang = max(self._halo) + 2 * LANES
         self._computed = [n for n, step in program.steps.items() if not isinstance(step, Stored)]
         self._tables = self._tabulated(np.array(self._arrays.strides[1:]) // 8)
-        self._stored = {n: s.component for n, s in program.steps.items() if isinstance(s, Stored)}
+        self._stored = np.array([self._where(node) for node in program.stored], np.int64)
+        self._placed: dict[tuple[int, tuple[int, int]], tuple[int, Integers, Floats]] = {}
         self._in_numpy = [
             (place, node, step)
             for place, node in enumerate(self._computed)
@@ -76,25 +75,26 @@ class Workspace:
         self._own = self._boxes[self._margins.index((0,) * len(shape))]
 
     def compute(self, tile: Bounds, held: Values, corner: Sequence[int]) -> None:
-        """Run the program on a tile. `held` begins at `corner`, and whole axes wrap round."""
-        lines = self._program.lines
-        spans = [list(map(Line.widened, lines, tile, each)) for each in self._margins]
-        origin = np.min(spans, axis=0)[:, 0]
-        origin[-1] -= (origin[-1] - tile[-1][0]) % _LINE
-        self._boxes[:] = np.subtract(spans, origin[:, None])
-        for axis, ((start, stop), (low, high)) in enumerate(zip(tile, self._own, strict=True)):
-            self._weights[axis, low:high] = self._volumes[axis][start:stop]
-        parts = {}
-        for node, component in self._stored.items():
-            margins = self._program.margins[node]
-            if margins not in parts:
-                pairs = zip(spans[self._margins.index(margins)], corner, strict=True)
-                box = [(a - low, b - low) for (a, b), low in pairs]
-                parts[margins] = list(wrapped_parts(box, held.shape[1:]))
-            target = self._with_margins(node)
-            for inside, source in parts[margins]:
-                target[inside] = held[component][source]
+        """Run the program on a tile. `held` has what it reads, from `corner` on and cyclically."""
+        origin = np.empty(len(tile), np.int64)
+        for axis, span in enumerate(tile):
+            if (axis, span) not in self._placed:
+                self._placed[axis, span] = self._place(axis, span)
+            origin[axis], self._boxes[:, axis], self._weights[axis] = self._placed[axis, span]
+        strides, shift = self._tables.strides, origin - corner
+        kernels.copy_in(self._memory, strides, self._stored, self._boxes, held, shift)
         self._run(origin)
+
+    def _place(self, axis: int, span: tuple[int, int]) -> tuple[int, Integers, Floats]:
+        """Along an axis: where the arrays begin, the span of each box in them, and the weights."""
+        line = self._program.lines[axis]
+        spans = np.array([line.widened(span, each[axis]) for each in self._margins])
+        origin = int(spans.min())
+        if axis == kernels.ALONG_X:
+            origin -= (origin - span[0]) % _LINE
+        weights = np.zeros(self._weights.shape[1])
+        weights[span[0] - origin : span[1] - origin] = self._volumes[axis][slice(*span)]
+        return origin, spans - origin, weights
 
     def values(self, nodes: Sequence[Node]) -> Floats:
         """(node, t, z, y, x) on the tile."""
@@ -151,6 +151,10 @@ class Workspace:
     def _places(self, nodes: Sequence[Node]) -> Integers:
         return np.array([(self._program.arrays[node] + 1) * self._size for node in nodes], np.int64)
 
+    def _where(self, node: Node) -> tuple[int, int]:
+        """The place of its array, and the number of its box."""
+        return self._places([node])[0], self._margins.index(self._program.margins[node])
+
     def _tabulated(self, strides: Integers) -> kernels.Tables:
         program, reach = self._program, self._overhang
         widest = max((each.weights.shape[1] for each in program.taps.values()), default=1)
@@ -182,7 +186,7 @@ class Workspace:
     def _row(self, node: Node, zeros: dict[Any, int], products: list[Any]) -> tuple[int, ...]:
         """The step's row of the table. The products of a sum are appended to `products`."""
         step: Step = self._program.steps[node]
-        common = self._places([node])[0], self._margins.index(self._program.margins[node])
+        common = self._where(node)
         if isinstance(step, Sum):
             products += step.products
             return kernels.SUM, *common, len(products) - len(step.products), len(products)
