@@ -189,8 +189,8 @@ def _warnings(study: Study, found: Sequence[Mapping[str, Any]]) -> Iterator[str]
         )
     for table in found:
         if not table["best"]:
-            yield f"No model of {table['field']} was found, since it is zero or undefined."
-        if unscored := [each["name"] for each in table["models"] if each["backscatter"] is None]:
+            yield f"No model of {table['field']} was found; it is zero or undefined in the sample."
+        if unscored := [repr(m["name"]) for m in table["models"] if m["backscatter"] is None]:
             yield (
                 f"No point has a value for {', '.join(unscored)}: holes cover the data, or the "
                 "test filter does not fit in it. Give a wider cutout, or name axes with --periodic."

@@ -177,10 +177,12 @@ def _discovered(
 
 def _dynamic(sums: Floats, case: Case) -> Floats:
     """Lilly's least squares by height, or over all of a periodic box. No viscosity is negative."""
-    product, square = (sums[:, 0, SUMS.index(name)] for name in ("AB", "BB"))
+    own = sums[:, 0]
     if case.height in case.periodic:
-        product, square = (np.full(len(sums), each.sum()) for each in (product, square))
-    levels, known = np.arange(len(sums)), square > 0
+        own = np.broadcast_to(own.sum(axis=0), own.shape)
+    volume, product, square = (own[:, SUMS.index(name)] for name in ("volume", "AB", "BB"))
+    levels, known = np.arange(len(own)), volume > 0
     if not known.any():
-        return np.full(len(sums), np.nan)
-    return np.minimum(np.interp(levels, levels[known], product[known] / square[known]), 0)
+        return np.full(len(own), np.nan)
+    ratios = product / np.where(square > 0, square, np.inf)
+    return np.minimum(np.interp(levels, levels[known], ratios[known]), 0)

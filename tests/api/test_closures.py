@@ -85,6 +85,13 @@ def test_a_damaged_chunk_is_named(client, tmp_path):
     assert found.table.stress_correlation["gradient"] > 0.99
 
 
+def test_a_half_that_is_all_holes_leaves_no_discovered_score(client, tmp_path):
+    fine = waves().where(lambda data: data.t < 3)
+    found = sd.closures(sd.filter_fields(fine, tmp_path / "a.zarr", {"x": 3}), out=tmp_path / "out")
+    assert "No point has a value for 'discovered 1'" in found.summary["warnings"][0]
+    assert found.table.stress_correlation["gradient"] > 0.99
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -99,7 +106,7 @@ def test_a_damaged_chunk_is_named(client, tmp_path):
         ({"periodic": "y"}, "no even axis in space"),
     ],
 )
-def test_refusals(stores, options, cause, tmp_path):
+def test_refusals(stores, options, cause):
     with pytest.raises(sd.SpiderError, match=cause):
         sd.closures(stores[0], **options)
 

@@ -14,6 +14,7 @@ SCORES = ("stress_correlation", "flux_correlation", "transfer_ratio", "backscatt
 _NO_FLUX, _GOOD_STRESS = 0.05, 0.5
 # Below this share of its r.m.s., the true mean flux is a small difference.
 _SMALL_MEAN = 0.02
+_POOR = 0.9
 
 
 class Picture(NamedTuple):
@@ -117,6 +118,8 @@ def findings(table: Json) -> Iterator[str]:
             f"'{best['name']}' is the shortest discovered model that fits about as well as any. "
             "Only a forecast can show whether it is stable."
         )
+        if min(best["stress_correlation"] or 0, best["flux_correlation"] or 0) < _POOR:
+            yield f"A correlation of it is below {_POOR}, so these terms make no close model."
 
 
 def _cell(entry: Json, name: str) -> str:

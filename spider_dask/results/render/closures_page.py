@@ -44,12 +44,12 @@ def _section(summary: Json, table: Json, picture: Picture) -> Json:
     colours = {"truth": "black", **({table["best"]: _OF_THE_BEST} if table["best"] else {})}
     colours |= _DRAWN | dict(zip(typed, _OF_TYPED, strict=False))
     entries = {"truth": table["truth"]} | {each["name"]: each for each in table["models"]}
-    size = _rms(picture.fluxes["truth"], picture.volumes)
+    size, best = _rms(picture.fluxes["truth"], picture.volumes), closures.best_model(table)
     mapped = [name for name in colours if np.isfinite(picture.fluxes[name]).any()] if size else []
     return {
         "table": table,
         "colours": colours,
-        "lengths": table["best"] and image(_draw_lengths, table),
+        "lengths": best and best["flux_correlation"] is not None and image(_draw_lengths, table),
         "where": _where(picture),
         "maps": {name: image(_draw_map, picture, name, size, width=_SMALL) for name in mapped},
         "distribution": size and image(_draw_distributions, picture, colours, size),
