@@ -39,8 +39,9 @@ def method_of(start: Instant, frames: Frames, asked: Start) -> dict[str, Any]:
 
 
 def fields_of(model: Model) -> list[Symbol]:
-    """The symbols that are neither functions nor coordinates."""
-    return [s for s in model.vocabulary.symbols if not s.function and s.name not in AXES]
+    """The symbols that are neither functions, nor coordinates, nor widths of a filter."""
+    symbols = (s for s in model.vocabulary.symbols if not s.function and s.name not in AXES)
+    return [s for s in symbols if not (s.lacks and s.name.partition("_")[0] == "Delta")]
 
 
 def _role(field: Symbol, model: Model) -> str:

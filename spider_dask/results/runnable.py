@@ -73,7 +73,8 @@ class Runnable:
                     share = _share_of_advection(each, carried, space)
                     term = f"{'div' if space[1:] else 'd' + space[0]} {name}"
                     added.append((term, share))
-                    warnings.append(f"The filter adds {share:.6g} {term} to '{each.text}'.")
+                    shown = f"{share:.6g} {term}".removeprefix("1 ")
+                    warnings.append(f"The filter adds {shown} to '{each.text}'.")
             places += [end] * len(added)
             equations.append(replace(each, terms=(*each.terms, *added)))
         scatter = np.insert(self.scatter, np.array(places, int), 0, axis=1)
