@@ -177,7 +177,7 @@ class _Errors:
         return fit
 
     def _is_physical(self, fit: NuisanceFit, term: int) -> bool:
-        """Whether it is more diffusion than the scheme in space could give.
+        """Whether it is more diffusion than the scheme in space could give, or far less.
 
         An implicit step as long as the frames could give more, but nature does so far more often.
         """
@@ -190,8 +190,12 @@ class _Errors:
             each.axis != "t" and sum(total_orders(each.part[1])) + sum(each.part[0]) > each.order
             for each in self.kinds
         ]
-        most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
-        return bool(-fit.solution[term] * sizes[term] > most)
+        spreads, size = fit.priors * sizes[len(terms) :], -fit.solution[term] * sizes[term]
+        most = limits.MOST_TRUNCATION * np.linalg.norm(spreads[in_space])
+        least = limits.LEAST_UPWINDING * np.linalg.norm(
+            spreads[self._of_first_order(in_time=False)]
+        )
+        return bool(size > most or 0 < size < least)
 
     def with_a_further_term(self, fit: NuisanceFit, allowed: Booleans) -> Terms:
         """The terms of `fit`, and the one that does most for its price, if that is significant."""
