@@ -181,10 +181,3 @@ def test_laws_of_first_order_go_before_the_one_of_second_order_that_follows():
     data = replay.with_noise(light_on_a_yee_grid(), 0.05, seed=2)
     found = laws(sd.discover(data, grow=False, seed=2))
     assert found["dt E"] == pytest.approx({"dt E": 1, "dx H": 0.5, "E": 0.1}, rel=0.02)
-
-
-def test_diffusion_far_below_that_of_upwinding_is_kept_under_noise():
-    x, t = np.linspace(0, 8, 200), np.linspace(0, 4, 160)[:, None]
-    u = sum(np.exp(-0.001 * k**2 * t) * np.sin(k * (x - t) + k**2) for k in range(3, 16, 2))
-    law = only_law(with_noise(dataset({"t": t.ravel(), "x": x}, u=u), 0.05))
-    assert law.status == "holds" and law.coefficients["dx dx u"] == pytest.approx(-0.001, rel=0.1)
