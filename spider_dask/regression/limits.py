@@ -26,7 +26,7 @@ MOST_LEFT_ALONE = 0.005
 TRUNCATION = 0.25
 # No scheme has a coefficient of more than so many spreads. Upwinding and Euler's method have two.
 MOST_TRUNCATION = 2.2
-# The spreads of diffusion that upwinding leaves at a Courant number of 0.9.
+# The spreads that the time step leaves of upwinding's error, at a Courant number of 0.9.
 LEAST_UPWINDING = 0.2
 # Before it is looked at, the chance that data has such errors in full. A guess; it sets how far
 # errors that cannot be seen widen the error bars.

@@ -177,7 +177,7 @@ class _Errors:
         return fit
 
     def _is_physical(self, fit: NuisanceFit, term: int) -> bool:
-        """Whether it is more diffusion than the scheme in space could give, or far less.
+        """Whether it is more diffusion than the scheme in space could give.
 
         An implicit step as long as the frames could give more, but nature does so far more often.
         """
@@ -190,12 +190,8 @@ class _Errors:
             each.axis != "t" and sum(total_orders(each.part[1])) + sum(each.part[0]) > each.order
             for each in self.kinds
         ]
-        spreads, size = fit.priors * sizes[len(terms) :], -fit.solution[term] * sizes[term]
-        most = limits.MOST_TRUNCATION * np.linalg.norm(spreads[in_space])
-        least = limits.LEAST_UPWINDING * np.linalg.norm(
-            spreads[self._of_first_order(in_time=False)]
-        )
-        return bool(size > most or 0 < size < least)
+        most = limits.MOST_TRUNCATION * np.linalg.norm((fit.priors * sizes[len(terms) :])[in_space])
+        return bool(-fit.solution[term] * sizes[term] > most)
 
     def with_a_further_term(self, fit: NuisanceFit, allowed: Booleans) -> Terms:
         """The terms of `fit`, and the one that does most for its price, if that is significant."""
@@ -227,8 +223,13 @@ class _Errors:
         `before` holds the terms that the fit had without the error.
         """
         has_rows = 2 * (fit.freedom + len(fit.terms)) < self.extended.weighted.rows_that_count
-        # A one-sided difference errs by two spreads, which two columns may share.
-        one_sided = fit.strains[self._of_first_order(in_time=False)].max(initial=0) > 0.5
+        # A one-sided difference errs by two spreads, which two columns may share. Noise can strain
+        # a faint column as far, so the large ones must take part.
+        own = self._of_first_order(in_time=False)
+        sizes = np.sqrt(abs(self.extended.signal.diagonal()))[-len(own) :]
+        strains, spreads = fit.strains[own], (fit.priors * sizes)[own]
+        least = limits.LEAST_UPWINDING * np.linalg.norm(spreads)
+        one_sided = strains.max(initial=0) > 0.5 and np.linalg.norm(strains * spreads) > least
         # In a linear law the step in time can cancel that down to any trace of diffusion.
         terms, evolving = self.reduced.library.terms, self._evolving
         is_a_trace = all(terms[k].is_linear for k in before) and any(
