@@ -35,7 +35,7 @@ class Reason(StrEnum):
     SURPLUS = "it does not clearly hold, and its fields have their equations already"
     SERIES = "its powers may be the start of a series, whose rest the errors could hide"
     RIVAL = "other terms fit as well as {term}"
-    UPWINDING = "{term} is put down to a solver, and could also be real diffusion"
+    UPWINDING = "{term} could be either real diffusion or the error of a solver"
     HIDDEN_FACTOR = "{term} fits as well with another of its fields as a factor"
     SPECTRUM = "it has no time in it, and so says only which scales one field has"
     PREMISE = "it follows from a relation that is undecided"
@@ -71,6 +71,8 @@ class SolverError(NamedTuple):
     is_partial: bool
     # The largest first.
     terms: tuple[ErrorTerm, ...]
+    # Whether its terms of first order in space are about as large as those of upwinding.
+    is_like_upwinding: bool
 
 
 class Alternative(NamedTuple):

@@ -175,8 +175,10 @@ def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = Non
         return best
     # Diffusion is as common in nature as in schemes, so only exact data can say which it is.
     doubt = Objection(Reason.UPWINDING, term=reduced.library.terms.index(lost[0]))
-    undecided = replace(best.fit, status=Status.UNDECIDED, objection=doubt)
-    return plain if is_exact else best._replace(fit=undecided)
+    error = best.fit.solver_error
+    likelier = best if error and error.is_like_upwinding else plain
+    undecided = replace(likelier.fit, status=Status.UNDECIDED, objection=doubt)
+    return plain if is_exact else likelier._replace(fit=undecided)
 
 
 def _allowing_for(solver: Corrected, plain: Candidate) -> Fit:

@@ -223,13 +223,8 @@ class _Errors:
         `before` holds the terms that the fit had without the error.
         """
         has_rows = 2 * (fit.freedom + len(fit.terms)) < self.extended.weighted.rows_that_count
-        # A one-sided difference errs by two spreads, which two columns may share. Noise can strain
-        # a faint column as far, so the large ones must take part.
-        own = self._of_first_order(in_time=False)
-        sizes = np.sqrt(abs(self.extended.signal.diagonal()))[-len(own) :]
-        strains, spreads = fit.strains[own], (fit.priors * sizes)[own]
-        least = limits.LEAST_UPWINDING * np.linalg.norm(spreads)
-        one_sided = strains.max(initial=0) > 0.5 and np.linalg.norm(strains * spreads) > least
+        # A one-sided difference errs by two spreads, which two columns may share.
+        one_sided = fit.strains[self._of_first_order(in_time=False)].max(initial=0) > 0.5
         # In a linear law the step in time can cancel that down to any trace of diffusion.
         terms, evolving = self.reduced.library.terms, self._evolving
         is_a_trace = all(terms[k].is_linear for k in before) and any(
@@ -258,6 +253,7 @@ class _Errors:
             order_in_time=(1 if is_first else 2) * self.reduced.vocabulary.has_time,
             is_partial=is_partial,
             terms=self._largest_terms(fit, largest),
+            is_like_upwinding=self._is_like_upwinding(fit),
         )
         # The columns are noisy too, which can double what they gain by chance.
         by_chance = 2 * special.chdtri(max(fit.freedom, 1), limits.FALSE_ALARM)
@@ -270,6 +266,13 @@ class _Errors:
         covariance = (fit.covariance - fit.unseen + widest.unseen)[:width, :width]
         unseen = fit.unseen[:width, :width]
         return Corrected(estimate, covariance, error, bool(is_evident), chance, unseen)
+
+    def _is_like_upwinding(self, fit: NuisanceFit) -> bool:
+        """Whether the one-sided errors together are about as large as upwinding makes them."""
+        own = self._of_first_order(in_time=False)
+        spreads = (fit.priors * np.sqrt(abs(self.extended.signal.diagonal()))[-len(own) :])[own]
+        size = np.linalg.norm(fit.strains[own] * spreads)
+        return bool(size > limits.LEAST_UPWINDING * np.linalg.norm(spreads))
 
     def _largest_terms(self, fit: NuisanceFit, largest: float) -> tuple[ErrorTerm, ...]:
         """The largest in the first component. Several may stand in for each other."""

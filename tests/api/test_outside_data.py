@@ -102,7 +102,7 @@ def test_navier_stokes_survives_noise(stores, place, noise, tolerance):
 def test_the_pressure_equation_survives_three_times_the_signal(stores, place):
     result = sd.discover(stores[place], noise=3, library="paper", walls=())
     assert laws(result).keys() == {"div u", "dt u"}
-    # The viscosity is far below the diffusion of upwinding, so no solver explains it.
+    # The viscosity is far below the diffusion of upwinding, so it stays in the law.
     assert laws(result)["dt u"] == pytest.approx(navier_stokes(NU), rel=0.25)
     assert derived(result)["lap p"] == pytest.approx(PRESSURE_POISSON, rel=0.05)
 

@@ -65,7 +65,7 @@ def test_diffusion_beyond_that_of_upwinding_stays_in_the_law(every):
 def test_under_noise_the_diffusion_of_upwinding_cannot_be_told_from_that_of_nature():
     law = only_law(with_noise(solved(lambda u: -GRID.backwards(u), scheme=euler), 0.2))
     assert law.status == "undecided" and law.coefficients.keys() == {"dt u", "dx u"}
-    assert "dx dx u" in law.verdict and "could also be real diffusion" in law.verdict
+    assert "dx dx u could be either real diffusion or" in law.verdict
 
 
 def test_exact_data_is_not_said_to_come_from_a_solver():
