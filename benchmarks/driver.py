@@ -30,7 +30,7 @@ from whole_cutout import MODEL
 from spider_dask.api.checks import prepared
 from spider_dask.api.discovery import setup_of
 from spider_dask.checking import run
-from spider_dask.checking.tally import Share, Tally
+from spider_dask.checking.tally import Sampled, Share, Tally
 from spider_dask.checking.task import Assignment, Reduced
 from spider_dask.cluster.runner import task_memory
 from spider_dask.integrals import execute
@@ -147,7 +147,9 @@ def check_pass(client: Client, store: Path, frames: int) -> None:
     ):
         folder, used = store.with_name("check"), time.process_time()
         folder.mkdir()
-        checked = run.run_check(client, setup, claims, 0.01, False, folder)
+        # The test on a sample costs the same for any size of data, and needs real values.
+        untested = [Sampled(None, "not tested")] * len(claims)
+        checked = run.run_check(client, setup, claims, 0.01, False, folder, lambda _: untested)
     gigabytes = 16 * frames * prod(SHAPE[1:]) / 1e9
     report("check", time.process_time() - used, gigabytes, prod(checked.lattice.blocks))
     sizes = ", ".join(f"{held[len(held) * k // 4 - 1] / 1e6:.0f}" for k in range(1, 5))

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.polynomial import chebyshev
 from scipy import fft, linalg, special
+from threadpoolctl import threadpool_limits
 
 from benchmarks.suite.case import Cases, UpTo
 from benchmarks.suite.solver import Box
@@ -32,6 +33,8 @@ def stirred_box(rotation=0.0):
     return incompressible(box, "u v w c", start, [0.06] * 3 + [0.09], coriolis, **stepping)
 
 
+# Its many small products stall a threaded BLAS on a busy machine.
+@threadpool_limits.wrap(limits=1)
 def on_rings(field, distances, heights, azimuths):
     """(t, ring, azimuth): the Fourier series of a field (t, z, y, x) on circles around z."""
     k = fft.fftfreq(field.shape[-1], 1 / field.shape[-1])
