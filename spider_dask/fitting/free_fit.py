@@ -23,8 +23,9 @@ from spider_dask.regression.refine import (
 from spider_dask.regression.weighted import WeightedProblem
 from spider_dask.selection.candidates import Candidate, examined
 from spider_dask.selection.reduction import ReducedLibrary
-from spider_dask.selection.solver_error import Corrected, with_solver_error
+from spider_dask.selection.solver_error import with_solver_error
 from spider_dask.selection.verdict import confirmed, judged
+from spider_dask.terms.kinship import evolving_in
 
 # A search rejects these so as to find something simpler. That says nothing against typed terms.
 _ABOUT_THE_SEARCH = (Reason.NOT_SIMPLEST, Reason.NO_GAP)
@@ -122,7 +123,7 @@ class FreeFit:
         """The terms that `discover` would try beside these: none with another field's rate."""
         terms = self.reduced.library.terms
         typed = [terms[number] for number in self.typed]
-        evolving = frozenset().union(*(term.evolving for term in typed))
+        evolving = evolving_in(typed)
         allowed = np.array(
             [t.evolving <= evolving and t.over_i != terms[self.anchor] for t in terms]
         )
@@ -153,7 +154,7 @@ class FreeFit:
         no_other_terms = np.zeros(width, bool)
         for solver in with_solver_error(self.reduced, estimate, no_other_terms, self.wave_speeds):
             if not (fit.solver_error or solver.is_evident or solver.error.order_in_space == 1):
-                return *uncorrected[:2], _doubt_about(solver, estimate)
+                return *uncorrected[:2], solver.doubt_about(estimate.coefficients, self.anchor)
             if fit.solver_error and fit.solver_error.order_in_space == solver.error.order_in_space:
                 return solver.estimate.weighted, solver.estimate.anchor, solver.covariance
         return uncorrected
@@ -172,15 +173,3 @@ def _as_typed(candidate: Candidate) -> Candidate:
     else:
         fit = replace(fit, status=Status.APPROXIMATE)
     return candidate._replace(fit=fit)
-
-
-def _doubt_about(solver: Corrected, plain: Estimate) -> Floats:
-    """(term, term): what a solver's error could do to the plain fit, as far as one is likely."""
-    anchor, terms = plain.anchor, list(plain.terms)
-    ratios, shift = np.zeros((2, len(solver.unseen)))
-    ratios[terms] = solver.estimate.normalised(anchor)[0]
-    shift[terms] = ratios[terms] - plain.coefficients
-    change = (np.eye(len(ratios)) - np.outer(ratios, np.arange(len(ratios)) == anchor)) * ratios[
-        solver.estimate.anchor
-    ]
-    return np.asarray(solver.chance * (np.outer(shift, shift) + change @ solver.unseen @ change.T))

@@ -356,9 +356,7 @@ def _instruments(weighted: WeightedProblem, regressors: Floats, power: Floats) -
 
 def _unevenness(weighted: WeightedProblem, pulls: Floats, *draws: Floats) -> Floats:
     """(sum,): its variance with each row's own noise, over that with noise of one level."""
-    counts = np.diff(weighted.band_starts, append=pulls.shape[-1])
-    power = np.add.reduceat(np.square(draws).mean(axis=0), weighted.band_starts) / counts
-    even = np.square(pulls) @ np.repeat(power, counts)
+    even = np.square(pulls) @ weighted.band_power(np.array(draws))
     return np.asarray(weighted.variances_by_rows(pulls, np.array(draws)) / (even + 1e-300))
 
 

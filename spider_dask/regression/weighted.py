@@ -88,15 +88,19 @@ class WeightedProblem:
         sums = self.by_scale(squares)
         return sums, np.sqrt(2 / 3 * self.by_scale(squares * squares)) / (sums + 1e-300)
 
+    def band_power(self, draws: Floats) -> Floats:
+        """(mode,): the mean square of `draws` (draw, mode) over the band of each mode."""
+        counts = np.diff(self.band_starts, append=draws.shape[-1])
+        power = np.add.reduceat(np.square(draws).mean(axis=0), self.band_starts) / counts
+        return np.repeat(power, counts)
+
     def variances_by_rows(self, pulls: Floats, draws: Floats) -> Floats:
         """(sum,): of `pulls` (sum, mode) times noise like `draws` (draw, mode), of uneven level.
 
         Modes spread noise evenly, but a product is noisiest where its factors are large, and that
         is also where it is fitted.
         """
-        counts = np.diff(self.band_starts, append=draws.shape[-1])
-        power = np.add.reduceat(np.square(draws).mean(axis=0), self.band_starts) / counts
-        stacked = np.concatenate([pulls * np.repeat(np.sqrt(power), counts), draws])
+        stacked = np.concatenate([pulls * np.sqrt(self.band_power(draws)), draws])
         squares = self.problem.design.overlap.sites(stacked, self.components) ** 2
         shares, noise = squares[: len(pulls)], squares[len(pulls) :].sum(axis=0)
         return np.asarray(shares @ noise / (noise.mean() + 1e-300))

@@ -120,7 +120,8 @@ def refined(reduced: ReducedLibrary, start: Estimate, allowed: Booleans) -> list
     # The pinned term may play no part in an equation that the others make by themselves.
     free = pruned(anchored(fullest.weighted, found[0].terms), sigmas)
     in_time = [number for number in free.terms if reduced.library.terms[number].time_order]
-    if in_time and not set(pinned[:1]) <= set(free.terms) and not (pinned[1:] or reduced.known):
+    is_only_a_rate = len(pinned) == 1 and not reduced.known
+    if in_time and is_only_a_rate and pinned[0] not in free.terms:
         found.append(anchored(free.weighted, free.terms, (in_time[0],)))
     return found
 
@@ -162,32 +163,31 @@ def examined(candidate: Candidate, wave_speeds: Mapping[str, float] | None = Non
     if not any(each.fit.terms == terms for each in exact):
         found.append(plain)
     best = min(found, key=_rank_by_price)
-    lost = [term for term in plain.terms if term not in best.terms]
-    is_as_close = (
-        plain.fit.is_exact and estimate.most_excess < limits.MARGIN * best.estimate.most_excess
-    )
-    if not (
-        is_as_close
-        and best.fit.is_exact
-        and len(lost) == 1
-        and is_diffusion(lost[0], plain.evolving)
-    ):
+    if (diffusion := _ambiguous_diffusion(plain, best)) is None:
         return best
     # Diffusion is as common in nature as in schemes, so only exact data can say which it is.
-    doubt = Objection(Reason.UPWINDING, term=reduced.library.terms.index(lost[0]))
+    if is_exact:
+        return plain
     error = best.fit.solver_error
     likelier = best if error and error.is_like_upwinding else plain
-    undecided = replace(likelier.fit, status=Status.UNDECIDED, objection=doubt)
-    return plain if is_exact else likelier._replace(fit=undecided)
+    doubt = Objection(Reason.UPWINDING, term=diffusion)
+    return likelier._replace(fit=replace(likelier.fit, status=Status.UNDECIDED, objection=doubt))
+
+
+def _ambiguous_diffusion(plain: Candidate, best: Candidate) -> int | None:
+    """The diffusion that is all that `best` drops from `plain`, if both fit about as well."""
+    lost = [number for number in plain.fit.terms if number not in best.fit.terms]
+    if len(lost) != 1 or not is_diffusion(plain.reduced.library.terms[lost[0]], plain.evolving):
+        return None
+    is_as_close = plain.estimate.most_excess < limits.MARGIN * best.estimate.most_excess
+    return lost[0] if plain.fit.is_exact and best.fit.is_exact and is_as_close else None
 
 
 def _allowing_for(solver: Corrected, plain: Candidate) -> Fit:
     """The plain fit, with error bars that allow for a solver's error as far as one is likely."""
-    fit, estimate = plain.fit, solver.estimate
+    fit = plain.fit
     leader = fit.terms[fit.leader(plain.reduced.problem)]
-    values, errors = estimate.normalised(leader)
-    _, wider = estimate.normalised(leader, solver.unseen[np.ix_(fit.terms, fit.terms)])
-    variances = solver.chance * ((values - fit.coefficients) ** 2 + wider**2 - errors**2)
+    variances = solver.doubt_about(fit.coefficients, leader).diagonal()[list(fit.terms)]
     return replace(fit, uncertainties=np.sqrt(fit.uncertainties**2 + abs(variances)))
 
 

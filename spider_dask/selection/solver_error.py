@@ -42,6 +42,20 @@ class Corrected(NamedTuple):
     # As `covariance`, but only what error terms too faint to be fitted could do.
     unseen: Floats
 
+    def doubt_about(self, plain: Floats, leader: int) -> Floats:
+        """(term, term): the covariance that such an error adds to a plain fit, by its chance.
+
+        `plain` holds the plain coefficients of the same terms, with that of `leader` at 1.
+        """
+        terms, width = list(self.estimate.terms), len(self.unseen)
+        ratios, shift = np.zeros((2, width))
+        ratios[terms] = self.estimate.normalised(leader)[0]
+        shift[terms] = ratios[terms] - plain
+        # How the ratios change with coefficients that are over the anchor's.
+        change = np.eye(width) - np.outer(ratios, np.arange(width) == leader)
+        change *= ratios[self.estimate.anchor]
+        return np.asarray(self.chance * (np.outer(shift, shift) + change @ self.unseen @ change.T))
+
 
 def with_solver_error(
     reduced: ReducedLibrary,
